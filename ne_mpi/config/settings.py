@@ -1,0 +1,83 @@
+"""The typed, frozen settings of one run. docs/config.md describes every key."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One layer of the hierarchy: `repeats` updates of a region, each followed by the next layer."""
+
+    margin: int
+    repeats: int
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of a local evolution: a region due at every `every`-th step."""
+
+    margin: int
+    every: int
+    n_or: int = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A checked config, with defaults filled in and files that it names read."""
+
+    model: str = "cpn"
+    options: dict[str, Any] = field(default_factory=dict)
+    N: int = 0
+    beta: float
+    theta: float = 0.0
+    L: tuple[int, ...]
+
+    method: str = "jarzynski"
+    L_d: int = 0
+    n_defects: int = 1
+    beta_prior: float = 0.0
+    n_replicas: int = 0
+    replicas: str | tuple[float, ...] = "linear"
+
+    n_step: int = 0
+    schedule: str = "global"
+    levels: tuple[Level, ...] = (Level(0, 1), Level(2, 4), Level(6, 16), Level(12, 64))
+    protocol: str | tuple[float, ...] = "linear"
+    friction: tuple[float, ...] = ()
+
+    n_relax: int = 1
+    n_or: int = 4
+    hierarchy: tuple[Layer, ...] = (Layer(2, 4), Layer(1, 2))
+    precision: str = "double"
+    start: str = "hot"
+    n_therm: int = 0
+    chains: int | str = "auto"
+    seed: int = 0
+
+    cooling_steps: int = 20
+    observables: tuple[str, ...] = ()
+    save: tuple[str, ...] = ()
+
+    n_ev: int = 1
+    output: str = ""
+    checkpoint_every: float = 60.0
+
+    @property
+    def has_defect(self) -> bool:
+        return self.method in ("jarzynski", "ptbc")
+
+    @property
+    def has_work(self) -> bool:
+        return self.method in ("jarzynski", "beta")
+
+    @property
+    def margins(self) -> set[int]:
+        """The margins of all regions that this run sweeps."""
+        return {part.margin for part in self.hierarchy + self.levels} if self.has_defect else set()
+
+    def chain_length(self, chain: int) -> int:
+        """Evolutions are dealt to the chains in turn, so a larger n_ev only appends to each."""
+        return len(range(chain, self.n_ev, int(self.chains)))
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)

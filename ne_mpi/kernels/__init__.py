@@ -1,0 +1,1 @@
+"""Vector types, random numbers, samplers and the compile cache. Nothing here knows a lattice."""

@@ -1,0 +1,62 @@
+"""What a model must offer. docs/models.md works through an example."""
+
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+Field: TypeAlias = Any
+"""A configuration in whatever form suits the model. Nothing else looks inside."""
+
+Arrays: TypeAlias = dict[str, np.ndarray]
+"""A configuration as named arrays: the form in which it is copied, sent and stored."""
+
+WHOLE = -1
+"""The margin that stands for the whole lattice."""
+
+
+class Sweeps(NamedTuple):
+    """A sequence of sweeps, as three arrays of equal length."""
+
+    c: np.ndarray
+    """The defect's coupling during each sweep."""
+    margin: np.ndarray
+    """The region: everything within this distance of a defect, or WHOLE."""
+    heat_bath: np.ndarray
+    """True for a heat bath, False for over-relaxation."""
+
+
+class Model(Protocol):
+    """A theory with the action S = β (S_bulk + c S_defect), built as `Model(settings)`.
+
+    c = 1 is periodic and c = 0 is open. Further terms, such as θ's, depend on neither β nor c.
+    All randomness must come from the `rng` that is passed in.
+    """
+
+    def sites(self, margin: int) -> int:
+        """How many sites one sweep of this region visits."""
+
+    def start(self, hot: bool, rng: np.random.Generator) -> Field:
+        """A random (hot) or an ordered configuration."""
+
+    def sweep(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Do the sweeps in place, each leaving exp(-S) stationary. Return S_defect after each."""
+
+    def defect_action(self, field: Field) -> float:
+        """S_defect."""
+
+    def action(self, field: Field) -> float:
+        """S_bulk + S_defect."""
+
+    def translate(self, field: Field, rng: np.random.Generator) -> Field:
+        """Shift a periodic configuration by a random vector."""
+
+    def measure(self, field: Field) -> dict[str, Any]:
+        """Numbers or arrays by name, with `energy` and `Q` among them. May overwrite the field."""
+
+    def pack(self, field: Field) -> Arrays:
+        """A copy from which `unpack` rebuilds the field bit for bit."""
+
+    def unpack(self, arrays: Arrays) -> Field:
+        """A new field, which shares no memory with the arrays."""

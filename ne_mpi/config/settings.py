@@ -35,6 +35,7 @@ class Settings:
     method: str = "jarzynski"
     L_d: int = 0
     n_defects: int = 1
+    c_prior: float = 0.0
     beta_prior: float = 0.0
     n_replicas: int = 0
     replicas: str | tuple[float, ...] = "linear"
@@ -78,6 +79,14 @@ class Settings:
     def chain_length(self, chain: int) -> int:
         """Evolutions are dealt to the chains in turn, so a larger n_ev only appends to each."""
         return len(range(chain, self.n_ev, int(self.chains)))
+
+    def snapshot_at(self, index: int) -> int:
+        """The number of updates after which a chain gives this snapshot."""
+        return self.n_therm + index * self.n_relax
+
+    def next_index(self, updates: int) -> int:
+        """The first snapshot that a chain gives at or after so many updates."""
+        return max(0, -((self.n_therm - updates) // self.n_relax))
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -41,7 +41,7 @@ class Kernel:
     """An entry point from Python: compiled or loaded at its first call, for those types only."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function = getattr(function, "py_func", function)  # A helper can be one too.
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *args: Any) -> Any:

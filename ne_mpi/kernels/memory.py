@@ -26,6 +26,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     return raw[offset : offset + size].view(dtype).reshape(shape)
 
 
+@intrinsic
+def align_stack(typer: Any) -> Any:
+    """Do the same for the calling function's stack, or its speed would vary from run to run."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.alignstack = BLOCK_BYTES
+
+    return types.void(), emit
+
+
 def _block_of(array: Any) -> Vector:
     return Vector(array.dtype, 8 * BLOCK_BYTES // array.dtype.bitwidth)
 
@@ -33,12 +43,9 @@ def _block_of(array: Any) -> Vector:
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, offset: Any) -> Any:
     """Emit the address of element number `offset` of array[row]."""
     view = context.make_array(kind)(context, builder, array)
-    start = cgutils.pointer_add(builder, view.data, builder.mul(row, _stride(builder, view)))
+    stride = builder.extract_value(view.strides, 0)
+    start = cgutils.pointer_add(builder, view.data, builder.mul(row, stride))
     return builder.gep(start, [offset])
-
-
-def _stride(builder: Any, view: Any) -> Any:
-    return builder.extract_value(view.strides, 0)
 
 
 def _block_address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
@@ -139,7 +146,7 @@ def gather(typer: Any, array: Any, rows: Any, column: Any) -> Any:
             pairs = zip(parts[::2], parts[1::2], strict=True)
             parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
         planes = (shuffle(builder, parts[0], parts[1], range(k, 2 * WIDTH, 2)) for k in (0, 1))
-        return join(context, builder, *(convert(builder, p, ir.DoubleType()) for p in planes))
+        return join(builder, *(convert(builder, p, ir.DoubleType()) for p in planes))
 
     return COMPLEX(array, _INDICES, types.intp), emit
 

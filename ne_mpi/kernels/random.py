@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.memory import load, store
+from ne_mpi.kernels.memory import aligned_zeros, load, store
 from ne_mpi.kernels.vectors import WIDTH, Lanes, reinterpret
 
 _ONE = 1023 << 52  # The bits of 1.0.
 
 
-def new_state(rng: np.random.Generator) -> np.ndarray:
-    """Seed the eight generators from a NumPy one."""
-    return np.asarray(rng.bit_generator.random_raw((4, WIDTH)))
+class Random:
+    """Aligned room for the state, so that seeding is quick."""
+
+    def __init__(self) -> None:
+        self._state = aligned_zeros((4, WIDTH), np.uint64)
+
+    def seeded(self, rng: np.random.Generator) -> np.ndarray:
+        """The state that kernels take, freshly seeded from a NumPy generator."""
+        self._state[:] = rng.bit_generator.random_raw(self._state.shape)
+        return self._state
 
 
 @inline

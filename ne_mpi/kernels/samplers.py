@@ -38,12 +38,13 @@ def polar_angle(kappa: Lanes, n: int, random: np.ndarray) -> tuple[Lanes, Lanes]
     v = kappa * scale
     kept = lanes(0.0)
     waiting = kept < 1.0
+    t = _isotropic_cosine(n, random)
     while any_lane(waiting):  # NaN compares false, so it ends the loop and is passed on.
-        t = _isotropic_cosine(n, random)
-        y = 1.0 / (1.0 + v * t)
-        acceptance = y * exp(1.0 - y) if n == 1 else exp(m * (1.0 - y + log(y)))
+        y, u = 1.0 / (1.0 + v * t), uniform(random)
+        rejected = y * exp(1.0 - y) < u if n == 1 else m * (1.0 - y + log(y)) < log(u)
         kept = where(waiting, t, kept)
-        waiting = waiting & (acceptance < uniform(random))
+        waiting = waiting & rejected
+        t = _isotropic_cosine(n, random)  # Drawn a round ahead, to overlap with the test.
     y = 1.0 / (1.0 + v * kept)
     sine2 = m * scale * (1.0 - kept) * (1.0 + kept)  # m scale is 1 - v², without cancellation.
     return (v + kept) * y, sqrt(where(sine2 < 0.0, 0.0, sine2)) * y
@@ -61,7 +62,8 @@ def heat_bath_link(link: ComplexLanes, force: ComplexLanes, random: np.ndarray) 
     """Draw a new angle to the force, on the other side of it. With no force, U is uniform."""
     size2 = norm2(force)
     size = sqrt(size2)
-    direction = choose(size2 < _NO_FORCE, complex_lanes(lanes(1.0), lanes(0.0)), (1.0 / size) * force)
+    one = complex_lanes(lanes(1.0), lanes(0.0))
+    direction = choose(size2 < _NO_FORCE, one, (1.0 / size) * force)
     cosine, sine = polar_angle(size, 1, random)
     side = where(size2 < _NO_FORCE, uniform(random) - 0.5, (link * conj(force)).imag)
     return direction * complex_lanes(cosine, where(side > 0.0, -1.0, 1.0) * sine)

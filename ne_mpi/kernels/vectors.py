@@ -82,7 +82,7 @@ def convert(builder: Any, value: Any, element: Any) -> Any:
     return value if same else change(value, ir.VectorType(element, value.type.count))
 
 
-def join(context: Any, builder: Any, real: Any, imag: Any) -> Any:
+def join(builder: Any, real: Any, imag: Any) -> Any:
     """Emit ComplexLanes from their parts."""
     return cgutils.make_anonymous_struct(builder, [real, imag])
 
@@ -150,7 +150,7 @@ def lanes(typer: Any, x: Any) -> Any:
 @intrinsic
 def complex_lanes(typer: Any, real: Any, imag: Any) -> Any:
     """real + i imag."""
-    return COMPLEX(LANES, LANES), lambda context, builder, _, args: join(context, builder, *args)
+    return COMPLEX(LANES, LANES), lambda context, builder, _, args: join(builder, *args)
 
 
 @intrinsic
@@ -214,16 +214,21 @@ def totals(typer: Any, blocks: Any) -> Any:
     """Lanes with the sum of each of 8 blocks: far cheaper than 8 separate sums."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def add_neighbours(a: Any, b: Any, count: int) -> Any:
-            even, odd = (shuffle(builder, a, b, range(k, count, 2)) for k in (0, 1))
-            return builder.fadd(even, odd)
-
         width = blocks.dtype.width
+
+        def merge(a: Any, b: Any, span: int) -> Any:
+            """Add elements `span` apart. The sums of a and of b take turns in the result."""
+            own = [k + width * bool(k & span) for k in range(width)]
+            partner = [k ^ span for k in own]
+            return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, partner))
+
         parts = cgutils.unpack_tuple(builder, args[0])
-        while len(parts) > 1:
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [add_neighbours(a, b, 2 * width) for a, b in pairs]
-        total = parts[0] if width == WIDTH else add_neighbours(parts[0], parts[0], width)
+        for span in (1, 2, 4):
+            parts = [merge(a, b, span) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        (total,) = parts
+        if width > WIDTH:
+            halves = (shuffle(builder, total, total, range(k, k + WIDTH)) for k in (0, WIDTH))
+            total = builder.fadd(*halves)
         return convert(builder, total, ir.DoubleType())
 
     return LANES(blocks), emit

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel, inline
+from ne_mpi.kernels.memory import Indices, indices
 from ne_mpi.kernels.vectors import WIDTH
 from ne_mpi.models.lattice import DOWN, DOWN2, Lattice
 from ne_mpi.models.protocol import WHOLE
@@ -33,9 +34,11 @@ class Plan(NamedTuple):
     count: np.ndarray
     near_defect: np.ndarray
     """Whether any term of this batch depends on c."""
-    first_settled: np.ndarray
-    settled: np.ndarray
-    """Batch by batch, the sites that have seen their last change and that of all BEHIND them."""
+    settles: np.ndarray
+    """[batch, lane]: whether no site BEHIND this one changes later in the sweep."""
+    first_unsettled: np.ndarray
+    unsettled: np.ndarray
+    """Region by region, the other sites, inside or outside it, that have a change BEHIND them."""
 
 
 @inline
@@ -43,24 +46,31 @@ def batches_of(plan: Plan, margin: int) -> range:
     return range(plan.first_batch[margin + 1], plan.first_batch[margin + 2])
 
 
+@inline
+def sites_and_c(plan: Plan, batch: int, c: float) -> tuple[Indices, float]:
+    """The sites of a batch, and c or, where it plays no part, the cheaper 1."""
+    return indices(plan.sites, batch), c if plan.near_defect[batch] else 1.0
+
+
 def make_plan(lattice: Lattice, margins: Iterable[int], in_order: bool = False) -> Plan:
     """Plan the whole lattice and these regions. `in_order` equals a sweep with x0 fastest."""
     wanted = sorted({WHOLE, *margins})
     parts = [_region_tables(lattice, lattice.region(margin), in_order) for margin in wanted]
-    sites, count, n_settled, settled = (np.concatenate(table) for table in zip(*parts, strict=True))
-    n_batches = np.zeros(wanted[-1] + 3, np.int64)
-    n_batches[np.add(wanted, 2)] = [len(part[0]) for part in parts]
+    sites, count, settles, unsettled = (np.concatenate(table) for table in zip(*parts, strict=True))
+    lengths = np.zeros((wanted[-1] + 3, 2), np.int64)
+    lengths[np.add(wanted, 2)] = [(len(part[0]), len(part[-1])) for part in parts]
     near_defect = lattice.defect | lattice.defect[lattice.neighbours].any(axis=1)
     return Plan(
         neighbours=lattice.neighbours,
         defect=lattice.defect.astype(complex).reshape(-1, 1),
         defect_sites=np.flatnonzero(lattice.defect),
-        first_batch=np.cumsum(n_batches),
+        first_batch=np.cumsum(lengths[:, 0]).astype(np.uint32),
         sites=sites.astype(np.uint32),
-        count=count,
+        count=count.astype(np.uint32),
         near_defect=near_defect[sites].any(axis=1),
-        first_settled=np.append(0, np.cumsum(n_settled)).astype(np.uint64),
-        settled=settled.astype(np.uint32),
+        settles=settles,
+        first_unsettled=np.cumsum(lengths[:, 1]),
+        unsettled=unsettled,
     )
 
 
@@ -77,10 +87,8 @@ def _region_tables(lattice: Lattice, region: np.ndarray, in_order: bool) -> tupl
     by_batch = region[np.argsort(batch_of[region], kind="stable")]
     lane = np.arange(WIDTH)
     sites = by_batch[(np.cumsum(count) - count)[:, None] + lane * (lane < count[:, None])]
-    last_change = np.maximum(batch_of, batch_of[lattice.neighbours[:, BEHIND]].max(axis=1))
-    touched = np.flatnonzero(last_change >= 0)
-    settled = touched[np.argsort(last_change[touched], kind="stable")]
-    return sites, count, np.bincount(last_change[touched], minlength=len(count)), settled
+    overtaken = batch_of[lattice.neighbours[:, BEHIND]].max(axis=1) > batch_of
+    return sites, count, ~overtaken[sites], np.flatnonzero(overtaken)
 
 
 @inline

@@ -13,7 +13,7 @@ from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.memory import Indices, gather, load, store, zero_block
 from ne_mpi.kernels.vectors import Block, ComplexLanes, times_i
-from ne_mpi.models.batches import Plan
+from ne_mpi.models.batches import Plan, sites_and_c
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
 from ne_mpi.models.gauge import coupling, step
 from ne_mpi.models.lattice import DOWN, DOWN2, UP, UP2, Lattice
@@ -45,27 +45,29 @@ def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
 
 
 @inline
-def find_hops(field: Field, plan: Plan, x: Indices, mu: int, c: float, hops: np.ndarray) -> None:
-    """The factors h_n, along μ, in the force F = Σ_n h_n z(neighbour n) on the sites x."""
-    forward = weighted_link(field, plan, x, mu, c)
-    backward = conj(weighted_link(field, plan, step(plan, x, DOWN + mu), mu, c))
-    further = weighted_link(field, plan, step(plan, x, UP + mu), mu, c)
-    further_back = conj(weighted_link(field, plan, step(plan, x, DOWN2 + mu), mu, c))
-    set_hop(hops, UP + mu, C1 * forward)
-    set_hop(hops, DOWN + mu, C1 * backward)
-    set_hop(hops, UP2 + mu, C2 * (forward * further))
-    set_hop(hops, DOWN2 + mu, C2 * (backward * further_back))
+def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) -> None:
+    """The factors h_n in the force F = Σ_n h_n z(neighbour n) on each site of a batch."""
+    x, c = sites_and_c(plan, batch, c)
+    for mu in (0, 1):
+        forward = weighted_link(field, plan, x, mu, c)
+        backward = conj(weighted_link(field, plan, step(plan, x, DOWN + mu), mu, c))
+        further = weighted_link(field, plan, step(plan, x, UP + mu), mu, c)
+        further_back = conj(weighted_link(field, plan, step(plan, x, DOWN2 + mu), mu, c))
+        set_hop(hops, UP + mu, C1 * forward)
+        set_hop(hops, DOWN + mu, C1 * backward)
+        set_hop(hops, UP2 + mu, C2 * (forward * further))
+        set_hop(hops, DOWN2 + mu, C2 * (backward * further_back))
 
 
 @inline
 def site_force(z: np.ndarray, around: Indices, hop: tuple[float, ...], n_terms: int, j: int) -> Block:
     """Block j of Σ_n h_n z(neighbour n), where `hop` is Re h_0, Im h_0, Re h_1, ..."""
-    with_real = with_imag = zero_block(z)
-    for n in range(n_terms):
-        neighbour = load(z, around[n], j)
-        with_real += hop[2 * n] * neighbour
-        with_imag += hop[2 * n + 1] * neighbour
-    return with_real + times_i(with_imag)
+    real0 = imag0 = real1 = imag1 = zero_block(z)  # Four sums keep the multipliers busy.
+    for n in range(0, n_terms, 2):
+        z0, z1 = load(z, around[n], j), load(z, around[n + 1], j)
+        real0, imag0 = real0 + hop[2 * n] * z0, imag0 + hop[2 * n + 1] * z0
+        real1, imag1 = real1 + hop[2 * n + 2] * z1, imag1 + hop[2 * n + 3] * z1
+    return real0 + real1 + times_i(imag0 + imag1)
 
 
 @inline

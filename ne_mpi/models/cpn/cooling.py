@@ -5,7 +5,7 @@ from ne_mpi.kernels.memory import gather, indices, scatter
 from ne_mpi.kernels.vectors import lanes, sqrt
 from ne_mpi.models.batches import Plan, batches_of
 from ne_mpi.models.cpn.action import set_hop
-from ne_mpi.models.cpn.field import NEAR, Field, Scratch
+from ne_mpi.models.cpn.field import NEAR, Field, Scratch, settle_bonds
 from ne_mpi.models.cpn.sweeps import FF, find_forces, move_sites, product
 from ne_mpi.models.gauge import step
 from ne_mpi.models.lattice import DOWN, UP
@@ -27,3 +27,4 @@ def cool(field: Field, plan: Plan, n_steps: int, scratch: Scratch) -> None:
                 set_hop(scratch.hops, DOWN + mu, conj(gather(field.U, step(plan, x, DOWN + mu), mu)))
             find_forces(field, plan, batch, 4, False, scratch)
             move_sites(field, plan, batch, 1.0 / sqrt(product(scratch, FF)), lanes(0.0), scratch)
+        settle_bonds(field, plan, WHOLE)

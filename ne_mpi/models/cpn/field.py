@@ -5,18 +5,20 @@ computed once, just after a site has changed and while its neighbours are in the
 sweeps they always match z.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.memory import aligned_zeros, indices, load, store, zero_block
-from ne_mpi.kernels.vectors import BLOCK_BYTES, WIDTH, times_i, totals
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.memory import Indices, aligned_zeros, indices, load, store, zero_block
+from ne_mpi.kernels.vectors import BLOCK_BYTES, WIDTH, Block, times_i, totals
 from ne_mpi.models.batches import Plan
 from ne_mpi.models.lattice import DOWN, DOWN2
 
 # Columns of the bonds. Add the direction μ to each.
 NEAR, FAR = 0, 2
+
+BondSums: TypeAlias = tuple[Block, ...]
 
 
 class Field(NamedTuple):
@@ -58,20 +60,34 @@ def spins(field: Field, N: int) -> np.ndarray:
 
 
 @inline
-def refresh_bonds(field: Field, plan: Plan, x: int) -> None:
-    """Compute the four bonds of site x. With real dot products, a†b = a·b + i (ia)·b."""
-    z, around = field.z, indices(plan.neighbours, x)
-    re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = zero_block(z)
-    for j in range(z.shape[1]):
-        a = load(z, x, j)
-        ia = times_i(a)
-        b0, b1 = load(z, around[DOWN], j), load(z, around[DOWN + 1], j)
-        b2, b3 = load(z, around[DOWN2], j), load(z, around[DOWN2 + 1], j)
-        re0, re1, re2, re3 = re0 + a * b0, re1 + a * b1, re2 + a * b2, re3 + a * b3
-        im0, im1, im2, im3 = im0 + ia * b0, im1 + ia * b1, im2 + ia * b2, im3 + ia * b3
-    store(field.bond_parts, x, 0, totals((re0, im0, re1, im1, re2, im2, re3, im3)))
+def no_bonds(z: np.ndarray) -> BondSums:
+    zero = zero_block(z)
+    return zero, zero, zero, zero, zero, zero, zero, zero
 
 
-def refresh_all_bonds(field: Field, plan: Plan) -> None:
-    for x in range(len(field.z)):
-        refresh_bonds(field, plan, x)
+@inline
+def add_to_bonds(s: BondSums, a: Block, z: np.ndarray, around: Indices, j: int) -> BondSums:
+    """Add block j, where a site holds `a`, to its bonds. In real products, a†b = a·b + i (ia)·b."""
+    ia = times_i(a)
+    b0, b1 = load(z, around[DOWN], j), load(z, around[DOWN + 1], j)
+    b2, b3 = load(z, around[DOWN2], j), load(z, around[DOWN2 + 1], j)
+    near = s[0] + a * b0, s[1] + ia * b0, s[2] + a * b1, s[3] + ia * b1
+    far = s[4] + a * b2, s[5] + ia * b2, s[6] + a * b3, s[7] + ia * b3
+    return near + far
+
+
+@helper
+def refresh_bonds(field: Field, plan: Plan, sites: np.ndarray) -> None:
+    z = field.z
+    for x in sites:
+        around, sums = indices(plan.neighbours, x), no_bonds(z)
+        for j in range(z.shape[1]):
+            sums = add_to_bonds(sums, load(z, x, j), z, around, j)
+        store(field.bond_parts, x, 0, totals(sums))
+
+
+@inline
+def settle_bonds(field: Field, plan: Plan, margin: int) -> None:
+    """Refresh the bonds that a sweep of this region has left out of date."""
+    first, end = plan.first_unsettled[margin + 1], plan.first_unsettled[margin + 2]
+    refresh_bonds(field, plan, plan.unsettled[first:end])

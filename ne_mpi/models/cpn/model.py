@@ -6,15 +6,15 @@ import numpy as np
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.random import new_state
+from ne_mpi.kernels.random import Random
 from ne_mpi.models import gauge
 from ne_mpi.models.batches import make_plan
 from ne_mpi.models.cpn import action, observables
 from ne_mpi.models.cpn.cooling import cool
-from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_all_bonds, spins
+from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
 from ne_mpi.models.cpn.sweeps import Theory, run_sweeps
 from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.protocol import Arrays, Sweeps
+from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 
 # The updates keep z within the span of its neighbours, so a cold start must not be exactly flat.
 _COLD_NOISE = 0.05
@@ -29,9 +29,10 @@ class CPN:
         self._plan = make_plan(self._lattice, settings.margins)
         self._cooling_plan = make_plan(self._lattice, (), in_order=True)
         self._scratch = empty_scratch(empty_field(1, self._N, self._real))
+        self._random = Random()
         self._run_sweeps, self._cool = Kernel(run_sweeps), Kernel(cool)
-        self._refresh_bonds = Kernel(refresh_all_bonds)
-        self._defect_sum = Kernel(action.defect_sum.py_func)  # type: ignore[attr-defined]
+        self._refresh_bonds = Kernel(refresh_bonds)
+        self._defect_sum = Kernel(action.defect_sum)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -48,8 +49,8 @@ class CPN:
         self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
     ) -> np.ndarray:
         theory = Theory(self._N, 2.0 * self._N * beta, self._settings.theta, self._least_sine2)
-        after = np.empty(len(sweeps.c))
-        self._run_sweeps(field, self._plan, theory, sweeps, self._scratch, new_state(rng), after)
+        random, after = self._random.seeded(rng), np.empty(len(sweeps.c))
+        self._run_sweeps(field, self._plan, theory, sweeps, self._scratch, random, after)
         return after
 
     def defect_action(self, field: Field) -> float:
@@ -84,7 +85,7 @@ class CPN:
         field = empty_field(self._lattice.volume, self._N, self._real)
         self._lattice.grid(spins(field, self._N))[:] = arrays["z"]
         self._lattice.grid(field.U)[:] = arrays["U"]
-        self._refresh_bonds(field, self._plan)
+        self._refresh_bonds(field, self._plan, self._lattice.region(WHOLE))
         return field
 
     def _cooled_charges(self, field: Field, n_steps: int) -> dict[str, float]:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.memory import Indices, indices, lane_of_rows, load, prefetch, store, zero_block
+from ne_mpi.kernels.memory import align_stack, indices, lane_of_rows, load, prefetch, store, zero_block
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import WIDTH, Lanes, lanes, sqrt, totals, where
-from ne_mpi.models.batches import Plan, batches_of
+from ne_mpi.models.batches import Plan, batches_of, sites_and_c
 from ne_mpi.models.cpn.action import defect_sum, find_hops, link_force, site_force
-from ne_mpi.models.cpn.field import Field, Scratch, refresh_bonds
+from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, no_bonds, settle_bonds
 from ne_mpi.models.gauge import staples, theta_force, update_link
 from ne_mpi.models.protocol import Sweeps
 
@@ -90,16 +90,21 @@ def product(scratch: Scratch, row: int) -> Lanes:
 
 @inline
 def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch: Scratch) -> None:
-    """z' = a F + b z, and the bonds that no later batch will change."""
+    """z' = a F + b z, and its bonds while it is still in registers."""
     z = field.z
     store(scratch.factors, 0, 0, a)
     store(scratch.factors, 1, 0, b)
     for lane in range(plan.count[batch]):
-        x, of_force, of_z = plan.sites[batch, lane], scratch.factors[0, lane], scratch.factors[1, lane]
+        x, settles = plan.sites[batch, lane], plan.settles[batch, lane]
+        of_force, of_z = scratch.factors[0, lane], scratch.factors[1, lane]
+        around, sums = indices(plan.neighbours, x), no_bonds(z)
         for j in range(z.shape[1]):
-            store(z, x, j, of_force * load(scratch.force, lane, j) + of_z * load(z, x, j))
-    for n in range(plan.first_settled[batch], plan.first_settled[batch + 1]):
-        refresh_bonds(field, plan, plan.settled[n])
+            spin = of_force * load(scratch.force, lane, j) + of_z * load(z, x, j)
+            store(z, x, j, spin)
+            if settles:
+                sums = add_to_bonds(sums, spin, z, around, j)
+        if settles:
+            store(field.bond_parts, x, 0, totals(sums))
 
 
 @helper
@@ -113,35 +118,20 @@ def sweep_sites(
     scratch: Scratch,
     random: np.ndarray,
 ) -> None:
-    for batch in batches_of(plan, margin):
-        x, c_here = indices(plan.sites, batch), c if plan.near_defect[batch] else 1.0
-        find_hops(field, plan, x, 0, c_here, scratch.hops)
-        find_hops(field, plan, x, 1, c_here, scratch.hops)
+    align_stack()
+    batches = batches_of(plan, margin)
+    find_hops(field, plan, batches.start, c, scratch.hops)
+    for batch in batches:
         find_forces(field, plan, batch, 8, heat_bath, scratch)
         ff, fz = product(scratch, FF), product(scratch, FZ)
         if heat_bath:
             a, b = over_heat_bath(ff, fz, product(scratch, ZZ), theory, random)
         else:
             a, b = overrelax(ff, fz)
+        if batch + 1 < batches.stop:  # Work for the CPU while it waits for a and b.
+            find_hops(field, plan, batch + 1, c, scratch.hops)
         move_sites(field, plan, batch, a, b, scratch)
-
-
-@inline
-def _sweep_link(
-    field: Field,
-    plan: Plan,
-    theory: Theory,
-    x: Indices,
-    mu: int,
-    c: float,
-    heat_bath: bool,
-    random: np.ndarray,
-) -> None:
-    force = theory.g * link_force(field, plan, x, mu, c)
-    if theory.theta != 0.0:
-        upper, lower = staples(field.U, plan, x, mu)
-        force = force + theta_force(upper, lower, mu, theory.theta)
-    update_link(field.U, x, mu, force, heat_bath, random)
+    settle_bonds(field, plan, margin)
 
 
 @helper
@@ -154,10 +144,15 @@ def sweep_links(
     heat_bath: bool,
     random: np.ndarray,
 ) -> None:
+    align_stack()
     for batch in batches_of(plan, margin):
-        x, c_here = indices(plan.sites, batch), c if plan.near_defect[batch] else 1.0
-        _sweep_link(field, plan, theory, x, 0, c_here, heat_bath, random)
-        _sweep_link(field, plan, theory, x, 1, c_here, heat_bath, random)
+        x, c_here = sites_and_c(plan, batch, c)
+        for mu in (0, 1):
+            force = theory.g * link_force(field, plan, x, mu, c_here)
+            if theory.theta != 0.0:
+                upper, lower = staples(field.U, plan, x, mu)
+                force = force + theta_force(upper, lower, mu, theory.theta)
+            update_link(field.U, x, mu, force, heat_bath, random)
 
 
 def run_sweeps(

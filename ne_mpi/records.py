@@ -1,0 +1,35 @@
+"""The two things that pass from sampling through the scheduler to storage."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Record: TypeAlias = dict[str, Any]
+"""The result of one evolution: numbers and arrays by name."""
+
+Columns: TypeAlias = dict[str, np.ndarray]
+"""Many records: for each name, an array with one row per evolution."""
+
+COSTS = ("prior_visits", "prior_seconds", "visits", "seconds")
+BOOKKEEPING = ("chain", "index", "W", "work", "replica_c", "swap_rate", "round_trips", *COSTS)
+DERIVED = ("delta_F", "D_KL", "ESS", "var_W", "Q2", "chi", "xi", "xi2_chi", "b2", "tau_int")
+RESERVED = frozenset({*BOOKKEEPING, *DERIVED, "configuration", "n_ev", "warnings", "cost"})
+"""Names that a model or a user's observable may not take."""
+
+
+class State(NamedTuple):
+    """A chain after so many updates. It serves as a snapshot and as a checkpoint."""
+
+    chain: int
+    updates: int
+    seconds: float
+    """The core time since the chain's previous snapshot."""
+    arrays: dict[str, np.ndarray]
+
+
+def as_columns(records: list[Record]) -> Columns:
+    return {name: np.array([record[name] for record in records]) for name in records[0]}
+
+
+def join_columns(parts: list[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

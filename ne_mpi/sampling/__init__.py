@@ -1,0 +1,1 @@
+"""Markov chains and evolutions for any `Model`. Nothing here knows of ranks or files."""

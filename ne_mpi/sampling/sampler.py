@@ -1,0 +1,149 @@
+"""Every method as the same two jobs: advance a chain, and turn its snapshots into records."""
+
+import time
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import RunError, SettingError
+from ne_mpi.models.protocol import WHOLE, Arrays, Field, Model
+from ne_mpi.records import RESERVED, Record, State
+from ne_mpi.sampling import streams
+from ne_mpi.sampling.evolution import BetaEvolution, DefectEvolution, NoEvolution
+from ne_mpi.sampling.prior import Prior
+from ne_mpi.sampling.ptbc import Tempering
+from ne_mpi.sampling.schedules import region_updates, repeats_per_block
+
+Observable = Callable[[Arrays, Settings], float]
+
+_METHODS: dict[str, tuple[Any, Any]] = {
+    "jarzynski": (Prior, DefectEvolution),
+    "beta": (Prior, BetaEvolution),
+    "periodic": (Prior, NoEvolution),
+    "ptbc": (Tempering, NoEvolution),
+}
+
+
+@dataclass
+class Chain:
+    """A running chain. `seconds` is the core time since its last snapshot."""
+
+    number: int
+    updates: int
+    fields: Any
+    seconds: float = 0.0
+
+
+class Sampler:
+    def __init__(
+        self,
+        settings: Settings,
+        model: Model,
+        observables: Mapping[str, Observable] | None = None,
+        start: Arrays | None = None,
+    ) -> None:
+        self.settings, self.model = settings, model
+        self._observables, self._start = observables or {}, start
+        markov, evolution = _METHODS[settings.method]
+        self.markov, self.evolution = markov(settings, model), evolution(settings, model)
+        self._block = repeats_per_block(self.markov.visits_per_update, self.markov.sweeps_per_update)
+
+    def warm_up(self) -> float:
+        """Compile or load every kernel and try the observables. Return the seconds per visit."""
+        rng = np.random.default_rng(0)
+        field = self.model.start(True, rng)
+        sweeps = region_updates([WHOLE], min(self.settings.n_or, 4), 1.0)
+        for _ in range(2):
+            began = time.thread_time()
+            self.model.sweep(field, self.settings.beta, sweeps, rng)
+        seconds = time.thread_time() - began
+        self.model.defect_action(field)
+        self._measure(field)
+        return seconds / (len(sweeps.c) * self.model.sites(WHOLE))
+
+    def begin(self, number: int) -> Chain:
+        if self._start is not None:
+            field = self.model.unpack(self._start)
+        else:
+            rng = streams.start_stream(self.settings.seed, number)
+            field = self.model.start(self.settings.start == "hot", rng)
+        return Chain(number, 0, self.markov.begin(field))
+
+    def advance(self, chain: Chain) -> None:
+        """Do one block of updates. It ends at the next snapshot at the latest."""
+        began = time.thread_time()
+        n_therm, n_relax = self.settings.n_therm, self.settings.n_relax
+        past = chain.updates - n_therm
+        if past >= 0 and past % n_relax == 0:
+            chain.seconds = 0.0
+        count = min(self._block, -past if past < 0 else n_relax - past % n_relax)
+        rng = streams.chain_stream(self.settings.seed, chain.number, chain.updates)
+        self.markov.advance(chain.fields, range(chain.updates, chain.updates + count), rng)
+        chain.updates += count
+        chain.seconds += time.thread_time() - began
+
+    def freeze(self, chain: Chain) -> State:
+        began = time.thread_time()
+        arrays = self.markov.pack(chain.fields)
+        _require_finite(arrays, chain.number, self.settings.next_index(chain.updates))
+        seconds = chain.seconds + time.thread_time() - began
+        return State(chain.number, chain.updates, seconds, arrays)
+
+    def thaw(self, state: State) -> Chain:
+        return Chain(state.chain, state.updates, self.markov.unpack(state.arrays), state.seconds)
+
+    def evolve(self, snapshot: State) -> Generator[Record | None, None, None]:
+        """Yield None after each block but the last, and then the record."""
+        settings, index = self.settings, self.settings.next_index(snapshot.updates)
+        seconds = -time.thread_time()
+        field, notes = self.markov.sample(snapshot.arrays)
+        rng = streams.evolution_stream(settings.seed, snapshot.chain, index)
+        blocks = [np.zeros(1)]
+        for work in self.evolution.run(field, rng):
+            blocks.append(work)
+            if sum(map(len, blocks)) <= settings.n_step:
+                seconds += time.thread_time()
+                yield None
+                seconds -= time.thread_time()
+        accumulated = np.cumsum(np.concatenate(blocks))
+        record = {"chain": snapshot.chain, "index": index, "W": accumulated[-1], **notes}
+        if "work" in settings.save and settings.has_work:
+            record["work"] = accumulated[1:]
+        record |= self._measure(field)
+        _require_finite(record, snapshot.chain, index)
+        prior_updates = settings.n_relax if index else settings.n_therm
+        yield record | {
+            "prior_visits": prior_updates * self.markov.visits_per_update,
+            "prior_seconds": snapshot.seconds,
+            "visits": self.evolution.visits,
+            "seconds": seconds + time.thread_time(),
+        }
+
+    def _measure(self, field: Field) -> Record:
+        keep = "configurations" in self.settings.save
+        arrays = self.model.pack(field) if keep or self._observables else {}
+        found = self.model.measure(field)
+        if not {"energy", "Q"} <= found.keys() or not all(map(_is_free, found)):
+            raise SettingError(
+                "model",
+                f"the model measures {sorted(found)}. It must measure energy and Q, and use "
+                f"plain names other than {', '.join(sorted(RESERVED))}.",
+            )
+        for name, observable in self._observables.items():
+            if name in found or not _is_free(name):
+                raise SettingError("observables", f"the name {name} is taken. Rename the function.")
+            found[name] = float(observable(arrays, self.settings))
+        return found | {f"configuration/{name}": a for name, a in arrays.items() if keep}
+
+
+def _is_free(name: str) -> bool:
+    return name.isidentifier() and name not in RESERVED
+
+
+def _require_finite(values: Mapping[str, Any], chain: int, index: int) -> None:
+    for name, value in values.items():
+        if not np.isfinite(value).all():
+            raise RunError(f"{name} is NaN or infinite in chain {chain}, index {index}.")

@@ -1,0 +1,20 @@
+"""Random streams. Each is a function of the seed and its place in the ensemble, and nothing else."""
+
+import numpy as np
+
+
+def start_stream(seed: int, chain: int) -> np.random.Generator:
+    return _stream(seed, 0, chain)
+
+
+def chain_stream(seed: int, chain: int, updates: int) -> np.random.Generator:
+    """For the block of updates that begins here. So a checkpoint needs no generator state."""
+    return _stream(seed, 1, chain, updates)
+
+
+def evolution_stream(seed: int, chain: int, index: int) -> np.random.Generator:
+    return _stream(seed, 2, chain, index)
+
+
+def _stream(seed: int, *place: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=place)))

@@ -10,10 +10,13 @@ Record: TypeAlias = dict[str, Any]
 Columns: TypeAlias = dict[str, np.ndarray]
 """Many records: for each name, an array with one row per evolution."""
 
-COSTS = ("prior_visits", "prior_seconds", "visits", "seconds")
+COSTS = ("prior_visits", "prior_seconds", "visits", "seconds", "volume")
 BOOKKEEPING = ("chain", "index", "W", "work", "replica_c", "swap_rate", "round_trips", *COSTS)
 DERIVED = ("delta_F", "D_KL", "ESS", "var_W", "Q2", "chi", "xi", "xi2_chi", "b2", "tau_int")
-RESERVED = frozenset({*BOOKKEEPING, *DERIVED, "configuration", "n_ev", "warnings", "cost"})
+DERIVED_COSTS = ("cost_updates", "cost_seconds", "var_chi_cost", "thermalisation_share")
+RESERVED = frozenset(
+    {*BOOKKEEPING, *DERIVED, *DERIVED_COSTS, "configuration", "n_ev", "warnings", "P_Q", "rho"}
+)
 """Names that a model or a user's observable may not take."""
 
 

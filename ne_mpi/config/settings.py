@@ -1,7 +1,11 @@
 """The typed, frozen settings of one run. docs/config.md describes every key."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
+
+FREE_KEYS = frozenset({"n_ev", "output", "checkpoint_every"})
+"""The keys that may change between one start of a run and the next."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Settings:
     hierarchy: tuple[Layer, ...] = (Layer(2, 4), Layer(1, 2))
     precision: str = "double"
     start: str = "hot"
+    start_sha256: str = ""
     n_therm: int = 0
     chains: int | str = "auto"
     seed: int = 0
@@ -89,4 +94,22 @@ class Settings:
         return max(0, -((self.n_therm - updates) // self.n_relax))
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """Plain lists, dicts, numbers and strings."""
+        return dict(json.loads(json.dumps(asdict(self))))
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Settings":
+        """The inverse of `as_dict`. Nothing is checked, imported or read."""
+        values = {key: tuple(v) if isinstance(v, list) else v for key, v in data.items()}
+        values["levels"] = tuple(Level(**level) for level in data["levels"])
+        values["hierarchy"] = tuple(Layer(**layer) for layer in data["hierarchy"])
+        return cls(**values)
+
+    def differences(self, other: "Settings") -> dict[str, tuple[Any, Any]]:
+        """The keys, with both values, that make the two describe different ensembles."""
+        mine, theirs = self.as_dict(), other.as_dict()
+        for data in (mine, theirs):  # A start file may move, but not change.
+            if digest := data.pop("start_sha256"):
+                data["start"] = f"the file with SHA-256 {digest[:16]}"
+        keys = [key for key in mine if key not in FREE_KEYS and mine[key] != theirs[key]]
+        return {key: (mine[key], theirs[key]) for key in keys}

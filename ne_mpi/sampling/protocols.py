@@ -10,7 +10,9 @@ def progress(settings: Settings, n_increments: int) -> np.ndarray:
     if settings.friction:
         time, value = _shaped_by(settings.friction)
     else:
-        value = np.array([0, 1] if settings.protocol == "linear" else [0, *settings.protocol])
+        value = np.array(
+            [0, 1] if settings.protocol == "linear" else [0, *settings.protocol[:-1], 1]
+        )
         time = np.arange(len(value)) / (len(value) - 1)
     return np.asarray(np.interp(np.arange(n_increments + 1) / n_increments, time, value))
 

@@ -87,7 +87,9 @@ class Tempering:
 
     def _replica(self, arrays: Arrays, r: int) -> Field:
         prefix = f"replica{r}."
-        own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+        own = {
+            name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)
+        }
         return self._model.unpack(own)
 
 

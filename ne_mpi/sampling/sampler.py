@@ -47,9 +47,12 @@ class Sampler:
     ) -> None:
         self.settings, self.model = settings, model
         self._observables, self._start = observables or {}, start
+        self._volume = model.sites(WHOLE)
         markov, evolution = _METHODS[settings.method]
         self.markov, self.evolution = markov(settings, model), evolution(settings, model)
-        self._block = repeats_per_block(self.markov.visits_per_update, self.markov.sweeps_per_update)
+        self._block = repeats_per_block(
+            self.markov.visits_per_update, self.markov.sweeps_per_update
+        )
 
     def warm_up(self) -> float:
         """Compile or load every kernel and try the observables. Return the seconds per visit."""
@@ -62,7 +65,7 @@ class Sampler:
         seconds = time.thread_time() - began
         self.model.defect_action(field)
         self._measure(field)
-        return seconds / (len(sweeps.c) * self.model.sites(WHOLE))
+        return seconds / (len(sweeps.c) * self._volume)
 
     def begin(self, number: int) -> Chain:
         if self._start is not None:
@@ -119,6 +122,7 @@ class Sampler:
             "prior_visits": prior_updates * self.markov.visits_per_update,
             "prior_seconds": snapshot.seconds,
             "visits": self.evolution.visits,
+            "volume": self._volume,
             "seconds": seconds + time.thread_time(),
         }
 

@@ -33,7 +33,9 @@ def unroll(hierarchy: Sequence[Layer]) -> Iterator[int]:
 def region_updates(margins: Sequence[int], n_or: int, c: float) -> Sweeps:
     """For each region in turn, n_or over-relaxation sweeps and a heat bath."""
     margin = np.repeat(np.array(margins, np.int64), n_or + 1)
-    return Sweeps(np.full(len(margin), float(c)), margin, np.arange(len(margin)) % (n_or + 1) == n_or)
+    return Sweeps(
+        np.full(len(margin), float(c)), margin, np.arange(len(margin)) % (n_or + 1) == n_or
+    )
 
 
 def update(settings: Settings, c: float) -> Sweeps:

@@ -60,7 +60,9 @@ def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) 
 
 
 @inline
-def site_force(z: np.ndarray, around: Indices, hop: tuple[float, ...], n_terms: int, j: int) -> Block:
+def site_force(
+    z: np.ndarray, around: Indices, hop: tuple[float, ...], n_terms: int, j: int
+) -> Block:
     """Block j of Σ_n h_n z(neighbour n), where `hop` is Re h_0, Im h_0, Re h_1, ..."""
     real0 = imag0 = real1 = imag1 = zero_block(z)  # Four sums keep the multipliers busy.
     for n in range(0, n_terms, 2):

@@ -24,7 +24,9 @@ def cool(field: Field, plan: Plan, n_steps: int, scratch: Scratch) -> None:
             x = indices(plan.sites, batch)
             for mu in range(2):
                 set_hop(scratch.hops, UP + mu, gather(field.U, x, mu))
-                set_hop(scratch.hops, DOWN + mu, conj(gather(field.U, step(plan, x, DOWN + mu), mu)))
+                set_hop(
+                    scratch.hops, DOWN + mu, conj(gather(field.U, step(plan, x, DOWN + mu), mu))
+                )
             find_forces(field, plan, batch, 4, False, scratch)
             move_sites(field, plan, batch, 1.0 / sqrt(product(scratch, FF)), lanes(0.0), scratch)
         settle_bonds(field, plan, WHOLE)

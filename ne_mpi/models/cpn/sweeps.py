@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.memory import align_stack, indices, lane_of_rows, load, prefetch, store, zero_block
+from ne_mpi.kernels.memory import (
+    align_stack,
+    indices,
+    lane_of_rows,
+    load,
+    prefetch,
+    store,
+    zero_block,
+)
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import WIDTH, Lanes, lanes, sqrt, totals, where
 from ne_mpi.models.batches import Plan, batches_of, sites_and_c

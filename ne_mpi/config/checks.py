@@ -1,0 +1,78 @@
+"""Rules that tie several keys together."""
+
+from itertools import accumulate, pairwise
+from operator import mul
+
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import SettingError
+
+_MAX_SWEEPS_PER_UPDATE = 1_000_000
+_MAX_INCREMENTS = 50_000_000
+
+
+def check(s: Settings) -> None:
+    if s.has_defect:
+        _check_defect(s)
+    if s.has_work:
+        _check_protocol(s)
+    if s.schedule == "local":
+        _check_levels(s)
+    if not isinstance(s.replicas, str):
+        _check_replicas(s.replicas, s.n_replicas)
+
+
+def _check_defect(s: Settings) -> None:
+    width = s.L[-1]
+    if not 1 <= s.L_d <= width:
+        cause = f"the lattice is only {width} sites wide" if s.L_d else "a defect needs a link"
+        raise SettingError("L_d", f"L_d is {s.L_d}, but {cause}. Choose 1 to {width}.")
+    updates = sum(accumulate((layer.repeats for layer in s.hierarchy[:20]), mul))
+    if len(s.hierarchy) > 20 or updates * (s.n_or + 1) > _MAX_SWEEPS_PER_UPDATE:
+        raise SettingError(
+            "hierarchy",
+            f"the hierarchy has more than 20 layers or {_MAX_SWEEPS_PER_UPDATE} sweeps. "
+            "Its repeats multiply, so lower them.",
+        )
+
+
+def _check_protocol(s: Settings) -> None:
+    if s.schedule == "sweep" and s.n_step * (s.n_or + 1) > _MAX_INCREMENTS:
+        raise SettingError(
+            "n_step", f"c would be raised over {_MAX_INCREMENTS} times. Lower n_step."
+        )
+    if len(s.friction) == 1:
+        raise SettingError("friction", "friction has one value. Give it from c = 0 to c = 1.")
+    if isinstance(s.protocol, str):
+        return
+    if s.friction:
+        raise SettingError("friction", "both friction and protocol shape the evolution. Keep one.")
+    if len(s.protocol) != s.n_step:
+        raise SettingError(
+            "protocol",
+            f"the protocol has {len(s.protocol)} values, but n_step is {s.n_step}. "
+            "Give c after each step, without the 0 at the start.",
+        )
+    if abs(s.protocol[-1] - 1) > 1e-9:
+        raise SettingError(
+            "protocol",
+            f"the protocol ends at {s.protocol[-1]}, so the results would not be periodic. "
+            "End it at 1.",
+        )
+
+
+def _check_levels(s: Settings) -> None:
+    every = [level.every for level in s.levels]
+    if every[:1] != [1] or any(b <= a or b % a for a, b in pairwise(every)):
+        raise SettingError(
+            "levels",
+            f"the levels are due every {every} steps. Begin with 1, and make each a larger "
+            "multiple of the one before.",
+        )
+
+
+def _check_replicas(c: tuple[float, ...], n_replicas: int) -> None:
+    if len(c) != n_replicas or c[0] != 1 or any(b >= a for a, b in pairwise(c)):
+        raise SettingError(
+            "replicas",
+            f"replicas is {list(c)}. Give n_replicas = {n_replicas} values of c that fall from 1.",
+        )

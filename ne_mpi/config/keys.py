@@ -1,0 +1,113 @@
+"""Every config key: how it is read, its limits, and when it applies."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from ne_mpi.config import values
+from ne_mpi.config.document import Node
+from ne_mpi.config.settings import Layer, Level, Settings
+from ne_mpi.config.text import read_text
+from ne_mpi.config.values import Reader, choice, integer, list_of, real, record, text, word_or
+
+_fraction = real(0, 1)
+_margin = integer(0, 16384)
+_n_or = integer(0, 1000)
+
+
+def _lattice(key: str, node: Node) -> tuple[int, ...]:
+    sides = node.value if isinstance(node.value, list) else [node]
+    if not 1 <= len(sides) <= 8:
+        node.fail(f"L has {len(sides)} sides. Write one number, or a list like [114, 57].")
+    sizes = tuple(integer(4, 16384)(key, side) for side in sides)
+    return sizes[:1] if len(sizes) == 2 and sizes[0] == sizes[1] else sizes
+
+
+def _import_name(key: str, node: Node) -> str:
+    if not re.fullmatch(r"\w+(\.\w+)*:\w+", text(key, node)):
+        built_in = "cpn, u1 or " if key == "model" else ""
+        node.fail(f"{key} is {node.shown()}. Write {built_in}package.module:name.")
+    return text(key, node)
+
+
+def _existing_file(key: str, node: Node, otherwise: str) -> Path:
+    """A file beside the config or, failing that, in the working folder."""
+    name = Path(text(key, node)).expanduser()
+    for path in (node.folder / name, name):
+        if len(str(name)) < 4096 and all(len(p) < 256 for p in name.parts) and path.is_file():
+            return path
+    node.fail(f"{key} is {node.shown()}, and there is no such file. Write {otherwise} or a path.")
+
+
+def _protocol(key: str, node: Node) -> tuple[float, ...]:
+    if isinstance(node.value, list):
+        return list_of(_fraction)(key, node)
+    return read_protocol(_existing_file(key, node, "linear, a list"))
+
+
+def read_protocol(path: Path) -> tuple[float, ...]:
+    return tuple(
+        _fraction("c", Node(word, f"{path}:{number}"))
+        for number, line in enumerate(read_text(path).split("\n"), 1)
+        for word in line.partition("#")[0].split()
+    )
+
+
+def _options(key: str, node: Node) -> dict[str, Any]:
+    return {name: values.anything(name, item) for name, item in node.items(key).items()}
+
+
+READERS: dict[str, Reader[Any]] = {
+    "model": word_or(("cpn", "u1"), _import_name),
+    "options": _options,
+    "N": integer(2, 4096),
+    "beta": real(1e-6, 10_000),
+    "theta": real(-10_000, 10_000),
+    "L": _lattice,
+    "method": choice("jarzynski", "ptbc", "periodic", "beta"),
+    "L_d": integer(0, 10**9),
+    "n_defects": integer(1, 4096),
+    "c_prior": real(0, 0.99),
+    "beta_prior": real(0, 10_000),
+    "n_replicas": integer(2, 1024),
+    "replicas": word_or(("linear", "tuned"), list_of(_fraction)),
+    "n_step": integer(1, 10**7),
+    "schedule": choice("global", "sweep", "local"),
+    "levels": list_of(
+        record(Level, {"margin": _margin, "every": integer(1, 10**7), "n_or": _n_or}, 2)
+    ),
+    "protocol": word_or(("linear",), _protocol),
+    "friction": list_of(real(1e-12, 1e12)),
+    "n_relax": integer(1, 10**9),
+    "n_or": _n_or,
+    "hierarchy": list_of(record(Layer, {"margin": _margin, "repeats": integer(1, 10_000)}, 2)),
+    "precision": choice("double", "single"),
+    "start": word_or(("hot", "cold"), lambda *a: str(_existing_file(*a, "hot, cold").absolute())),
+    "n_therm": integer(0, 10**9),
+    "chains": word_or(("auto",), integer(1, 65536)),
+    "seed": integer(0, 2**64 - 1),
+    "cooling_steps": integer(0, 10_000),
+    "observables": list_of(_import_name),
+    "save": lambda *a: tuple(sorted(set(list_of(choice("cooling", "work", "configurations"))(*a)))),
+    "n_ev": integer(1, 10**9),
+    "output": text,
+    "checkpoint_every": values.duration,
+}
+
+REQUIRED = "N beta L L_d beta_prior n_replicas n_step n_relax n_ev n_therm seed output".split()
+
+
+def applies(key: str, s: Settings) -> bool:
+    """A key that does not apply may be left out, and is ignored if given."""
+    closes_defect = s.method == "jarzynski"
+    conditions = {
+        ("N", "cooling_steps"): s.model != "u1",
+        ("options",): ":" in s.model or bool(s.observables),
+        ("L_d", "n_defects", "hierarchy"): s.has_defect,
+        ("n_step", "protocol", "friction"): s.has_work,
+        ("schedule", "c_prior"): closes_defect,
+        ("levels",): closes_defect and s.schedule == "local",
+        ("beta_prior",): s.method == "beta",
+        ("n_replicas", "replicas"): s.method == "ptbc",
+    }
+    return all(holds for keys, holds in conditions.items() if key in keys)

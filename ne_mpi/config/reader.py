@@ -1,0 +1,78 @@
+"""From a config file, a mapping and overrides to checked `Settings`."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ne_mpi.config.checks import check
+from ne_mpi.config.document import Node, from_python, parse_document, read_document
+from ne_mpi.config.keys import READERS, REQUIRED, applies
+from ne_mpi.config.settings import Settings
+from ne_mpi.config.values import read_fields
+from ne_mpi.errors import InputError, SettingError
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+Nodes: TypeAlias = dict[str, Node]
+
+
+@dataclass(frozen=True)
+class Config:
+    """Settings that remember where they were written."""
+
+    settings: Settings
+    nodes: Nodes
+    place: str
+
+    @contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Add the file and line to any complaint about a key."""
+        try:
+            yield
+        except SettingError as error:
+            place = self.nodes[error.key].place if error.key in self.nodes else self.place
+            raise InputError(f"{place}: {error.message}") from None
+
+
+def open_source(source: Source) -> tuple[Nodes, str]:
+    """The keys of a file or mapping, and its name for messages."""
+    if isinstance(source, Mapping):
+        return from_python(source, "config").items("the config"), "config"
+    return read_document(Path(source)).items("the config"), str(source)
+
+
+def parse_overrides(assignments: Iterable[str]) -> Nodes:
+    """Read the KEY=VALUE of each --set."""
+    nodes = {}
+    for assignment in assignments:
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        place = f"--set {assignment[:60]}"
+        if not equals:
+            raise InputError(f"{place}: has no value. Write --set KEY=VALUE.")
+        nodes[key] = Node(value, place) if key == "output" else parse_document(value, place)
+    return nodes
+
+
+def resolve(nodes: Nodes, place: str) -> Config:
+    given = read_fields(nodes, READERS)
+    if isinstance(given.get("replicas"), tuple):
+        given.setdefault("n_replicas", len(given["replicas"]))
+    draft = Settings(**{"beta": 0.0, "L": (), **given})
+    needed = [
+        key for key in REQUIRED if applies(key, draft) and (key != "N" or draft.model == "cpn")
+    ]
+    if missing := [key for key in needed if key not in given]:
+        raise InputError(f"{place}: lacks {', '.join(missing)}. Add a line `{missing[0]}: ...`.")
+    settings = Settings(**{key: value for key, value in given.items() if applies(key, draft)})
+    if settings.start not in ("hot", "cold"):
+        with open(settings.start, "rb") as file:
+            settings = replace(
+                settings, start_sha256=hashlib.file_digest(file, "sha256").hexdigest()
+            )
+    config = Config(settings, nodes, place)
+    with config.blaming():
+        check(settings)
+    return config

@@ -1,0 +1,29 @@
+"""From `Settings` back to a config file."""
+
+from pathlib import Path
+
+import yaml
+
+from ne_mpi.config.keys import READERS, applies
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import InputError
+
+
+def as_yaml(settings: Settings, comment: str = "") -> str:
+    """A complete config: every key that applies, and nothing that needs another file but `start`."""
+    data = settings.as_dict() | {"checkpoint_every": f"{settings.checkpoint_every:g}s"}
+    if len(settings.L) == 1:
+        data["L"] = settings.L[0]
+    if not settings.N:
+        del data["N"]
+    kept = {key: data[key] for key in READERS if key in data and applies(key, settings)}
+    header = "".join(f"# {line}\n" for line in comment.splitlines())
+    return header + yaml.safe_dump(kept, sort_keys=False, default_flow_style=None, width=96)
+
+
+def write_config(settings: Settings, path: Path, comment: str = "") -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(as_yaml(settings, comment), "utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None

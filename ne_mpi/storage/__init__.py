@@ -1,0 +1,1 @@
+"""Run folders, and the files of the authors' program. docs/files.md gives the layout."""

@@ -1,0 +1,48 @@
+"""How many chains it takes to keep the ranks busy."""
+
+import math
+from dataclasses import dataclass
+
+_LAPTOP_RANKS = 8
+_HEADROOM = 1.25  # Spare speed of a master, which absorbs the jitter of its workers.
+_GOOD_ENOUGH = 1.02
+_SHORTEST_CHAIN = 10
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In any one unit."""
+
+    thermalisation: float
+    relaxation: float
+    """Of the updates between two snapshots."""
+    evolution: float
+
+    @property
+    def ranks_per_chain(self) -> float:
+        """How many ranks one chain can keep busy, its own master included."""
+        return 1 + self.evolution / self.relaxation
+
+    def total(self, chains: int, n_ev: int) -> float:
+        return min(chains, n_ev) * self.thermalisation + n_ev * (self.relaxation + self.evolution)
+
+    def wall_time(self, chains: int, n_ev: int, ranks: int, headroom: float = 1.0) -> float:
+        busy = min(ranks, chains * max(1.0, self.ranks_per_chain / headroom))
+        production = n_ev * (self.relaxation + self.evolution) / busy
+        return math.ceil(chains / ranks) * self.thermalisation + production
+
+
+def choose_chains(costs: Costs, n_ev: int, ranks: int) -> int:
+    """What `chains: auto` means.
+
+    Up to 8 ranks it is the power of two that feeds 8, whatever n_ev and the ranks are, so the
+    same config gives the same ensemble. Beyond that it is the fewest chains that come within 2%
+    of the shortest wall time, since each further one must be thermalised.
+    """
+    fewest = 2 ** max(0, math.ceil(math.log2(_LAPTOP_RANKS / costs.ranks_per_chain)))
+    if ranks <= _LAPTOP_RANKS:
+        return fewest
+    options = range(fewest, max(fewest, min(ranks, n_ev // _SHORTEST_CHAIN)) + 1)
+    times = [costs.wall_time(chains, n_ev, ranks, _HEADROOM) for chains in options]
+    good_enough = _GOOD_ENOUGH * min(times)
+    return next(chains for chains, time in zip(options, times, strict=True) if time <= good_enough)

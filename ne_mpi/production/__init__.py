@@ -1,0 +1,1 @@
+"""Running an ensemble: this joins sampling, storage and the scheduler."""

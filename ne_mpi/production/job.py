@@ -1,0 +1,153 @@
+"""One start of one run, as rank 0 sees it: resume, gather, store, stop."""
+
+import logging
+import shlex
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ne_mpi.config.reader import Config
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import InputError, RunError
+from ne_mpi.parallel.coordinator import Coordinator
+from ne_mpi.parallel.loop import drive
+from ne_mpi.parallel.messages import Todo
+from ne_mpi.parallel.post import Post
+from ne_mpi.parallel.stopping import signalled
+from ne_mpi.parallel.team import Team
+from ne_mpi.production.plan import agree_with_stored, make_plan
+from ne_mpi.production.progress import Progress
+from ne_mpi.production.simulation import Simulation
+from ne_mpi.records import Columns
+from ne_mpi.storage import folder
+from ne_mpi.storage.checkpoints import Checkpoints, set_aside
+from ne_mpi.storage.lock import FOLDER as LOCKS
+from ne_mpi.storage.lock import Lock, Part, living_jobs
+from ne_mpi.storage.sealed import TEMPORARY, write_sealed
+from ne_mpi.storage.segments import SegmentWriter
+
+_STOP_FILE_EVERY = 0.5
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    part: Part = Part()
+    deadline: float = float("inf")
+    bar: bool = False
+
+    def time_is_up(self) -> bool:
+        return signalled() or time.time() >= self.deadline
+
+
+def run_all(team: Team, configs: list[Config], options: Options) -> bool:
+    """Do the runs one after the other. Return whether all are complete."""
+    for config in configs[1:]:  # Refuse a bad point now, not after the others have run for days.
+        make_plan(config, team.size, team.ranks_on_node, options.part, warm_up=False)
+    for number, config in enumerate(configs):
+        if (number and options.time_is_up()) or not _run(team, config, options):
+            log.info("Stopped with work left. Run the same command again to go on.")
+            return False
+    return True
+
+
+def _run(team: Team, config: Config, options: Options) -> bool:
+    plan = make_plan(config, team.size, team.ranks_on_node, options.part)
+    path = Path(plan.settings.output)
+    team.start()
+    with Lock(path, options.part) as lock:
+        with config.blaming():  # Another job may have written here since the plan was made.
+            settings = agree_with_stored(plan.settings)
+        log.info("%s: %s chain(s) on %d rank(s).", path, settings.chains, team.size)
+        if warning := plan.feeding_warning(team.size, options.part):
+            log.warning(warning)
+        complete = _Job(team, settings, lock, options).run()
+    if complete:
+        log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(str(path)))
+    return complete
+
+
+def _take_part(post: Post, settings: Settings) -> None:
+    drive(post, Simulation(settings))
+
+
+class _Job:
+    def __init__(self, team: Team, settings: Settings, lock: Lock, options: Options) -> None:
+        self._team, self._settings, self._lock, self._options = team, settings, lock, options
+        self._path = Path(settings.output)
+        stored = self._open_folder()
+        chains = range(options.part.number, int(settings.chains), options.part.of)
+        self._todo = {chain: _todo(stored, chain, settings.chain_length(chain)) for chain in chains}
+        self._coordinator = Coordinator(team.size, self._todo, team.post.send, self._gather)
+        self._writer = SegmentWriter(self._path, settings, lock.job)
+        self._checkpoints = Checkpoints(self._path, settings)
+        self._pruned_at = self._looked_at = time.monotonic()
+        total = sum(todo.end for todo in self._todo.values())
+        work = stored["W"][np.isin(stored["chain"], chains)]
+        self._progress = Progress(total, work, settings.has_work, options.bar)
+
+    def run(self) -> bool:
+        try:
+            if self._coordinator.remaining:
+                self._team.call_others(_take_part, self._settings)
+                drive(self._team.post, Simulation(self._settings), self._coordinator, self._chores)
+        except InputError as error:  # Other ranks are at work, so this must end them all.
+            raise RunError(str(error)) from None
+        finally:
+            self._progress.close()
+            self._save(prune=True)
+        return not self._coordinator.remaining
+
+    def _open_folder(self) -> Columns:
+        """Write the header, clear what earlier jobs have left, and return the sound records."""
+        header = self._path / folder.HEADER
+        if not folder.is_run(self._path):
+            write_sealed(header, self._settings, {})
+        stored = folder.read_run(self._path)
+        if header in stored.damaged or stored.settings.n_ev < self._settings.n_ev:
+            write_sealed(header, self._settings, {})
+        for path, cause in stored.damaged.items():
+            log.warning("%s What it held is being redone.", cause)
+            if path != header:
+                set_aside(path)
+        (self._path / folder.STOP_FILE).unlink(missing_ok=True)
+        if living_jobs(self._path) == {self._lock.job}:
+            for path in self._path.glob(f"*/.*{TEMPORARY}"):
+                if path.parent.name != LOCKS:  # A job that is just starting may be writing there.
+                    path.unlink(missing_ok=True)
+        return stored.columns
+
+    def _gather(self, columns: Columns) -> None:
+        self._writer.add(columns)
+        self._progress.add(columns["W"])
+
+    def _chores(self) -> None:
+        now = time.monotonic()
+        self._progress.tick()
+        prune = now - self._pruned_at >= self._settings.checkpoint_every
+        if prune or self._writer.is_due():
+            self._save(prune)
+        if time.time() >= self._options.deadline:
+            self._coordinator.halt()
+        if now - self._looked_at >= _STOP_FILE_EVERY:
+            self._looked_at = now
+            if (self._path / folder.STOP_FILE).exists():
+                self._coordinator.halt()
+
+    def _save(self, prune: bool) -> None:
+        self._lock.check()
+        self._writer.flush()
+        if prune:
+            self._checkpoints.prune({chain: todo.first for chain, todo in self._todo.items()})
+            self._pruned_at = time.monotonic()
+
+
+def _todo(stored: Columns, chain: int, length: int) -> Todo:
+    todo = Todo(0, length)
+    first, end = np.searchsorted(stored["chain"], [chain, chain + 1])
+    for index in stored["index"][first:end].tolist():
+        if index < length:
+            todo.remove(index)
+    return todo

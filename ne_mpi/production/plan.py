@@ -1,0 +1,145 @@
+"""Everything that is settled, and can be refused, before a run writes its first file."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import psutil
+
+from ne_mpi.config.reader import Config
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import InputError, SettingError
+from ne_mpi.parallel.layout import Costs, choose_chains
+from ne_mpi.production.simulation import build_sampler
+from ne_mpi.sampling.sampler import Sampler
+from ne_mpi.storage import folder, lock
+from ne_mpi.storage.lock import Part
+
+_COPIES = 7  # A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing.
+_TABLE_BYTES_PER_SITE = 400
+_INTERPRETER_BYTES = 200 * 2**20
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    """With `chains` resolved."""
+    sampler: Sampler
+    costs: Costs
+    """In site visits."""
+
+    def feeding_warning(self, ranks: int, part: Part) -> str | None:
+        chains = len(range(part.number, int(self.settings.chains), part.of))
+        fed = chains * self.costs.ranks_per_chain
+        if fed >= 0.95 * ranks:
+            return None
+        return (
+            f"{chains} chain(s) can keep only about {fed:.1f} of the {ranks} ranks busy. "
+            "Use fewer ranks, or more chains in a new run."
+        )
+
+
+def make_plan(
+    config: Config, ranks: int, ranks_on_node: int, part: Part, warm_up: bool = True
+) -> Plan:
+    with config.blaming():
+        settings = agree_with_stored(config.settings)
+        if part.of > 1 and (settings.chains == "auto" or int(settings.chains) < part.of):
+            raise SettingError(
+                "chains",
+                f"chains is {settings.chains}, for {part.of} parts. Set {part.of} or more.",
+            )
+        require_memory(settings, ranks_on_node)
+        sampler = build_sampler(settings)
+        if warm_up:
+            sampler.warm_up()
+    per_update = sampler.markov.visits_per_update
+    costs = Costs(
+        settings.n_therm * per_update, settings.n_relax * per_update, sampler.evolution.visits
+    )
+    if settings.chains == "auto":
+        settings = replace(settings, chains=choose_chains(costs, settings.n_ev, ranks))
+    return Plan(settings, sampler, costs)
+
+
+def agree_with_stored(settings: Settings) -> Settings:
+    """Check that the output is free or holds this very run, and take over its number of chains."""
+    path = Path(settings.output)
+    try:
+        if not folder.is_run(path):
+            _require_free(path)
+            return settings
+    except OSError as error:
+        raise SettingError(
+            "output", f"cannot use {path}: {error.strerror}. Choose another."
+        ) from None
+    header = folder.read_header(path, {})
+    if header.attributes.get("imported"):
+        raise SettingError(
+            "output", f"{path} was imported and cannot go on. Choose another output."
+        )
+    stored = header.settings
+    if settings.chains == "auto":
+        settings = replace(settings, chains=stored.chains)
+    for key, (now, before) in settings.differences(stored).items():
+        raise SettingError(
+            key,
+            f"{key} is {str(now)[:200]}, but the run in {path} has {key} = {str(before)[:200]}. "
+            "Restore it to resume, or choose another output.",
+        )
+    if settings.n_ev < stored.n_ev:
+        raise SettingError(
+            "n_ev",
+            f"n_ev is {settings.n_ev}, but the run in {path} has n_ev = {stored.n_ev}, and a run "
+            f"can only grow. Ask for {stored.n_ev} or more, or choose another output.",
+        )
+    return settings
+
+
+def _require_free(path: Path) -> None:
+    nearest = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
+    if not nearest.is_dir():
+        raise SettingError("output", f"{nearest} is a file. Choose another output.")
+    ours = (lock.FOLDER, folder.STOP_FILE, folder.HEADER)  # A job may be starting, or have died so.
+    others = [p for p in path.glob("[!.]*") if p.name not in ours]
+    if others and not folder.is_run(path):
+        raise SettingError(
+            "output", f"{path} holds other files, and no run. Choose another output."
+        )
+
+
+def configuration_bytes(settings: Settings) -> int:
+    """Of a built-in model, with its padding and bonds. A user's model is taken to be no larger."""
+    real = 4 if settings.precision == "single" else 8
+    return _volume(settings) * (64 * math.ceil(2 * settings.N * real / 64) + 12 * real)
+
+
+def _volume(settings: Settings) -> int:
+    return math.prod(settings.L) if len(settings.L) > 1 else settings.L[0] ** 2
+
+
+def memory_per_rank(settings: Settings) -> int:
+    fields = _COPIES * max(1, settings.n_replicas) * configuration_bytes(settings)
+    return fields + _TABLE_BYTES_PER_SITE * _volume(settings) + _INTERPRETER_BYTES
+
+
+def require_memory(settings: Settings, ranks_on_node: int) -> None:
+    available = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    # The interpreter's pages are largely shared between ranks.
+    needed = ranks_on_node * (memory_per_rank(settings) - _INTERPRETER_BYTES)
+    if needed > available:
+        raise SettingError(
+            "L",
+            f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and this "
+            f"machine has {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node.",
+        )
+
+
+def parse_part(text: str) -> Part:
+    number, _, of = text.partition("/")
+    if not (number.isdecimal() and of.isdecimal() and int(number) < int(of)):
+        raise InputError(f"--part {text}: is not K/M with K from 0 to M-1. Write, say, 0/4.")
+    return Part(int(number), int(of))

@@ -1,0 +1,70 @@
+"""Progress on stderr: a bar on a terminal, and ever rarer plain lines in a batch log."""
+
+import sys
+import time
+
+import numpy as np
+from tqdm import tqdm
+
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 5.0, 300.0
+
+
+class Progress:
+    def __init__(self, total: int, work_so_far: np.ndarray, show_ess: bool, bar: bool) -> None:
+        self._total, self._done, self._show_ess = total, 0, show_ess
+        self._log_sums = np.full(2, -np.inf)  # Of exp(-W) and exp(-2W).
+        self._count(work_so_far)
+        self._done_before = self._done
+        self._began = self._written_at = time.monotonic()
+        self._bar = None
+        if bar or sys.stderr.isatty():
+            self._bar = tqdm(
+                total=total, initial=self._done, unit="ev", smoothing=0.02, mininterval=0.2
+            )
+
+    def add(self, work: np.ndarray) -> None:
+        self._count(work)
+        if self._bar is not None:
+            self._bar.set_postfix_str(self._ess(), refresh=False)
+            self._bar.update(len(work))
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        if self._bar is not None:
+            silence = 1.0
+        else:
+            silence = min(max((now - self._began) / 3, _FIRST_LINE_SECONDS), _LONGEST_SILENCE)
+        if now - self._written_at >= silence:
+            self._written_at = now
+            self._show()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        else:
+            self._show()
+
+    def _count(self, work: np.ndarray) -> None:
+        self._done += len(work)
+        if len(work):
+            new = np.logaddexp.reduce([-work, -2 * work], axis=1)
+            self._log_sums = np.logaddexp(self._log_sums, new)
+
+    def _ess(self) -> str:
+        if not (self._show_ess and self._done):
+            return ""
+        return f"ESS {np.exp(2 * self._log_sums[0] - self._log_sums[1]) / self._done:.2f}"
+
+    def _show(self) -> None:
+        if self._bar is not None:
+            self._bar.refresh()
+            return
+        elapsed = time.monotonic() - self._began
+        rate = (self._done - self._done_before) / elapsed
+        parts = [f"{self._done}/{self._total} after {tqdm.format_interval(elapsed)}"]
+        if rate:
+            left = tqdm.format_interval((self._total - self._done) / rate)
+            parts += [f"{rate:.3g} ev/s", f"{left} left", self._ess()]
+        else:
+            parts.append("the chains are on their way to a first result")
+        print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)

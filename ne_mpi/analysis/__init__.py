@@ -1,0 +1,1 @@
+"""Reweighting, errors, diagnostics, figures and the report. No kernel and no MPI is loaded."""

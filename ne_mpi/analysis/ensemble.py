@@ -1,0 +1,105 @@
+"""One or more runs at a physics point, as a source of `Obs` and errors."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.sample import Sample, load_sample
+from ne_mpi.errors import InputError
+from ne_mpi.storage.folder import find_runs
+
+PHYSICS = ("model", "options", "N", "beta", "theta", "L", "cooling_steps")
+
+
+class Ensemble:
+    """The evolutions of independent runs at one physics point, in the order run, chain, index."""
+
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        for a, b in combinations(samples, 2):
+            _require_combinable(a, b)
+        self._samples = list(samples)
+        self._cuts = np.cumsum([sample.size for sample in samples])[:-1]
+        # By independent samples, not by inverse variance: that would favour runs with a low ⟨Q²⟩.
+        shares = [s.independent_samples if len(samples) > 1 else 1.0 for s in samples]
+        self._shares = [share / sum(shares) for share in shares]
+        for sample in samples:
+            sample.series.lend_tail_to_pyerrors()
+
+    def __len__(self) -> int:
+        return sum(sample.size for sample in self._samples)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """The unweighted values of a column, such as "W", "Q" or "chain"."""
+        if name not in self.names:
+            raise KeyError(f"{name!r} is not one of {', '.join(self.names)}")
+        return np.concatenate([sample.columns[name] for sample in self._samples])
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that all runs have."""
+        first, *others = (sample.columns for sample in self._samples)
+        return [name for name in first if all(name in columns for columns in others)]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Weights of mean 1, with which an average over the evolutions is the periodic one."""
+        pairs = zip(self._shares, self._samples, strict=True)
+        return np.concatenate([share * len(self) / s.size * s.weights for share, s in pairs])
+
+    def obs(self, values: str | np.ndarray) -> Any:
+        """The reweighted mean as a pyerrors `Obs` (a plain number below five evolutions).
+
+        Parameters
+        ----------
+        values
+            The name of a column, or one number for each evolution, like ``ensemble["Q"] ** 4``.
+        """
+        numbers = np.asarray(self[values] if isinstance(values, str) else values, float)
+        if numbers.shape != (len(self),):
+            raise ValueError(
+                f"need one number for each of {len(self)} evolutions, not {numbers.shape}"
+            )
+        parts = zip(self._samples, np.split(numbers, self._cuts), strict=True)
+        return self._average([sample.reweighted(part) for sample, part in parts])
+
+    def estimate(self, obs: Any) -> Estimate:
+        """The value and error of any function of this ensemble's `Obs`, with the slow mode's tail."""
+        if not hasattr(obs, "deltas"):
+            return Estimate(float(obs), None)
+        own = [s.series for s in self._samples if s.series.name in obs.e_names]
+        variance = sum(series.spread(obs).variance for series in own)
+        if foreign := set(obs.e_names) - {series.name for series in own}:
+            obs.gamma_method()
+            variance += sum(obs.e_dvalue[name] ** 2 for name in foreign)
+        return Estimate(float(obs.value), float(np.sqrt(variance)))
+
+    def _average(self, per_run: Sequence[Any]) -> Any:
+        first, *others = (share * obs for share, obs in zip(self._shares, per_run, strict=True))
+        return sum(others, first)
+
+
+def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
+    return [load_sample(run, discard) for path in paths for run in find_runs(path)]
+
+
+def _require_combinable(a: Sample, b: Sample) -> None:
+    for key in PHYSICS:
+        if (mine := getattr(a.settings, key)) != (theirs := getattr(b.settings, key)):
+            raise InputError(
+                f"{a.path} has {key} = {mine}, but {b.path} has {key} = {theirs}. Only runs at one "
+                "physics point can be combined. Analyse them one by one, or use `report`."
+            )
+    if a.settings.seed == b.settings.seed and a.imported == b.imported:
+        raise InputError(
+            f"{a.path} and {b.path} both have seed {a.settings.seed}, so they share random streams "
+            "and are not independent. Leave one out, or redo it with another seed."
+        )
+    if not (a.has_errors and b.has_errors):
+        short = b if a.has_errors else a
+        raise InputError(
+            f"{short.path}: is too short for an error bar. Leave it out, or extend it."
+        )

@@ -1,0 +1,57 @@
+"""The formulas. Each value is a pyerrors `Obs`, or a plain number for a very short run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.sample import Sample
+from ne_mpi.config.settings import Settings
+from ne_mpi.records import BOOKKEEPING
+
+
+def _delta_F(sample: Sample) -> Any:
+    return sample.least_work - np.log(sample.mean_weight)
+
+
+def free_energy(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, Any]:
+    """ΔF = -ln ⟨exp(-W)⟩ belongs to the prior, so runs combine only if they share it."""
+    priors = {(s.L_d, s.n_defects, s.c_prior, s.beta_prior) for s in (x.settings for x in samples)}
+    if len(priors) > 1 or not all(sample.settings.has_work for sample in samples):
+        return {}
+    return {"delta_F": ensemble._average([_delta_F(sample) for sample in samples])}
+
+
+def work_statistics(sample: Sample) -> dict[str, Any]:
+    W, mean = sample.columns["W"], sample.series.mean
+    return {
+        "D_KL": mean(W) - _delta_F(sample),
+        "ESS": sample.mean_weight**2 / sample.mean_squared_weight(),
+        "var_W": mean((W - W.mean()) ** 2),
+    }
+
+
+def observables(ensemble: Ensemble, settings: Settings) -> dict[str, Any]:
+    plain = [n for n in ensemble.names if n not in BOOKKEEPING and ensemble[n].ndim == 1]
+    measured = {name: ensemble.obs(name) for name in sorted(plain, key=str.lower)}
+    found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(ensemble, settings.theta)
+    if {"G0", "Gp"} <= measured.keys():
+        found["G0"] = G0 = measured["G0"]
+        if 0 < float(Gp := measured["Gp"]) < float(G0):
+            xi2 = (G0 / Gp - 1) / (4 * np.sin(np.pi / settings.L[0]) ** 2)
+            found |= {"xi": np.sqrt(xi2), "xi2_chi": xi2 * found["chi"]}
+    return found | measured
+
+
+def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:
+    """χ = k₂ / V and b₂ = -k₄ / (12 k₂), from the cumulants k of Q. Odd moments vanish at θ = 0."""
+    Q = ensemble["Q"]
+    k2 = Q2 = ensemble.obs(Q**2)
+    central4 = ensemble.obs(Q**4)
+    if theta:
+        Q1, Q3 = ensemble.obs(Q), ensemble.obs(Q**3)
+        k2 = Q2 - Q1**2
+        central4 = central4 - 4 * Q3 * Q1 + 6 * Q2 * Q1**2 - 3 * Q1**4
+    found = {"Q2": Q2, "chi": k2 / float(ensemble["volume"][0])}
+    return found | ({"b2": (3 * k2**2 - central4) / (12 * k2)} if float(k2) > 1e-12 else {})

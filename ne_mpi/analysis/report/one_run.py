@@ -1,0 +1,99 @@
+"""The figures of a single run, and their overlays for a few runs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.report.style import Plot, add_legend, colour, draw_points, new_plot
+
+_CHAINS_SHOWN, _POINTS_SHOWN, _BINS = 4, 2000, 40
+
+
+def run_plots(row: Row) -> Iterator[Plot]:
+    has_work = row.sample.settings.has_work
+    if row.sample.size > 1:
+        yield _history(row, "Q")
+    if row.sample.size > 1 and has_work:
+        yield _history(row, "W")
+        yield work_distribution([row], [""], "Distribution of the work.")
+        yield weight_distribution([row], [""], "Distribution of the weights.")
+    plot, axes = new_plot("P_Q", "Distribution of the charge, reweighted.", "$Q$", "$P(Q)$")
+    draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()))
+    axes.set(xlim=(min(row.results.P_Q) - 1, max(row.results.P_Q) + 1), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    yield plot
+    if row.results.rho:
+        yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
+
+
+def _history(row: Row, name: str) -> Plot:
+    columns = row.sample.columns
+    chains = np.unique(columns["chain"])
+    caption = f"History of {name}, unweighted."
+    if len(chains) > _CHAINS_SHOWN:
+        caption += f" The first {_CHAINS_SHOWN} of {len(chains)} chains are shown."
+    stride = -(-np.bincount(columns["chain"]).max() // _POINTS_SHOWN)
+    if stride > 1:
+        caption += f" One evolution in {stride} is shown."
+    x_label = "evolution" if row.sample.settings.has_work else "measurement"
+    plot, axes = new_plot(f"history_{name}", caption, x_label, f"${name}$")
+    for number, chain in enumerate(chains[:_CHAINS_SHOWN]):
+        x, y = (columns[key][columns["chain"] == chain][::stride] for key in ("index", name))
+        label = f"chain {chain}" if len(chains) > 1 else ""
+        axes.plot(x, y, color=colour(number), linewidth=0.5, alpha=0.8, label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if name == "Q":
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    add_legend(axes)
+    return plot
+
+
+def _histograms(axes: Any, series: Sequence[np.ndarray], labels: Sequence[str], top: float) -> None:
+    low = min(values.min() for values in series)
+    for number, (values, label) in enumerate(zip(series, labels, strict=True)):
+        bins = int(np.clip(np.sqrt(len(values)), 5, _BINS))
+        counts, edges = np.histogram(values, bins, (max(low, values.min()), min(top, values.max())))
+        density = counts / (len(values) * np.diff(edges))
+        axes.stairs(density, edges, color=colour(number), linewidth=1.2, label=label)
+
+
+def work_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) -> Plot:
+    plot, axes = new_plot("work_distribution", caption, "$W$", "probability density")
+    _histograms(axes, [row.sample.columns["W"] for row in rows], labels, np.inf)
+    best = max(rows, key=lambda row: row.sample.size * row.sample.ess)
+    axes.axvline(
+        best.results["delta_F"].value,
+        color="black",
+        linestyle="--",
+        linewidth=1,
+        label=r"$\Delta F$",
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    add_legend(axes)
+    return plot
+
+
+def weight_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) -> Plot:
+    plot, axes = new_plot(
+        "weight_distribution", caption, r"$w = e^{-(W - \Delta F)}$", "probability density"
+    )
+    # Alone, a run shows its whole tail. Side by side, that would squash the others.
+    _histograms(axes, [row.sample.weights for row in rows], labels, np.inf if len(rows) == 1 else 5)
+    axes.set_yscale("log" if len(rows) == 1 else "linear")
+    add_legend(axes)
+    return plot
+
+
+def autocorrelation(rows: Sequence[Row], labels: Sequence[str], name: str, caption: str) -> Plot:
+    plot, axes = new_plot(name, caption, "$t$ (evolutions)", r"$\rho(t)$")
+    axes.axhline(0, color="grey", linewidth=0.6)
+    lags = max(10, round(10 * max(row.results["tau_int"].value for row in rows))) + 1
+    for number, (row, label) in enumerate(zip(rows, labels, strict=True)):
+        rho = row.results.rho[:lags]
+        draw_points(axes, range(len(rho)), rho, number, label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    add_legend(axes)
+    return plot

@@ -1,0 +1,100 @@
+"""What the figures across runs put on their axes, and the lines that they compare with."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.results import updates_per_evolution
+
+# a²χ from PTBC (Berni, Bonanno, D'Elia, arXiv:1911.03384), by model, N, β, θ and L.
+PUBLISHED_CHI = {("cpn", 21, 0.7, 0.0, (114,)): Estimate(0.2647e-3, 0.0004e-3)}
+
+
+class Axis(NamedTuple):
+    label: str
+    of: Callable[[Row], Any]
+    log: bool = False
+
+
+def _result(name: str, label: str, log: bool = False) -> Axis:
+    return Axis(label, lambda row: row.results[name], log)
+
+
+def _variance_at_equilibrium(row: Row) -> Estimate:
+    """Var(χ) of the target distribution, as the run implies it: n error² ESS / (2 τ_int)."""
+    sample = row.sample
+    value = (row.results["chi"].error or 0) ** 2 * sample.independent_samples
+    squares = (sample.weights * (sample.columns["Q"] ** 2 - row.results["Q2"].value)) ** 2
+    return Estimate(
+        value,
+        value
+        * squares.std()
+        / squares.mean()
+        / np.sqrt(sample.size / (2 * row.results["tau_int"].value)),
+    )
+
+
+def _cost_over_ess(row: Row) -> Estimate:
+    ess = row.results["ESS"]
+    return ess.scaled(updates_per_evolution(row.sample) / ess.value**2)
+
+
+N_STEP = Axis(r"$n_\mathrm{step}$", lambda row: row.setting("n_step"), log=True)
+INVERSE_L_D = Axis("$1/L_d$", lambda row: 1 / row.setting("L_d"))
+STEPS_PER_LINK = Axis(
+    r"$n_\mathrm{step}/L_d$",
+    lambda row: row.setting("n_step") / (row.setting("L_d") * row.setting("n_defects")),
+    log=True,
+)
+D_KL = _result("D_KL", r"$\tilde{D}_\mathrm{KL}$")
+ESS = _result("ESS", "ESS")
+VAR_W = _result("var_W", r"$\mathrm{Var}(W)$")
+CHI = _result("chi", r"$a^2\chi$")
+TAU = _result("tau_int", r"$\tau_\mathrm{int}(\chi)$")
+MERIT = _result(
+    "var_chi_cost", r"$\mathrm{Var}(\chi)_\mathrm{NE}\times$ updates per evolution", log=True
+)
+COST_OVER_ESS = Axis("updates per evolution / ESS", _cost_over_ess, log=True)
+VAR_CHI = Axis(r"$\mathrm{Var}(\chi)_p$", _variance_at_equilibrium, log=True)
+
+
+def _band(axes: Any, estimate: Estimate, label: str) -> None:
+    axes.axhline(estimate.value, color="black", linewidth=1, label=label)
+    error = estimate.error or 0
+    axes.axhspan(
+        estimate.value - error, estimate.value + error, color="black", alpha=0.12, linewidth=0
+    )
+
+
+def _best_tempering(point: Sequence[Row]) -> Row | None:
+    runs = [row for row in point if row.setting("method") == "ptbc" and row.results.rho]
+    return min(runs, key=lambda row: row.results["var_chi_cost"].value, default=None)
+
+
+def reference_chi(axes: Any, point: Sequence[Row]) -> None:
+    """A published value, or else a PTBC run, or else the mean of the runs."""
+    key = tuple(point[0].setting(name) for name in ("model", "N", "beta", "theta", "L"))
+    if key in PUBLISHED_CHI:
+        _band(axes, PUBLISHED_CHI[key], "PTBC, arXiv:1911.03384")
+    elif tempering := _best_tempering(point):
+        _band(axes, tempering.results["chi"], "PTBC")
+    else:
+        shares = np.array([row.sample.independent_samples for row in point])
+        values, errors = np.array([row.results["chi"] for row in point]).T * shares / shares.sum()
+        _band(axes, Estimate(values.sum(), float(np.linalg.norm(errors))), "mean of the runs")
+
+
+def reference_merit(axes: Any, point: Sequence[Row]) -> None:
+    if tempering := _best_tempering(point):
+        _band(axes, tempering.results["var_chi_cost"], "PTBC")
+
+
+def curve(function: Callable[[np.ndarray], np.ndarray], label: str) -> Callable[..., None]:
+    def draw(axes: Any, rows: Sequence[Row]) -> None:
+        x = np.linspace(0, axes.get_xlim()[1], 200)
+        axes.plot(x, function(x), "k--", linewidth=1, label=label)
+
+    return draw

@@ -1,0 +1,49 @@
+"""The tables of the paper."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group
+from ne_mpi.analysis.results import LABELS
+
+_EVOLUTION = ("L_d", "n_step", "n_relax")
+
+
+class Table(NamedTuple):
+    caption: str
+    header: list[str]
+    lines: list[list[str]]
+
+
+def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
+    if len(rows) < 2:
+        return
+    points = by_point(rows)
+    ranges = [
+        [describe_point(p[0]), str(len(p)), *(_range(p, key) for key in _EVOLUTION)] for p in points
+    ]
+    yield Table("Set-up of the simulations.", ["point", "runs", *_EVOLUTION], ranges)
+    for point in points:
+        ordered = [row for same in group(point, _EVOLUTION) for row in same]
+        caption = f"Autocorrelation times and results. {describe_point(point[0])}."
+        yield _table(caption, ordered, ("method", *_EVOLUTION), ("tau_int", "ESS", "D_KL", "chi"))
+    for same in group(rows, _EVOLUTION + ALGORITHM + ("model", "N")):
+        if len(by_point(same)) > 1:
+            ordered = [row for point in by_point(same) for row in point]
+            caption = "The same evolutions at other couplings and volumes."
+            yield _table(caption, ordered, ("N", "beta", "L", *_EVOLUTION), ("tau_int", "ESS"))
+
+
+def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequence[str]) -> Table:
+    lines = [
+        [row.shown(key) if row.setting(key) else "–" for key in keys]
+        + [str(row.results.estimates.get(name, "–")) for name in names]
+        + [str(row.results.n_ev), str(len(row.results.warnings) or "–")]
+        for row in rows
+    ]
+    return Table(caption, [*keys, *(LABELS.get(n, n) for n in names), "n_ev", "warnings"], lines)
+
+
+def _range(rows: Sequence[Row], key: str) -> str:
+    values = sorted({row.setting(key) for row in rows} - {0})
+    return " to ".join(map(str, values[:1] + values[1:][-1:])) or "–"

@@ -1,0 +1,94 @@
+"""The command line. Each command is a file with `configure(parser)` and `execute(args)`."""
+
+import argparse
+import logging
+import os
+import sys
+import time
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ne_mpi import __version__
+from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, tune
+from ne_mpi.errors import InputError, RunError
+from ne_mpi.parallel.launcher import launched_rank
+from ne_mpi.threads import limit_threads_at_import
+
+_COMMANDS = {
+    "run": run,
+    "status": status,
+    "analyze": analyze,
+    "export": export,
+    "report": report,
+    "tune": tune,
+    "measure": measure,
+    "import": import_,
+    "convert": convert,
+}
+_EPILOG = """\
+`ne-mpi CONFIG` is short for `ne-mpi run CONFIG`. Each command has its own --help.
+Exit status: 0 finished, 2 bad input, 75 stopped cleanly with work left, 1 failed."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ne-mpi",
+        description="Periodic lattice ensembles without topological freezing.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"ne-mpi {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        text = module.__doc__ or ""
+        # A prefix that works today would break as soon as a second flag shares it.
+        own = commands.add_parser(
+            name, help=text.split("\n")[0], description=text, allow_abbrev=False
+        )
+        module.configure(own)
+        own.set_defaults(execute=module.execute, began=time.time())
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    limit_threads_at_import()
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words and words[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+        words.insert(0, "run")
+    _set_up_output()
+    try:
+        args = _parser().parse_args(words)
+        return int(args.execute(args) or 0)
+    except InputError as error:
+        if launched_rank() == 0:
+            print(error, file=sys.stderr)
+        else:
+            time.sleep(1)  # Or the launcher may kill rank 0 before it has spoken.
+        return 2
+    except BrokenPipeError:  # As under `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (RunError, OSError) as error:
+        print(f"ne-mpi: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def _set_up_output() -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # A batch job's locale may lack Greek letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("ne_mpi")
+    log.handlers = [logging.StreamHandler()]
+    log.handlers[0].setFormatter(_Formatter())
+    log.setLevel(logging.INFO)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()

@@ -1,0 +1,62 @@
+"""Run, resume or extend an ensemble or a campaign.
+
+The same command goes on from wherever the last one stopped. To stop it, use Ctrl-C, SIGTERM or
+SIGUSR1, or create the file STOP in the run's folder.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from ne_mpi.cli.options import add_config
+
+WORK_LEFT = 75
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_config(parser, "a config or campaign file")
+    parser.add_argument(
+        "--time-limit", metavar="HH:MM:SS", help="stop cleanly before this much wall time"
+    )
+    parser.add_argument(
+        "--point", type=int, metavar="K", help="run only point K of a campaign, from 0"
+    )
+    parser.add_argument(
+        "--part", default="0/1", metavar="K/M", help="run only the chains K, K+M, K+2M, ..."
+    )
+    parser.add_argument(
+        "--bar",
+        action="store_true",
+        help="draw the progress bar even without a terminal, as under mpirun",
+    )
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="print the layout, memory, disk and core hours, and write nothing",
+    )
+    parser.add_argument(
+        "--ranks", type=int, metavar="R", help="with --dry-run: plan for this many ranks"
+    )
+
+
+def execute(args: Namespace) -> int:
+    from ne_mpi.config.reader import parse_overrides
+    from ne_mpi.errors import InputError
+    from ne_mpi.production.launch import dry_run, launch
+
+    overrides = parse_overrides(args.set)
+    if args.dry_run:
+        if text := dry_run(args.config, overrides, args.workers, args.ranks, args.point):
+            print(text)
+        return 0
+    if args.ranks is not None:
+        raise InputError("--ranks goes with --dry-run. To compute, use --workers or mpirun -n.")
+    complete = launch(
+        args.config,
+        overrides,
+        workers=args.workers,
+        time_limit=args.time_limit,
+        began=args.began,
+        point=args.point,
+        part=args.part,
+        bar=args.bar,
+    )
+    return WORK_LEFT if complete is False else 0

@@ -94,7 +94,20 @@ READERS: dict[str, Reader[Any]] = {
     "checkpoint_every": values.duration,
 }
 
-REQUIRED = "N beta L L_d beta_prior n_replicas n_step n_relax n_ev n_therm seed output".split()
+REQUIRED = [
+    "N",
+    "beta",
+    "L",
+    "L_d",
+    "beta_prior",
+    "n_replicas",
+    "n_step",
+    "n_relax",
+    "n_ev",
+    "n_therm",
+    "seed",
+    "output",
+]
 
 
 def applies(key: str, s: Settings) -> bool:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.local import LocalTransport
 from ne_mpi.parallel.launcher import launched_size
+from ne_mpi.parallel.local import LocalTransport
 from ne_mpi.parallel.mpi import MpiTransport
 from ne_mpi.parallel.post import Failed, Post, Transport
 from ne_mpi.parallel.stopping import catching_signals

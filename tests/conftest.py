@@ -1,0 +1,39 @@
+import logging
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ne_mpi.threads import limit_threads_at_import
+
+limit_threads_at_import()
+pytest.register_assert_rewrite("tests.helpers")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    """Also forget any batch job that the tests themselves run in."""
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        if name != "SLURM_CONF":
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Call the command line in this process. Check its exit status, and return what it printed."""
+    from ne_mpi.cli import main
+
+    def call(*words, status=0):
+        capsys.readouterr()
+        returned = main([str(word) for word in words])
+        printed = capsys.readouterr()
+        assert returned == status, printed.err
+        return printed
+
+    yield call
+    logging.getLogger("ne_mpi").handlers = []

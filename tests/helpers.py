@@ -17,7 +17,7 @@ from ne_mpi.config.campaign import load_configs
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 PROGRAM = (sys.executable, "-m", "ne_mpi")
-ENVIRONMENT = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'examples'}"}
+ENVIRONMENT = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'docs' / 'example'}"}
 SIGMAS = 4
 """Every statistical test allows this many standard errors."""
 

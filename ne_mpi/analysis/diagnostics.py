@@ -63,8 +63,8 @@ def short_chains(sample: Sample) -> str | None:
     if length >= _CHAIN_IN_TAUS * tau:
         return None
     return (
-        f"The chains are short against the autocorrelation time: {length:.0f} evolutions each, with "
-        f"τ = {tau:.1f} for the unweighted charge. Raise n_ev or n_relax, or use fewer chains."
+        f"The chains are short against the autocorrelation time: {length:.0f} evolutions each, "
+        f"with τ = {tau:.1f} for the unweighted charge. Raise n_ev or n_relax, or use fewer chains."
     )
 
 

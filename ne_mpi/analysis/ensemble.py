@@ -64,10 +64,10 @@ class Ensemble:
                 f"need one number for each of {len(self)} evolutions, not {numbers.shape}"
             )
         parts = zip(self._samples, np.split(numbers, self._cuts), strict=True)
-        return self._average([sample.reweighted(part) for sample, part in parts])
+        return self.over_runs([sample.reweighted(part) for sample, part in parts])
 
     def estimate(self, obs: Any) -> Estimate:
-        """The value and error of any function of this ensemble's `Obs`, with the slow mode's tail."""
+        """The value and error of a function of this ensemble's `Obs`, with the slow mode's tail."""
         if not hasattr(obs, "deltas"):
             return Estimate(float(obs), None)
         own = [s.series for s in self._samples if s.series.name in obs.e_names]
@@ -77,7 +77,8 @@ class Ensemble:
             variance += sum(obs.e_dvalue[name] ** 2 for name in foreign)
         return Estimate(float(obs.value), float(np.sqrt(variance)))
 
-    def _average(self, per_run: Sequence[Any]) -> Any:
+    def over_runs(self, per_run: Sequence[Any]) -> Any:
+        """The weighted mean of one value for each run."""
         first, *others = (share * obs for share, obs in zip(self._shares, per_run, strict=True))
         return sum(others, first)
 

@@ -20,7 +20,7 @@ def free_energy(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, Any]
     priors = {(s.L_d, s.n_defects, s.c_prior, s.beta_prior) for s in (x.settings for x in samples)}
     if len(priors) > 1 or not all(sample.settings.has_work for sample in samples):
         return {}
-    return {"delta_F": ensemble._average([_delta_F(sample) for sample in samples])}
+    return {"delta_F": ensemble.over_runs([_delta_F(sample) for sample in samples])}
 
 
 def work_statistics(sample: Sample) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def add_config(parser: ArgumentParser, what: str) -> None:
         "--workers",
         type=int,
         metavar="K",
-        help="local processes (default: the usable cores); an MPI launcher's ranks take their place",
+        help="local processes (default: the usable cores); ignored under an MPI launcher",
     )
 
 

@@ -1,5 +1,6 @@
 """Every config key: how it is read, its limits, and when it applies."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -32,11 +33,15 @@ def _import_name(key: str, node: Node) -> str:
 
 def _existing_file(key: str, node: Node, otherwise: str) -> Path:
     """A file beside the config or, failing that, in the working folder."""
-    name = Path(text(key, node)).expanduser()
-    for path in (node.folder / name, name):
-        if len(str(name)) < 4096 and all(len(p) < 256 for p in name.parts) and path.is_file():
-            return path
-    node.fail(f"{key} is {node.shown()}, and there is no such file. Write {otherwise} or a path.")
+    name = Path(os.path.expanduser(text(key, node)))
+    found = next(filter(os.path.isfile, (node.folder / name, name)), None)
+    if found is None:
+        node.fail(f"{key} is {node.shown()}, which is no file. Write {otherwise} or a path.")
+    return found
+
+
+def _start(key: str, node: Node) -> str:
+    return str(_existing_file(key, node, "hot, cold").absolute())
 
 
 def _protocol(key: str, node: Node) -> tuple[float, ...]:
@@ -82,7 +87,7 @@ READERS: dict[str, Reader[Any]] = {
     "n_or": _n_or,
     "hierarchy": list_of(record(Layer, {"margin": _margin, "repeats": integer(1, 10_000)}, 2)),
     "precision": choice("double", "single"),
-    "start": word_or(("hot", "cold"), lambda *a: str(_existing_file(*a, "hot, cold").absolute())),
+    "start": word_or(("hot", "cold"), _start),
     "n_therm": integer(0, 10**9),
     "chains": word_or(("auto",), integer(1, 65536)),
     "seed": integer(0, 2**64 - 1),
@@ -94,20 +99,10 @@ READERS: dict[str, Reader[Any]] = {
     "checkpoint_every": values.duration,
 }
 
-REQUIRED = [
-    "N",
-    "beta",
-    "L",
-    "L_d",
-    "beta_prior",
-    "n_replicas",
-    "n_step",
-    "n_relax",
-    "n_ev",
-    "n_therm",
-    "seed",
-    "output",
-]
+REQUIRED = (
+    *("N", "beta", "L", "L_d", "beta_prior", "n_replicas", "n_step"),
+    *("n_relax", "n_ev", "n_therm", "seed", "output"),
+)
 
 
 def applies(key: str, s: Settings) -> bool:

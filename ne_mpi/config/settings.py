@@ -10,7 +10,7 @@ FREE_KEYS = frozenset({"n_ev", "output", "checkpoint_every"})
 
 @dataclass(frozen=True)
 class Layer:
-    """One layer of the hierarchy: `repeats` updates of a region, each followed by the next layer."""
+    """A layer of the hierarchy: `repeats` updates of a region, each followed by the next layer."""
 
     margin: int
     repeats: int
@@ -100,7 +100,7 @@ class Settings:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Settings":
         """The inverse of `as_dict`. Nothing is checked, imported or read."""
-        values = {key: tuple(v) if isinstance(v, list) else v for key, v in data.items()}
+        values: dict[str, Any] = {key: _frozen(value) for key, value in data.items()}
         values["levels"] = tuple(Level(**level) for level in data["levels"])
         values["hierarchy"] = tuple(Layer(**layer) for layer in data["hierarchy"])
         return cls(**values)
@@ -113,3 +113,7 @@ class Settings:
                 data["start"] = f"the file with SHA-256 {digest[:16]}"
         keys = [key for key in mine if key not in FREE_KEYS and mine[key] != theirs[key]]
         return {key: (mine[key], theirs[key]) for key in keys}
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value

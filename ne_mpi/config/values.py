@@ -37,9 +37,8 @@ def integer(low: int, high: int) -> Reader[int]:
         if value != value.to_integral_value():
             node.fail(f"{key} is {node.value}. Write a whole number.")
         if re.fullmatch(r"[1-9]\d{0,2}\.000", str(node.value)):
-            node.fail(
-                f"{key} is {node.value}, which is ambiguous. Write {value:.0f} or {value * 1000:.0f}."
-            )
+            meanings = f"{value:.0f} or {value * 1000:.0f}"
+            node.fail(f"{key} is {node.value}, which is ambiguous. Write {meanings}.")
         return int(value)
 
     return read

@@ -10,7 +10,7 @@ from ne_mpi.errors import InputError
 
 
 def as_yaml(settings: Settings, comment: str = "") -> str:
-    """A complete config: every key that applies, and nothing that needs another file but `start`."""
+    """Every key that applies. Only `start` can name another file."""
     data = settings.as_dict() | {"checkpoint_every": f"{settings.checkpoint_every:g}s"}
     if len(settings.L) == 1:
         data["L"] = settings.L[0]

@@ -103,7 +103,8 @@ def indices(typer: Any, table: Any, row: Any) -> Any:
     """The 8 numbers of table[row]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = [_address(context, builder, table, *args, args[1].type(k)) for k in range(WIDTH)]
+        array, row = args
+        places = [_address(context, builder, table, array, row, row.type(k)) for k in range(WIDTH)]
         return _load_indices(context, builder, places)
 
     return _INDICES(table, types.intp), emit

@@ -144,7 +144,7 @@ _define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), MASK
 @intrinsic
 def lanes(typer: Any, x: Any) -> Any:
     """x in every lane."""
-    return LANES(x), lambda context, builder, _, args: _spread(context, builder, *args, x, LANES)
+    return LANES(x), lambda context, builder, _, args: _spread(context, builder, args[0], x, LANES)
 
 
 @intrinsic
@@ -159,7 +159,8 @@ def where(typer: Any, mask: Any, yes: Any, no: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         choices = zip(args[1:], (yes, no), strict=True)
-        return builder.select(args[0], *(_spread(context, builder, *c, LANES) for c in choices))
+        spread = (_spread(context, builder, value, kind, LANES) for value, kind in choices)
+        return builder.select(args[0], *spread)
 
     return LANES(MASK, yes, no), emit
 

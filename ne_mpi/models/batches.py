@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     """The region of margin m has the batches first_batch[m + 1] to first_batch[m + 2]."""
     sites: np.ndarray
     """[batch, lane]. Spare lanes repeat the first site."""
-    count: np.ndarray
+    n_sites: np.ndarray
     near_defect: np.ndarray
     """Whether any term of this batch depends on c."""
     settles: np.ndarray
@@ -66,7 +66,7 @@ def make_plan(lattice: Lattice, margins: Iterable[int], in_order: bool = False) 
         defect_sites=np.flatnonzero(lattice.defect),
         first_batch=np.cumsum(lengths[:, 0]).astype(np.uint32),
         sites=sites.astype(np.uint32),
-        count=count.astype(np.uint32),
+        n_sites=count.astype(np.uint32),
         near_defect=near_defect[sites].any(axis=1),
         settles=settles,
         first_unsettled=np.cumsum(lengths[:, 1]),

@@ -37,7 +37,7 @@ class Letter(NamedTuple):
 
 
 class Post:
-    """A team works in rounds, such as the runs of a campaign. Late letters of a round are dropped."""
+    """A team works in rounds, such as the runs of a campaign. Letters of past rounds are lost."""
 
     def __init__(self, transport: Transport) -> None:
         self.rank, self.size, self.wake = transport.rank, transport.size, transport.wake

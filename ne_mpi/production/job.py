@@ -34,9 +34,9 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Options:
-    part: Part = Part()
-    deadline: float = float("inf")
-    bar: bool = False
+    part: Part
+    deadline: float
+    bar: bool
 
     def time_is_up(self) -> bool:
         return signalled() or time.time() >= self.deadline

@@ -133,8 +133,8 @@ def require_memory(settings: Settings, ranks_on_node: int) -> None:
     if needed > available:
         raise SettingError(
             "L",
-            f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and this "
-            f"machine has {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node.",
+            f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and "
+            f"there are {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node.",
         )
 
 

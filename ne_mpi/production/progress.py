@@ -14,7 +14,7 @@ class Progress:
         self._total, self._done, self._show_ess = total, 0, show_ess
         self._log_sums = np.full(2, -np.inf)  # Of exp(-W) and exp(-2W).
         self._count(work_so_far)
-        self._done_before = self._done
+        self._first: tuple[float, int] | None = None  # The rate leaves out thermalisation.
         self._began = self._written_at = time.monotonic()
         self._bar = None
         if bar or sys.stderr.isatty():
@@ -24,6 +24,7 @@ class Progress:
 
     def add(self, work: np.ndarray) -> None:
         self._count(work)
+        self._first = self._first or (time.monotonic(), self._done)
         if self._bar is not None:
             self._bar.set_postfix_str(self._ess(), refresh=False)
             self._bar.update(len(work))
@@ -59,12 +60,11 @@ class Progress:
         if self._bar is not None:
             self._bar.refresh()
             return
-        elapsed = time.monotonic() - self._began
-        rate = (self._done - self._done_before) / elapsed
-        parts = [f"{self._done}/{self._total} after {tqdm.format_interval(elapsed)}"]
-        if rate:
+        now = time.monotonic()
+        parts = [f"{self._done}/{self._total} after {tqdm.format_interval(now - self._began)}"]
+        if self._first and self._done > self._first[1]:
+            rate = (self._done - self._first[1]) / (now - self._first[0])
             left = tqdm.format_interval((self._total - self._done) / rate)
-            parts += [f"{rate:.3g} ev/s", f"{left} left", self._ess()]
-        else:
-            parts.append("the chains are on their way to a first result")
+            parts += [f"{rate:.3g} ev/s", f"{left} left"]
+        parts.append(self._ess() if self._done else "thermalising")
         print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)

@@ -80,7 +80,7 @@ class Schedule:
 
 
 def _local_sweeps(levels: Sequence[Level], steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each step sweeps the last level that is due. Every (n_or + 1)-th of a level is a heat bath."""
+    """A step sweeps the last level that is due. Every (n_or + 1)-th of a level is a heat bath."""
     n = steps + 1
     margin, heat_bath = np.empty(len(n), np.int64), np.empty(len(n), bool)
     for level, wider in zip(levels, [*levels[1:], None], strict=True):

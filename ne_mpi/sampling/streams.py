@@ -1,4 +1,4 @@
-"""Random streams. Each is a function of the seed and its place in the ensemble, and nothing else."""
+"""Random streams. Each depends on the seed and its place in the ensemble, and nothing else."""
 
 import numpy as np
 

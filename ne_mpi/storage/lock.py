@@ -52,8 +52,7 @@ class Lock:
             me = psutil.Process()
             claim = {"node": _node(), "pid": me.pid, "began": me.create_time(), "part": self._part}
             write_atomically(self._path, json.dumps(claim).encode())
-            rival = self._living_rival()
-            if rival is None:
+            if not (rival := self._living_rival()):
                 threading.Thread(target=self._renew, daemon=True).start()
                 return self
             self._path.unlink(missing_ok=True)
@@ -78,13 +77,14 @@ class Lock:
             with suppress(OSError):
                 os.utime(self._path)
 
-    def _living_rival(self) -> dict[str, Any] | None:
+    def _living_rival(self) -> dict[str, Any]:
+        """The claim of a job that is writing to one of our chains, or nothing."""
         for path, claim in _claims(self._run).items():
             if path != self._path and self._part.overlaps(Part(*claim["part"])):
                 if _process_lives(claim) if claim["node"] == _node() else self._is_renewed(path):
                     return claim
                 path.unlink(missing_ok=True)
-        return None
+        return {}
 
     def _is_renewed(self, path: Path) -> bool:
         first = _modified(path)

@@ -70,7 +70,7 @@ def find_forces(
     z = field.z
     for lane in range(WIDTH):
         ff = fz = zz = zero_block(z)
-        if lane < plan.count[batch]:
+        if lane < plan.n_sites[batch]:
             x = plan.sites[batch, lane]
             around, hop = indices(plan.neighbours, x), lane_of_rows(scratch.hops, lane)
             for j in range(z.shape[1]):
@@ -102,7 +102,7 @@ def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch
     z = field.z
     store(scratch.factors, 0, 0, a)
     store(scratch.factors, 1, 0, b)
-    for lane in range(plan.count[batch]):
+    for lane in range(plan.n_sites[batch]):
         x, settles = plan.sites[batch, lane], plan.settles[batch, lane]
         of_force, of_z = scratch.factors[0, lane], scratch.factors[1, lane]
         around, sums = indices(plan.neighbours, x), no_bonds(z)

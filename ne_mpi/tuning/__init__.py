@@ -1,0 +1,1 @@
+"""Finding cheap settings from short pilot runs. Start reading at search.py."""

@@ -23,6 +23,12 @@ def in_empty_folder(tmp_path, monkeypatch):
             monkeypatch.delenv(name)
 
 
+@pytest.fixture(params=["short", pytest.param("full", marks=pytest.mark.validation)])
+def length(request):
+    """Picks one of two run lengths: for `make test`, and for `make validation`."""
+    return lambda short, full: full if request.param == "full" else short
+
+
 @pytest.fixture
 def cli(capsys):
     """Call the command line in this process. Check its exit status, and return what it printed."""

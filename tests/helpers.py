@@ -101,8 +101,8 @@ def kill(process):
 
 def finish(process, status=0, timeout=200):
     out, err = process.communicate(timeout=timeout)
-    assert process.returncode == status, err
-    return subprocess.CompletedProcess(process.args, status, out, err)
+    assert status in (None, process.returncode), err
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
 def command(*words, status=0, **options):
@@ -125,6 +125,15 @@ def assert_agrees(found, value, error=0.0, what=""):
     """`found` is a value and its error."""
     allowed = SIGMAS * np.hypot(found[1], error)
     assert abs(found[0] - value) <= allowed, f"{what} is {found}, not {value} ± {error}"
+
+
+def assert_results(output, expected):
+    """Compare with values and their errors by name. `make validation` shows what this prints."""
+    results = ne_mpi.analyze(output)
+    print("; ".join(f"{name} {results[name]}" for name in expected))
+    for name, reference in expected.items():
+        assert_agrees(results[name], *reference, what=name)
+    return results
 
 
 def binned(series, bins=40):

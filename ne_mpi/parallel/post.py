@@ -10,6 +10,11 @@ from ne_mpi.errors import RunError
 _SHORTEST_NAP, _LONGEST_NAP = 0.0002, 0.02
 
 
+def nap_seconds(quiet_seconds: float) -> float:
+    """The longer it has been quiet, the longer a rank sleeps."""
+    return min(max(quiet_seconds / 8, _SHORTEST_NAP), _LONGEST_NAP)
+
+
 class Transport(Protocol):
     rank: int
     size: int
@@ -71,8 +76,8 @@ class Post:
         return letter
 
     def nap(self) -> None:
-        """Sleep, for longer the longer it has been quiet. A blocking MPI call would spin."""
+        """Sleep a little. A blocking MPI call would spin."""
         if not self._own:
             quiet = 0 if self._transport.is_sending() else time.monotonic() - self._active_at
-            self.wake.wait(min(max(quiet / 8, _SHORTEST_NAP), _LONGEST_NAP))
+            self.wake.wait(nap_seconds(quiet))
             self.wake.clear()

@@ -15,6 +15,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ class Part(NamedTuple):
 
 class Lock:
     def __init__(self, run: Path, part: Part) -> None:
-        self.job = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{uuid.uuid4().hex[:8]}"
+        self.job = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:8]}"
         self._run, self._part = run, part
         self._path = run / FOLDER / f"{self.job}.json"
         self._released = threading.Event()

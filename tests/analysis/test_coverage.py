@@ -1,0 +1,55 @@
+"""Over many independent runs, the scatter of the results is the error that each one quotes."""
+
+import numpy as np
+import pytest
+
+import ne_mpi
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.quantities import free_energy
+from tests.analysis import synthetic
+from tests.helpers import assert_agrees, run
+from tests.sampling.test_exact import solution
+
+
+def assert_covers(estimates, exact, what):
+    values, errors = np.array(estimates).T
+    ratio = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
+    print(f"{what}: scatter / error = {ratio:.2f}")
+    assert 0.8 < ratio < 1.2, what
+    assert_agrees((values.mean(), values.std() / np.sqrt(len(values))), exact, what=what)
+
+
+@pytest.mark.parametrize(
+    "regime",
+    [{}, {"tau": 30}, {"var_W": 2}, {"tau": 40, "var_W": 2}],
+    ids=["fast", "slow", "low ESS", "slow and hidden by the weights"],
+)
+def test_synthetic_runs(regime):
+    Q2, delta_F = [], []
+    for seed in range(200):
+        samples = [synthetic.as_sample(synthetic.columns(seed, chains=2, **regime))]
+        ensemble = Ensemble(samples)
+        Q2.append(ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2)))
+        delta_F.append(ensemble.estimate(free_energy(samples, ensemble)["delta_F"]))
+    assert_covers(Q2, synthetic.Q2, "Q2")
+    assert_covers(delta_F, synthetic.DELTA_F, "delta_F")
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    "regime",
+    [
+        {"L": 8, "n_relax": 10, "n_step": 10, "n_ev": 300},
+        {"L": 20, "n_relax": 1, "n_or": 0, "n_step": 40, "n_ev": 1500},
+        {"L": 8, "n_relax": 5, "n_step": 2, "n_ev": 800},
+    ],
+    ids=["fast", "slow", "low ESS"],
+)
+def test_real_runs(regime):
+    config = {"model": "u1", "beta": 4, "L_d": 2, "hierarchy": [], "n_therm": 1000, "chains": 1}
+    runs = [ne_mpi.analyze(run(**config | regime, seed=k, output=str(k))) for k in range(150)]
+    for name in ("ESS", "tau_int"):
+        print(f"{name}: {np.mean([results[name].value for results in runs]):.2f}")
+    exact = solution(4, regime["L"] ** 2, 2)
+    for name in ("Q2", "delta_F"):
+        assert_covers([results[name] for results in runs], *exact[name], name)

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import ne_mpi
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.results import summarise
+from ne_mpi.analysis.series import pe
+from tests.analysis import synthetic
+from tests.helpers import assert_agrees, run
+
+FIXED = ("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "Q2", "chi", "G0", "xi", "tau_int")
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        ((0.7312, 0.0061), "0.731(6)"),
+        ((-393.041, 0.021), "-393.041(21)"),
+        ((2.647e-4, 4e-7), "2.647(4)e-04"),
+        ((187.3, 12.2), "187(12)"),
+        ((1.5, None), "1.5(?)"),
+    ],
+)
+def test_an_estimate_is_written_as_in_a_paper(estimate, text):
+    assert str(Estimate(*estimate)) == text
+
+
+def test_every_result_of_a_synthetic_run_with_known_answers():
+    data = synthetic.columns(length=20_000, tau=4, var_W=0.3)
+    # The weights shift a Gaussian that is correlated with the work by minus the covariance.
+    data["energy"] += 0.1 * (data["W"] - synthetic.DELTA_F - 0.15)
+    results = summarise([synthetic.as_sample(data)])
+    ess, rho = np.exp(-0.3), np.exp(-2 / 4) * (4 / synthetic.Q2) ** 2
+    expected = {"delta_F": synthetic.DELTA_F, "D_KL": 0.15, "var_W": 0.3, "ESS": ess, "Q": 0}
+    expected |= {"energy": 0.67, "chi": synthetic.Q2 / 100, "b2": 1 / 120 / 12 / synthetic.Q2}
+    expected["tau_int"] = 0.5 + ess * rho / (1 - np.exp(-2 / 4))
+    for name, value in expected.items():
+        assert_agrees(results[name], value, what=name)
+    assert_agrees(results.P_Q[0], 0.19741)
+    assert_agrees(results.rho[1], ess * rho)
+    assert results["var_chi_cost"].value == approx(results["chi"].error ** 2 * 80_000 * 2)
+
+
+@pytest.mark.parametrize(("n_ev", "has_errors"), [(1, False), (4, False), (5, True), (24, True)])
+def test_the_json_has_its_fixed_names_however_short_the_run(n_ev, has_errors, cli):
+    printed = json.loads(cli("analyze", run(n_ev=n_ev), "--json").out)
+    assert printed["n_ev"] == n_ev
+    assert all(printed[name].keys() == {"value", "error"} for name in FIXED)
+    assert (printed["energy"]["error"] is not None) == has_errors
+    assert printed["warnings"][0] in cli("analyze", "run").out
+
+
+def test_the_start_of_each_chain_can_be_discarded(cli):
+    assert set(ne_mpi.load(run(), discard=5)["index"]) == {5, 6, 7}
+    assert json.loads(cli("analyze", "run", "--discard", 5, "--json").out)["n_ev"] == 9
+    assert "Discard fewer" in cli("analyze", "run", "--discard", 8, status=2).err
+
+
+def test_independent_runs_combine():
+    runs = [run(n_ev=300), run(n_ev=300, seed=2, L_d=3, schedule="sweep", output="other")]
+    values, errors = np.array([ne_mpi.analyze(output)["energy"] for output in runs]).T
+    both = ne_mpi.analyze(*runs)
+    assert both.n_ev == 600
+    assert values.min() < both["energy"].value < values.max()
+    assert both["energy"].error == approx((errors**-2).sum() ** -0.5, rel=0.1)
+    assert "delta_F" not in both.estimates  # The defects differ.
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"beta": 0.8, "seed": 2}, "one physics point"), ({"L_d": 3}, "share random streams")],
+)
+def test_runs_that_cannot_be_combined_are_refused(changes, cause, cli):
+    assert cause in cli("analyze", run(), run(**changes, output="other"), status=2).err
+
+
+def test_a_quantity_of_ones_own_gets_the_same_error_as_ours():
+    ensemble, results = ne_mpi.load(run(n_ev=200)), ne_mpi.analyze("run")
+    chi = ensemble.obs(ensemble["Q"] ** 2) / 64
+    assert isinstance(chi, pe.Obs)
+    assert ensemble.estimate(chi) == approx(results["chi"])
+    assert np.mean(ensemble.weights * ensemble["energy"]) == approx(results["energy"].value)
+
+
+def test_pyerrors_reads_the_export():
+    ne_mpi.export(run(n_ev=200), pyerrors="out.json.gz")
+    loaded = pe.input.json.load_json_dict("out.json.gz", verbose=False, full_output=True)
+    energy = loaded["obsdata"]["energy"]
+    energy.gamma_method()
+    assert (energy.value, energy.dvalue) == approx(ne_mpi.analyze("run")["energy"], rel=0.1)
+    assert (loaded["who"], loaded["host"]) == ("", "")

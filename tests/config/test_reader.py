@@ -1,0 +1,174 @@
+import codecs
+import contextlib
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ne_mpi import InputError
+from ne_mpi.config.campaign import load_configs
+from ne_mpi.config.document import parse_document
+from ne_mpi.config.keys import READERS
+from ne_mpi.config.reader import resolve
+from ne_mpi.config.settings import Settings
+from ne_mpi.config.writer import as_yaml
+from tests.helpers import ROOT, SMALL, settings
+
+
+def text_with(line):
+    """The small config with this as its first line."""
+    others = {key: value for key, value in SMALL.items() if key != line.partition(":")[0]}
+    return f"{line}\n{yaml.safe_dump(others)}"
+
+
+def read(text):
+    return resolve(parse_document(text, "run.yaml:{line}").items("config"), "run.yaml").settings
+
+
+@pytest.mark.parametrize(
+    ("line", "value"),
+    [
+        ("n_ev: 1e4", 10_000),
+        ("n_ev: 10_000", 10_000),
+        ("n_ev: '20.0'", 20),
+        ("L: 010", (10,)),
+        ("L: [8, 8.0]", (8,)),
+        ("beta: 7d-1", 0.7),
+        ("seed: 18446744073709551615", 2**64 - 1),
+        ("checkpoint_every: 12:00:00", 43_200),
+        ("checkpoint_every: 1:30", 90),
+        ("checkpoint_every: 5", 300),
+        ("checkpoint_every: 1-2", 93_600),
+        ("output: 010", "010"),
+        ("precision: Single", "single"),
+    ],
+)
+def test_values_mean_what_people_intend(line, value):
+    assert getattr(read(text_with(line)), line.partition(":")[0]) == value
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("L_d: 200", "L_d is 200, but the lattice is only 8 sites wide. Choose 1 to 8."),
+        ("n_steps: 5", "The nearest is n_step."),
+        ("beta: 0,7", "with a decimal point"),
+        ("beta: .nan", "Write a number"),
+        ("n_ev: 2.5", "whole number"),
+        ("n_ev: 2.000", "ambiguous"),
+        ("n_ev: 1e30", "out of range"),
+        ("N: 1", "Choose 2 to"),
+        ("N: true", "Write a number"),
+        ("L: 16000", "GB of memory"),
+        ("L: [8, 8, 8]", "two dimensions"),
+        ("n_defects: 30", "touch each other"),
+        ("method: hmc", "Choose jarzynski or"),
+        ("model: nowhere:Model", "cannot load nowhere:Model"),
+        ("protocol: [0.5, 1]", "has 2 values, but n_step is 10"),
+        ("protocol: missing.txt", "which is no file"),
+        ("hierarchy: [[2, 4]]", "lacks margin or repeats"),
+        ("output: run.yaml/x", "is a file"),
+        ("seed: !!python/object/apply:os.getpid []", "Python tags are not read"),
+        ("L: [8, 8", "not valid YAML"),
+        ("L: " + "[" * 5000, "nested more than"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_bad_config_gets_one_message_with_its_line_and_no_folder(line, cause, cli):
+    Path("run.yaml").write_text(text_with(line))
+    printed = cli("run.yaml", status=2)
+    assert printed.err.startswith("run.yaml:1: ")
+    assert cause in printed.err
+    assert (printed.err.count("\n"), printed.out) == (1, "")
+    assert not Path("run").exists()
+
+
+def test_a_key_given_twice_or_not_at_all():
+    with pytest.raises(InputError, match=r"run.yaml:2: N is given twice, first at run.yaml:1"):
+        read("N: 4\nN: 5")
+    with pytest.raises(InputError, match="lacks L, L_d, n_step"):
+        read("N: 4\nbeta: 1")
+
+
+def test_yaml_that_expands_without_bound_is_refused():
+    lines = ["a0: &a0 [1]"] + [f"a{k}: &a{k} [{f'*a{k - 1},' * 9}]" for k in range(1, 30)]
+    with pytest.raises(InputError, match="expands to more than"):
+        read("\n".join(lines))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_files_as_editors_save_them(encoding, line_end):
+    for name, text in (
+        ("run.yaml", text_with("protocol: c.txt  # é")),
+        ("c.txt", "# é\n" + "5e-1\n" * 9 + "1.0\n\n"),
+    ):
+        Path(name).write_bytes(codecs.encode(text.replace("\n", line_end), encoding))
+    assert load_configs("run.yaml")[0].settings == settings(protocol=[0.5] * 9 + [1])
+
+
+def test_keys_that_do_not_apply_may_be_left_out():
+    for changes, needless in (
+        ({"model": "u1"}, ["N"]),
+        ({"method": "ptbc", "n_replicas": 2}, ["n_step"]),
+        ({"method": "periodic"}, ["n_step", "L_d"]),
+    ):
+        fewer = {key: value for key, value in SMALL.items() if key not in needless}
+        assert load_configs(fewer | changes)[0].settings == settings(**changes)
+
+
+scalars = st.one_of(
+    st.integers(-2, 20), st.floats(), st.text(max_size=5), st.none(), st.sampled_from(list(READERS))
+)
+anything = st.recursive(
+    scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(scalars, inner, max_size=2)
+)
+
+
+@given(st.dictionaries(st.sampled_from(list(READERS)), anything, max_size=2))
+def test_any_values_are_accepted_or_refused_with_a_message(changes):
+    with contextlib.suppress(InputError):
+        accepted = read(yaml.safe_dump(SMALL | changes))
+        assert Settings.from_dict(accepted.as_dict()) == accepted
+
+
+@given(st.text(), st.integers(0, 100))
+def test_any_damage_to_the_text_is_accepted_or_refused_with_a_place(noise, place):
+    text = yaml.safe_dump(SMALL)
+    try:
+        assert read(text[:place] + noise + text[place:]).n_ev >= 1
+    except InputError as error:
+        assert str(error).startswith("run.yaml")
+
+
+@given(
+    st.fixed_dictionaries(
+        {
+            "beta": st.floats(1e-6, 1e4),
+            "output": st.text("ab:# '\"01é", min_size=1).map("x{}".format),
+        },
+        optional={
+            "L": st.lists(st.integers(4, 99), min_size=2, max_size=2),
+            "schedule": st.sampled_from(["local", "sweep"]),
+            "friction": st.lists(st.floats(1e-9, 1e9), min_size=2, max_size=4),
+            "model": st.just("u1"),
+            "seed": st.integers(0, 2**64 - 1),
+        },
+    )
+)
+def test_a_written_config_reads_back_the_same(changes):
+    assert read(as_yaml(settings(**changes))) == settings(**changes)
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*ROOT.glob("configs/*"), *ROOT.glob("jobs/*")]), ids=lambda path: path.name
+)
+def test_every_shipped_file_is_valid(path):
+    assert all(config.settings.output.startswith("runs/") for config in load_configs(path))
+
+
+def test_the_docs_list_every_key():
+    docs = (ROOT / "docs/config.md").read_text()
+    assert [key for key in READERS if f"`{key}`" not in docs] == []

@@ -1,0 +1,100 @@
+"""Real processes and real MPI ranks."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+import ne_mpi
+from tests.helpers import (
+    ENDLESS,
+    ROOT,
+    command,
+    exported,
+    mpirun,
+    undisturbed,
+    write_config,
+)
+
+WITHOUT_MPI = (
+    *(sys.executable, "-c"),
+    "import sys; sys.modules['mpi4py'] = None; from ne_mpi.cli import main; sys.exit(main())",
+)
+LIMIT_FOR_EACH_TEST = ("--timeout-method=thread", "-p", "no:cacheprovider", "--with-mpi", "-q")
+
+
+def pytest_on_ranks(path, seconds, **options):
+    program = (sys.executable, "-m", "pytest", *LIMIT_FOR_EACH_TEST, f"--timeout={seconds}")
+    return command(path, program=program, launcher=mpirun(3), **options)
+
+
+def test_the_tests_that_run_on_ranks():
+    assert pytest_on_ranks(ROOT / "tests/parallel/on_ranks.py", 100).stdout.count("2 passed") == 3
+
+
+def test_an_assertion_that_fails_on_one_rank_does_not_hang_the_suite():
+    Path("test_one.py").write_text(
+        "from mpi4py import MPI\n"
+        "def test():\n    assert MPI.COMM_WORLD.rank != 1\n    MPI.COMM_WORLD.Barrier()\n"
+    )
+    assert pytest_on_ranks("test_one.py", 2, status=None).returncode != 0
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"chains": "auto"},
+        {"chains": 1, "schedule": "local", "n_step": 70, "precision": "single", "n_defects": 2},
+        {"method": "ptbc", "n_replicas": 3, "replicas": "tuned"},
+    ],
+)
+def test_every_back_end_gives_the_same_bits(changes):
+    expected, config = undisturbed(**changes), write_config(**changes)
+    command(config, "--workers", 3, "--set", "output=local", program=WITHOUT_MPI)
+    command(config, "--set", "output=mpi", launcher=mpirun(4))
+    assert exported("local") == exported("mpi") == expected
+
+
+def test_64_ranks_and_more_ranks_than_evolutions():
+    expected = undisturbed(n_ev=50)
+    done = command(write_config(n_ev=50), launcher=mpirun(64))
+    assert exported() == expected
+    assert "on 64 rank(s)" in done.stderr
+    assert "3 chain(s) can keep only about" in done.stderr
+
+
+@pytest.mark.parametrize("options", [{"launcher": mpirun(3)}, {}])
+def test_a_rank_that_raises_ends_the_job_and_is_named(options):
+    config = write_config(model="tests.faults:RaisesOnRank1", **ENDLESS)
+    done = command(config, "--workers", 2, status=None, **options)
+    assert done.returncode not in (0, 2, 75)
+    assert "rank 1 failed: ZeroDivisionError: planted" in done.stderr
+
+
+def test_a_launcher_that_does_not_match_the_library_is_refused():
+    done = command(write_config(), env={"SLURM_STEP_NUM_TASKS": "4"}, status=2)
+    assert "started 4 tasks" in done.stderr
+    assert "srun --mpi=pmi2" in done.stderr
+    assert not Path("run").exists()
+
+
+def test_a_launcher_without_any_mpi_is_refused():
+    done = command(write_config(), env={"PMI_SIZE": "2"}, program=WITHOUT_MPI, status=2)
+    assert "MPI cannot be loaded" in done.stderr
+
+
+def test_a_bad_config_gets_one_message_from_all_ranks():
+    done = command(write_config(L_d=99), launcher=mpirun(3), status=2)
+    assert done.stderr.count("L_d is 99") == 1
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("wanted", [None, 2])
+def test_one_thread_for_each_rank_unless_the_user_says_otherwise(wanted, monkeypatch):
+    for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
+        monkeypatch.delenv(name)
+    if wanted:
+        monkeypatch.setenv("OPENBLAS_NUM_THREADS", str(wanted))
+    command(write_config(observables=["tests.faults:threads"]), "--workers", 2)
+    assert set(ne_mpi.load("run")["threads"]) == {min(wanted or 1, os.cpu_count())}

@@ -1,0 +1,91 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import ne_mpi
+from ne_mpi.storage import sealed
+from ne_mpi.storage.folder import read_run
+from ne_mpi.storage.segments import SegmentWriter
+from tests import oracle
+from tests.helpers import DATA, exported, run, settings
+
+
+def test_plain_h5py_reads_the_documented_layout():
+    (path,) = run(save=["work", "cooling", "configurations"]).glob("records/*.h5")
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 1
+        assert file.attrs["program_version"] == ne_mpi.__version__
+        assert json.loads(file.attrs["config"])["n_or"] == 4
+        assert (file["work"].shape, file["Q_cooling"].shape) == ((24, 10), (24, 21))
+        assert file["work"][:, -1].tolist() == file["W"][:].tolist()
+        assert file["Q_cooling"][:, -1].tolist() == file["Q"][:].tolist()
+        z, U = file["configuration/z"][5], file["configuration/U"][5]
+        assert oracle.energy(z, U) == pytest.approx(file["energy"][5])
+        assert ne_mpi.measure(path, row=5)["Q_plaq"] == file["Q_plaq"][5]
+
+
+def test_the_csv_is_sorted_and_at_full_precision():
+    rows = list(csv.DictReader(exported(run()).splitlines()))
+    assert list(rows[0])[:5] == ["chain", "index", "W", "Q", "energy"]
+    assert [(int(r["chain"]), int(r["index"])) for r in rows] == list(np.ndindex(3, 8))
+    assert [float(row["W"]) for row in rows] == ne_mpi.load("run")["W"].tolist()
+
+
+@pytest.mark.parametrize("folder", sorted(DATA.glob("format*")), ids=lambda path: path.name)
+def test_a_run_of_each_format_opens_whole_and_goes_on(folder):
+    shutil.copytree(folder / "run", "run")
+    stored = (folder / "export.csv").read_text()
+    assert exported() == stored
+    assert ne_mpi.analyze("run").warnings == ne_mpi.analyze(folder / "run").warnings
+    columns = read_run(Path("run"), skip=()).columns
+    assert oracle.energy(columns["configuration/z"][0], columns["configuration/U"][0]) == (
+        pytest.approx(columns["energy"][0])
+    )
+    assert ne_mpi.run(folder / "run.yaml", workers=1, n_ev=12)
+    assert set(stored.splitlines()) < set(exported().splitlines())
+    assert not any(Path("run").rglob("*.damaged"))
+
+
+def test_the_current_format_has_a_sample():
+    assert (DATA / f"format{sealed.FORMAT_VERSION}/run/run.h5").exists()
+
+
+def test_a_later_format_is_refused_by_name(monkeypatch, cli):
+    with monkeypatch.context() as patch:
+        patch.setattr(sealed, "FORMAT_VERSION", 99)
+        run()
+    assert "has format 99" in cli("analyze", "run", status=2).err
+
+
+def test_a_million_evolutions_make_few_files_of_bounded_size():
+    writer = SegmentWriter(Path("run"), settings(n_ev=10**6, chains=1), "some-job")
+    for index in np.arange(10**6).reshape(100, -1):
+        writer.add({"chain": 0 * index, "index": index, "W": 1.0 * index})
+        writer.flush()
+    sizes = [path.stat().st_size for path in Path("run/records").iterdir()]
+    assert len(sizes) < 15
+    assert max(sizes) < 3 * 2**20
+    assert ne_mpi.status("run").done == 10**6
+
+
+def test_partial_results_stop_at_the_first_gap_of_each_chain():
+    whole = read_run(run()).columns
+    late = (whole["chain"] == 1) & (whole["index"] == 3)
+    writer = SegmentWriter(Path("partial"), settings(), "some-job")
+    writer.add({name: column[~late] for name, column in whole.items()})
+    writer.flush()
+    assert ne_mpi.status("partial").done == 23
+    assert np.bincount(ne_mpi.load("partial")["chain"]).tolist() == [8, 3, 8]
+
+
+def test_records_of_another_run_are_not_used():
+    (foreign,) = run(seed=2, output="other").glob("records/*.h5")
+    expected = exported(run())
+    shutil.copy(foreign, "run/records/0-0-0.h5")
+    assert exported() == expected
+    assert "belongs to another run" in ne_mpi.status("run").damaged[0]

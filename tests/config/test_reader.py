@@ -72,7 +72,7 @@ def test_values_mean_what_people_intend(line, value):
         ("output: run.yaml/x", "is a file"),
         ("seed: !!python/object/apply:os.getpid []", "Python tags are not read"),
         ("L: [8, 8", "not valid YAML"),
-        ("L: " + "[" * 5000, "nested more than"),
+        ("L: " + "[" * 50 + "]" * 50, "nested more than"),
     ],
     ids=lambda text: text[:30],
 )

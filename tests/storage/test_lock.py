@@ -52,9 +52,13 @@ def test_the_claim_of_a_living_node_holds():
 
 
 def test_parts_exclude_each_other_only_where_they_share_a_chain():
-    with Lock(Path("run"), Part(0, 2)), Lock(Path("run"), Part(1, 4)):
-        with pytest.raises(InputError, match="being written"), Lock(Path("run"), Part(2, 4)):
-            pass
+    with (
+        Lock(Path("run"), Part(0, 2)),
+        Lock(Path("run"), Part(1, 4)),
+        pytest.raises(InputError, match="being written") as refusal,
+    ):
+        Lock(Path("run"), Part(2, 4)).__enter__()
+    assert str(os.getpid()) in str(refusal.value)
 
 
 def test_a_job_that_has_lost_its_claim_notices():

@@ -43,7 +43,7 @@ def test_a_slower_prior_gets_longer_evolutions_and_pauses():
     assert fast.ess == pytest.approx(np.exp(-2 * 640 / fast.settings.n_step))
 
 
-@pytest.mark.parametrize("launcher", [(), mpirun(2)], ids=["local", "mpi"])
+@pytest.mark.parametrize("launcher", [(), mpirun(2)], ids=["local", "on ranks"])
 def test_a_tuned_config_is_complete_and_runs(launcher):
     Path("point.yaml").write_text("N: 4\nbeta: 0.9\nL: 16\nseed: 7\nn_ev: 300\n")
     done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "8s", launcher=launcher)

@@ -84,7 +84,7 @@ def test_each_command_loads_only_what_it_needs(call, never):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_outside_the_checkout_runs(source):
     subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
-    requirement, launcher = f"ne-mpi @ git+{ROOT.as_uri()}", ()
+    requirement, launcher = f"git+{ROOT.as_uri()}", ()
     if source == "wheel":
         subprocess.run(["git", "clone", "-q", ROOT, "clone"], check=True)
         subprocess.run([sys.executable, "-m", "build", "-w", "-o", ".", "clone"], check=True)

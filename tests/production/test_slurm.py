@@ -55,15 +55,15 @@ def test_an_array_over_the_chains_of_one_ensemble():
 
 
 def test_a_job_requeues_itself_until_it_is_done():
-    changes = {"n_step": 100, "n_ev": 600}
-    flags, limit = "--parsable --ntasks=2", ("--time-limit", "0:07")
+    changes = {"n_step": 100, "n_ev": 1000}
+    flags, limit = "--parsable --ntasks=2", ("--time-limit", "0:06")
     job = sbatch("requeue", flags, write_config(**changes), *limit).stdout.strip()
 
-    def has_left_the_queue():
+    def has_ended_well():
         slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # Skip SLURM's pause.
-        return not slurm("squeue", "-h", "-j", job).stdout
+        return "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout
 
-    wait_until(has_left_the_queue, 250)
+    wait_until(has_ended_well, 250)
     assert "Stopped with work left" in Path("log").read_text()
     assert exported() == exported(run(**changes, output="direct"))
 

@@ -1,0 +1,36 @@
+import argparse
+import importlib
+from pathlib import Path
+
+from ne_mpi.threads import limit_threads_at_import
+
+USUAL = ("kernels", "scaling", "simulated", "growth", "headline")
+
+
+def main() -> None:
+    limit_threads_at_import()
+    from benchmarks.baseline import Peer
+
+    parser = argparse.ArgumentParser("python -m benchmarks", description="See docs/performance.md.")
+    parser.add_argument("names", nargs="*", help=f"tempering or, by default, {' '.join(USUAL)}")
+    parser.add_argument(
+        "--peer",
+        action="append",
+        default=[],
+        type=Path,
+        help="a binary of the authors' cpn_jarzynski; repeat it for each N",
+    )
+    parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
+    parser.add_argument("--samples", type=int, default=4000, help="n_ev at the paper's point")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep those runs")
+    args = parser.parse_args()
+    if unknown := set(args.names) - {*USUAL, "tempering"}:
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    args.peers = [Peer(path) for path in args.peer]
+    for name in args.names or USUAL:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"{name}: {(module.__doc__ or '').splitlines()[0]}", flush=True)
+        module.main(args)
+
+
+main()

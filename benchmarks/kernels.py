@@ -1,0 +1,81 @@
+"""The cost of an update, against the baseline and against the multiply-add limit."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.baseline import oracle_update_timer
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
+from ne_mpi.kernels.memory import load, store
+from ne_mpi.models import build_model
+from ne_mpi.models.protocol import WHOLE
+from ne_mpi.sampling.schedules import count_visits, region_updates
+
+_VISITS_PER_UPDATE = 5 * 114**2
+_MULTIPLY_ADDS_PER_COMPONENT = 56  # 32 for the force, 4 for its products, 4 for z', 16 for bonds.
+
+
+def update_timer(margin: int = WHOLE, **changes: Any) -> Timer:
+    """Seconds for as many site visits as an update at the paper's point has."""
+    settings = shipped("paper_n21", **changes)
+    model, rng = build_model(settings), np.random.default_rng(0)
+    field = model.start(True, rng)
+    model.sweep(field, settings.beta, region_updates([WHOLE] * 5, 4, 1.0), rng)
+    count = max(2, 4 * _VISITS_PER_UPDATE // model.sites(margin))
+    sweeps = region_updates([margin] * count, 4, 1.0 if margin == WHOLE else 0.5)
+    units = count_visits(model, sweeps.margin) / _VISITS_PER_UPDATE
+    return timer(lambda: model.sweep(field, settings.beta, sweeps, rng), units)
+
+
+@numba.njit
+def _multiply_adds(data: np.ndarray, count: int) -> None:
+    """Eight independent chains of eight lanes keep the multipliers full."""
+    x = load(data, 0, 0)
+    a, b, c, d, e, f, g, h = x + 1, x + 2, x + 3, x + 4, x + 5, x + 6, x + 7, x + 8
+    for _ in range(count // 64):
+        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
+        e, f, g, h = e * x + x, f * x + x, g * x + x, h * x + x
+    store(data, 1, 0, a + b + c + d + e + f + g + h)
+
+
+def _start_timer(cache: str) -> Timer:
+    command = [sys.executable, "-m", "ne_mpi", str(CONFIGS / "demo.yaml"), "--dry-run"]
+    env = os.environ | {"NUMBA_CACHE_DIR": cache}
+    return timer(lambda: subprocess.run(command, env=env, check=True, capture_output=True))
+
+
+def main(args: Namespace) -> None:
+    for peer in args.peers:
+        timers = {p: update_timer(N=peer.N, precision=p) for p in ("double", "single")}
+        t = interleaved({"peer": peer.update_timer(114)} | timers, args.rounds)
+        show(f"N = {peer.N}: an update of the authors' program", 1e3 * t["peer"], " ms")
+        for precision in timers:
+            show(f"N = {peer.N}: times faster in {precision} precision", t["peer"] / t[precision])
+    if not args.peers:
+        model = build_model(shipped("paper_n21"))
+        fields = model.pack(model.start(True, np.random.default_rng(0))).values()
+        t = interleaved({"oracle": oracle_update_timer(*fields), "ours": update_timer()}, 3)
+        show("times faster than the NumPy oracle", t["oracle"] / t["ours"])
+
+    local = {"schedule": "local", "L_d": 4, "n_defects": 9}
+    others = {f"margin {m} around 9 defects of 4": update_timer(m, **local) for m in (0, 2, 6)}
+    others["margin 0 around 1 defect of 24"] = update_timer(0, schedule="local")
+    others["L = 360"] = update_timer(L=360)
+    count = 10 * _VISITS_PER_UPDATE * 21 * _MULTIPLY_ADDS_PER_COMPONENT
+    timers = {"double": update_timer(), "single": update_timer(precision="single")}
+    timers["limit"] = timer(lambda: _multiply_adds(np.full((2, 8), 0.5), count), 10)
+    t = interleaved(timers | others, args.rounds)
+    show("an update in double precision", 1e3 * t["double"], " ms")
+    show("gain of single precision", t["double"] / t["single"])
+    show("time over the multiply-add limit", t["double"] / t["limit"])
+    for name in others:
+        show(f"cost per site, {name}", t[name] / t["double"])
+    with tempfile.TemporaryDirectory() as cache:
+        start = _start_timer(cache)
+        print(f"  a first start takes {start():.1f} s, and a warm one {start():.1f} s")

@@ -1,0 +1,41 @@
+"""Interleaved timing. A shared machine changes its speed, so only neighbouring timings compare."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.config.campaign import load_configs
+from ne_mpi.config.document import from_python
+from ne_mpi.config.settings import Settings
+
+CONFIGS = Path(__file__).parent.parent / "configs"
+Timer = Callable[[], float]
+"""Does some work, and returns the seconds for each unit of it."""
+
+
+def shipped(name: str, **changes: Any) -> Settings:
+    return load_configs(CONFIGS / f"{name}.yaml", from_python(changes, name).items(""))[0].settings
+
+
+def timer(action: Callable[[], object], units: float = 1) -> Timer:
+    def measure() -> float:
+        began = time.perf_counter()
+        action()
+        return (time.perf_counter() - began) / units
+
+    return measure
+
+
+def interleaved(timers: Mapping[str, Timer], rounds: int) -> dict[str, np.ndarray]:
+    """A first round warms up, and is dropped."""
+    table = np.array([[measure() for measure in timers.values()] for _ in range(rounds + 1)])
+    return dict(zip(timers, table[1:].T, strict=True))
+
+
+def show(what: str, values: np.ndarray, unit: str = "") -> None:
+    """The median over the rounds, and its quartiles."""
+    low, middle, high = np.percentile(values, [25, 50, 75])
+    print(f"  {what:<58} {middle:.3g}{unit}  ({low:.3g} to {high:.3g})", flush=True)

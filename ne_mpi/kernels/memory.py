@@ -44,8 +44,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, offset
     """Emit the address of element number `offset` of array[row]."""
     view = context.make_array(kind)(context, builder, array)
     stride = builder.extract_value(view.strides, 0)
-    start = cgutils.pointer_add(builder, view.data, builder.mul(row, stride))
-    return builder.gep(start, [offset])
+    return cgutils.pointer_add(builder, builder.gep(view.data, [offset]), builder.mul(row, stride))
 
 
 def _block_address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
@@ -99,15 +98,15 @@ def zero_block(typer: Any, array: Any) -> Any:
 
 
 @intrinsic
-def indices(typer: Any, table: Any, row: Any) -> Any:
-    """The 8 numbers of table[row]."""
+def indices(typer: Any, table: Any, row: Any, first: Any, step: Any) -> Any:
+    """8 numbers of table[row], laid flat: from `first` on, and `step` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, row = args
-        places = [_address(context, builder, table, array, row, row.type(k)) for k in range(WIDTH)]
-        return _load_indices(context, builder, places)
+        start = _address(context, builder, table, args[0], args[1], args[2])
+        offsets = [builder.mul(args[3], args[3].type(k)) for k in range(WIDTH)]
+        return _load_indices(context, builder, [builder.gep(start, [k]) for k in offsets])
 
-    return _INDICES(table, types.intp), emit
+    return _INDICES(table, types.intp, types.intp, types.intp), emit
 
 
 @intrinsic

@@ -166,6 +166,16 @@ def where(typer: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def as_mask(typer: Any, bits: Any) -> Any:
+    """The mask that is set in lane k if bit k is."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(MASK))
+
+    return MASK(types.uint8), emit
+
+
+@intrinsic
 def any_lane(typer: Any, mask: Any) -> Any:
     """Whether the mask is set in at least one lane."""
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ne_mpi.kernels.cache import Kernel, inline
 from ne_mpi.kernels.memory import Indices, indices
-from ne_mpi.kernels.vectors import WIDTH
-from ne_mpi.models.lattice import DOWN, DOWN2, Lattice
+from ne_mpi.kernels.vectors import WIDTH, Lanes, as_mask, where
+from ne_mpi.models.lattice import DOWN, DOWN2, HERE, Lattice
 from ne_mpi.models.protocol import WHOLE
 
 BEHIND = [DOWN, DOWN + 1, DOWN2, DOWN2 + 1]
@@ -24,16 +24,14 @@ class Plan(NamedTuple):
     """A lattice and the batches of its regions, in the form that kernels take."""
 
     neighbours: np.ndarray
-    defect: np.ndarray
-    """[site, 1]: 1 where the μ = 0 link is in a defect, else 0. Complex, to suit `gather`."""
     defect_sites: np.ndarray
     first_batch: np.ndarray
     """The region of margin m has the batches first_batch[m + 1] to first_batch[m + 2]."""
-    sites: np.ndarray
-    """[batch, lane]. Spare lanes repeat the first site."""
+    stencil: np.ndarray
+    """[batch, lane, direction]: a site's neighbours and itself. Spare lanes repeat the first."""
+    in_defect: np.ndarray
+    """[batch, direction]: a bit for each lane, set where that site's μ = 0 link is in a defect."""
     n_sites: np.ndarray
-    near_defect: np.ndarray
-    """Whether any term of this batch depends on c."""
     settles: np.ndarray
     """[batch, lane]: whether no site BEHIND this one changes later in the sweep."""
     first_unsettled: np.ndarray
@@ -47,9 +45,21 @@ def batches_of(plan: Plan, margin: int) -> range:
 
 
 @inline
-def sites_and_c(plan: Plan, batch: int, c: float) -> tuple[Indices, float]:
-    """The sites of a batch, and c or, where it plays no part, the cheaper 1."""
-    return indices(plan.sites, batch), c if plan.near_defect[batch] else 1.0
+def sites_at(plan: Plan, batch: int, direction: int) -> Indices:
+    """The sites of a batch, or the neighbour of each in one direction."""
+    return indices(plan.stencil, batch, direction, HERE + 1)
+
+
+@inline
+def neighbours_of(plan: Plan, batch: int, lane: int) -> Indices:
+    """All neighbours of one site."""
+    return indices(plan.stencil, batch, lane * (HERE + 1), 1)
+
+
+@inline
+def coupling(plan: Plan, batch: int, direction: int, c: float) -> Lanes:
+    """k at those sites: c in a defect and 1 elsewhere."""
+    return where(as_mask(plan.in_defect[batch, direction]), c, 1.0)
 
 
 def make_plan(lattice: Lattice, margins: Iterable[int], in_order: bool = False) -> Plan:
@@ -59,15 +69,14 @@ def make_plan(lattice: Lattice, margins: Iterable[int], in_order: bool = False) 
     sites, count, settles, unsettled = (np.concatenate(table) for table in zip(*parts, strict=True))
     lengths = np.zeros((wanted[-1] + 3, 2), np.int64)
     lengths[np.add(wanted, 2)] = [(len(part[0]), len(part[-1])) for part in parts]
-    near_defect = lattice.defect | lattice.defect[lattice.neighbours].any(axis=1)
+    stencil = np.dstack([lattice.neighbours[sites], sites]).astype(np.uint32)
     return Plan(
         neighbours=lattice.neighbours,
-        defect=lattice.defect.astype(complex).reshape(-1, 1),
         defect_sites=np.flatnonzero(lattice.defect),
         first_batch=np.cumsum(lengths[:, 0]).astype(np.uint32),
-        sites=sites.astype(np.uint32),
+        stencil=stencil,
+        in_defect=np.packbits(lattice.defect[stencil], axis=1, bitorder="little")[:, 0].copy(),
         n_sites=count.astype(np.uint32),
-        near_defect=near_defect[sites].any(axis=1),
         settles=settles,
         first_unsettled=np.cumsum(lengths[:, 1]),
         unsettled=unsettled,

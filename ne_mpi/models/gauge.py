@@ -9,32 +9,20 @@ from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.memory import Indices, gather, look_up, scatter
 from ne_mpi.kernels.samplers import heat_bath_link, overrelax_link
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, complex_lanes, lanes, where
-from ne_mpi.models.batches import Plan
-from ne_mpi.models.lattice import DOWN, UP, Lattice
+from ne_mpi.kernels.vectors import ComplexLanes, complex_lanes, lanes
+from ne_mpi.models.batches import Plan, sites_at
+from ne_mpi.models.lattice import DOWN, HERE, UP, Lattice
 
 
 @inline
-def step(plan: Plan, x: Indices, direction: int) -> Indices:
-    return look_up(plan.neighbours, x, direction)
-
-
-@inline
-def coupling(plan: Plan, x: Indices, c: float) -> Lanes:
-    """k(x): c in a defect and 1 elsewhere."""
-    if c == 1.0:
-        return lanes(1.0)
-    return where(gather(plan.defect, x, 0).real > 0.0, c, 1.0)
-
-
-@inline
-def staples(U: np.ndarray, plan: Plan, x: Indices, mu: int) -> tuple[ComplexLanes, ComplexLanes]:
+def staples(U: np.ndarray, plan: Plan, batch: int, mu: int) -> tuple[ComplexLanes, ComplexLanes]:
     """The two paths of three links from x to x + μ: by x + ν, and by x - ν."""
     nu = 1 - mu
-    up, above, below = step(plan, x, UP + mu), step(plan, x, UP + nu), step(plan, x, DOWN + nu)
+    x, up = sites_at(plan, batch, HERE), sites_at(plan, batch, UP + mu)
+    above, below = sites_at(plan, batch, UP + nu), sites_at(plan, batch, DOWN + nu)
     upper = gather(U, x, nu) * gather(U, above, mu) * conj(gather(U, up, nu))
     lower = conj(gather(U, below, nu)) * gather(U, below, mu)
-    return upper, lower * gather(U, step(plan, below, UP + mu), nu)
+    return upper, lower * gather(U, look_up(plan.neighbours, below, UP + mu), nu)
 
 
 @inline

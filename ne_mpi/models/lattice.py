@@ -11,6 +11,7 @@ from ne_mpi.models.protocol import WHOLE
 
 # Columns of the neighbour table. Add the direction μ to each.
 UP, DOWN, UP2, DOWN2 = 0, 2, 4, 6
+HERE = 8  # In a stencil, the site itself follows its neighbours.
 
 
 class Lattice:

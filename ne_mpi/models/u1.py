@@ -11,9 +11,9 @@ from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cache import Kernel, inline
 from ne_mpi.kernels.random import Random
 from ne_mpi.models import gauge
-from ne_mpi.models.batches import Plan, batches_of, make_plan, sites_and_c
-from ne_mpi.models.gauge import coupling, staples, step, theta_force, update_link
-from ne_mpi.models.lattice import DOWN, UP, Lattice
+from ne_mpi.models.batches import Plan, batches_of, coupling, make_plan, sites_at
+from ne_mpi.models.gauge import staples, theta_force, update_link
+from ne_mpi.models.lattice import DOWN, HERE, UP, Lattice
 from ne_mpi.models.protocol import Arrays, Sweeps
 
 
@@ -37,11 +37,11 @@ def run_sweeps(
 ) -> None:
     for n in range(len(sweeps.c)):
         for batch in batches_of(plan, sweeps.margin[n]):
-            x, c = sites_and_c(plan, batch, sweeps.c[n])
+            x, c = sites_at(plan, batch, HERE), sweeps.c[n]
             for mu in (0, 1):
-                upper, lower = staples(U, plan, x, mu)
-                below = step(plan, x, DOWN + 1 - mu)
-                force = beta * (coupling(plan, x, c) * upper + coupling(plan, below, c) * lower)
+                upper, lower = staples(U, plan, batch, mu)
+                force = beta * coupling(plan, batch, HERE, c) * upper
+                force = force + beta * coupling(plan, batch, DOWN + 1 - mu, c) * lower
                 force = force + theta_force(upper, lower, mu, theta)
                 update_link(U, x, mu, force, sweeps.heat_bath[n], random)
         after[n] = defect_action(U, plan)

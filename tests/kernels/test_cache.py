@@ -44,7 +44,7 @@ def test_an_unwritable_home_and_a_changed_helper(monkeypatch):
 def test_a_cpu_with_only_avx2_gets_correct_vector_code():
     env = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
     tests = ROOT / "tests/models/test_cpn.py"
-    chosen = "(every_force and 0.37) or cooling or norms"
+    chosen = "21 and (every_force or cooling or norms)"
     command("-k", chosen, tests, program=(sys.executable, "-m", "pytest", "-q"), env=env)
     script = (
         "import numba; from ne_mpi.kernels.memory import load, store\n"

@@ -13,7 +13,7 @@ from tests.helpers import settings
 
 BETA = 0.7
 CASES = [(2, (4, 4), 4), (3, (5, 7), 1), (4, (9, 4), 3), (10, (6, 11), 11), (21, (13, 12), 5)]
-each_case = pytest.mark.parametrize(("N", "L", "L_d"), [*CASES, (41, (7, 5), 2)])
+each_case = pytest.mark.parametrize(("N", "L", "L_d"), [*CASES, (41, (7, 5), 2), (70, (4, 5), 1)])
 each_c = pytest.mark.parametrize("c", [0.0, 0.37, 1.0])
 
 
@@ -32,7 +32,7 @@ def overrelaxation(c, margin=WHOLE, count=1):
 
 def groups_in_kernel_order(model, L0, margin):
     plan = model._plan
-    batches = plan.sites[plan.first_batch[margin + 1] : plan.first_batch[margin + 2]]
+    batches = plan.stencil[plan.first_batch[margin + 1] : plan.first_batch[margin + 2], :, -1]
     return [np.divmod(np.unique(batch), L0)[::-1] for batch in batches]
 
 
@@ -117,7 +117,7 @@ def test_overrelaxation_conserves_the_action(N, L, L_d, c, theta):
     before = z_and_U(model, field)
     model.sweep(field, BETA, overrelaxation(c, count=10), rng)
     assert action(*z_and_U(model, field)) == approx(action(*before), abs=1e-8)
-    assert abs(z_and_U(model, field)[0] - before[0]).mean() > 0.05
+    assert np.linalg.norm(z_and_U(model, field)[0] - before[0], axis=-1).mean() > 0.1
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-13), ("single", 5e-6)])

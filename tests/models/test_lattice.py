@@ -37,6 +37,6 @@ def test_batches_cover_a_region_once_with_independent_sites(L0, L1, L_d, margin,
     lattice = Lattice(settings(L=(L0, L1), L_d=L_d, n_defects=1 + two))
     plan = make_plan(lattice, [margin])
     numbers = range(plan.first_batch[margin + 1], plan.first_batch[margin + 2])
-    batches = [plan.sites[n, : plan.n_sites[n]] for n in numbers]
+    batches = [plan.stencil[n, : plan.n_sites[n], -1] for n in numbers]
     assert sorted(np.concatenate(batches)) == lattice.region(margin).tolist()
     assert not any(np.isin(lattice.neighbours[batch], batch).any() for batch in batches)

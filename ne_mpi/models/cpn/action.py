@@ -13,29 +13,35 @@ from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.memory import Indices, gather, load, store, zero_block
 from ne_mpi.kernels.vectors import Block, ComplexLanes, times_i
-from ne_mpi.models.batches import Plan, sites_and_c
+from ne_mpi.models.batches import Plan, coupling, sites_at
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.gauge import coupling, step
-from ne_mpi.models.lattice import DOWN, DOWN2, UP, UP2, Lattice
+from ne_mpi.models.lattice import DOWN, DOWN2, HERE, UP, UP2, Lattice
 
 C1, C2 = 4 / 3, -1 / 12
 
 
 @inline
-def weighted_link(field: Field, plan: Plan, x: Indices, mu: int, c: float) -> ComplexLanes:
-    """k_μ(x) U_μ(x)"""
-    link = gather(field.U, x, mu)
-    return coupling(plan, x, c) * link if mu == 0 and c != 1.0 else link
+def weighted_link(field: Field, plan: Plan, batch: int, at: int, mu: int, c: float) -> ComplexLanes:
+    """k_μ U_μ, at the sites of a batch or their neighbours in one direction."""
+    link = gather(field.U, sites_at(plan, batch, at), mu)
+    return coupling(plan, batch, at, c) * link if mu == 0 else link
 
 
 @inline
-def link_force(field: Field, plan: Plan, x: Indices, mu: int, c: float) -> ComplexLanes:
+def bond(field: Field, plan: Plan, batch: int, at: int, column: int) -> ComplexLanes:
+    return gather(field.bonds, sites_at(plan, batch, at), column)
+
+
+@inline
+def link_force(field: Field, plan: Plan, batch: int, mu: int, c: float) -> ComplexLanes:
     """The force on U_μ(x): from its own hop, and the long hops that begin and end with it."""
-    up, up2, down = step(plan, x, UP + mu), step(plan, x, UP2 + mu), step(plan, x, DOWN + mu)
-    begins = conj(weighted_link(field, plan, up, mu, c)) * gather(field.bonds, up2, FAR + mu)
-    ends = conj(weighted_link(field, plan, down, mu, c)) * gather(field.bonds, up, FAR + mu)
-    force = C1 * gather(field.bonds, up, NEAR + mu) + C2 * (begins + ends)
-    return coupling(plan, x, c) * force if mu == 0 and c != 1.0 else force
+    up, up2, down = UP + mu, UP2 + mu, DOWN + mu
+    after = conj(weighted_link(field, plan, batch, up, mu, c))
+    before = conj(weighted_link(field, plan, batch, down, mu, c))
+    begins = after * bond(field, plan, batch, up2, FAR + mu)
+    ends = before * bond(field, plan, batch, up, FAR + mu)
+    force = C1 * bond(field, plan, batch, up, NEAR + mu) + C2 * (begins + ends)
+    return coupling(plan, batch, HERE, c) * force if mu == 0 else force
 
 
 @inline
@@ -47,12 +53,11 @@ def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
 @inline
 def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) -> None:
     """The factors h_n in the force F = Σ_n h_n z(neighbour n) on each site of a batch."""
-    x, c = sites_and_c(plan, batch, c)
     for mu in (0, 1):
-        forward = weighted_link(field, plan, x, mu, c)
-        backward = conj(weighted_link(field, plan, step(plan, x, DOWN + mu), mu, c))
-        further = weighted_link(field, plan, step(plan, x, UP + mu), mu, c)
-        further_back = conj(weighted_link(field, plan, step(plan, x, DOWN2 + mu), mu, c))
+        forward = weighted_link(field, plan, batch, HERE, mu, c)
+        backward = conj(weighted_link(field, plan, batch, DOWN + mu, mu, c))
+        further = weighted_link(field, plan, batch, UP + mu, mu, c)
+        further_back = conj(weighted_link(field, plan, batch, DOWN2 + mu, mu, c))
         set_hop(hops, UP + mu, C1 * forward)
         set_hop(hops, DOWN + mu, C1 * backward)
         set_hop(hops, UP2 + mu, C2 * (forward * further))

@@ -17,6 +17,7 @@ from ne_mpi.models.lattice import DOWN, DOWN2
 
 # Columns of the bonds. Add the direction μ to each.
 NEAR, FAR = 0, 2
+_MOST_UNROLLED = 12
 
 BondSums: TypeAlias = tuple[Block, ...]
 
@@ -30,6 +31,8 @@ class Field(NamedTuple):
     """[site, NEAR + μ or FAR + μ]"""
     bond_parts: np.ndarray
     """The same memory as `bonds`, seen as real numbers."""
+    unrolled: tuple[bool, ...]
+    """An entry for each block, unless there are many. The compiler knows a tuple's length."""
 
 
 class Scratch(NamedTuple):
@@ -45,7 +48,8 @@ def empty_field(volume: int, N: int, real: type) -> Field:
     width = BLOCK_BYTES // np.dtype(real).itemsize
     z = aligned_zeros((volume, -(-2 * N // width), width), real)
     bonds = aligned_zeros((volume, 4), np.result_type(real, np.complex64))
-    return Field(z, aligned_zeros((volume, 2), bonds.dtype), bonds, bonds.view(real))
+    unrolled = (True,) * z.shape[1] if z.shape[1] <= _MOST_UNROLLED else ()
+    return Field(z, aligned_zeros((volume, 2), bonds.dtype), bonds, bonds.view(real), unrolled)
 
 
 def empty_scratch(field: Field) -> Scratch:
@@ -57,6 +61,11 @@ def empty_scratch(field: Field) -> Scratch:
 def spins(field: Field, N: int) -> np.ndarray:
     """A view of z as complex numbers, indexed by [site, component]."""
     return field.z.reshape(len(field.z), -1).view(field.U.dtype)[:, :N]
+
+
+@inline
+def blocks_of(field: Field) -> range:
+    return range(len(field.unrolled) or field.z.shape[1])
 
 
 @inline
@@ -80,8 +89,8 @@ def add_to_bonds(s: BondSums, a: Block, z: np.ndarray, around: Indices, j: int) 
 def refresh_bonds(field: Field, plan: Plan, sites: np.ndarray) -> None:
     z = field.z
     for x in sites:
-        around, sums = indices(plan.neighbours, x), no_bonds(z)
-        for j in range(z.shape[1]):
+        around, sums = indices(plan.neighbours, x, 0, 1), no_bonds(z)
+        for j in blocks_of(field):
             sums = add_to_bonds(sums, load(z, x, j), z, around, j)
         store(field.bond_parts, x, 0, totals(sums))
 

@@ -11,7 +11,6 @@ import numpy as np
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.memory import (
     align_stack,
-    indices,
     lane_of_rows,
     load,
     prefetch,
@@ -20,10 +19,11 @@ from ne_mpi.kernels.memory import (
 )
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import WIDTH, Lanes, lanes, sqrt, totals, where
-from ne_mpi.models.batches import Plan, batches_of, sites_and_c
+from ne_mpi.models.batches import Plan, batches_of, neighbours_of, sites_at
 from ne_mpi.models.cpn.action import defect_sum, find_hops, link_force, site_force
-from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, no_bonds, settle_bonds
+from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, blocks_of, no_bonds, settle_bonds
 from ne_mpi.models.gauge import staples, theta_force, update_link
+from ne_mpi.models.lattice import HERE, UP2
 from ne_mpi.models.protocol import Sweeps
 
 FF, FZ, ZZ = 0, 1, 2  # Rows of the scratch sums: |F|², Re F†z and |z|².
@@ -71,10 +71,10 @@ def find_forces(
     for lane in range(WIDTH):
         ff = fz = zz = zero_block(z)
         if lane < plan.n_sites[batch]:
-            x = plan.sites[batch, lane]
-            around, hop = indices(plan.neighbours, x), lane_of_rows(scratch.hops, lane)
-            for j in range(z.shape[1]):
-                prefetch(z, x + 4, j)
+            x = plan.stencil[batch, lane, HERE]
+            around, hop = neighbours_of(plan, batch, lane), lane_of_rows(scratch.hops, lane)
+            for j in blocks_of(field):
+                prefetch(z, around[UP2 + 1] + 4, j)  # The one row that is new to the cache.
                 force, spin = site_force(z, around, hop, n_terms, j), load(z, x, j)
                 store(scratch.force, lane, j, force)
                 ff += force * force
@@ -103,10 +103,10 @@ def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch
     store(scratch.factors, 0, 0, a)
     store(scratch.factors, 1, 0, b)
     for lane in range(plan.n_sites[batch]):
-        x, settles = plan.sites[batch, lane], plan.settles[batch, lane]
+        x, settles = plan.stencil[batch, lane, HERE], plan.settles[batch, lane]
         of_force, of_z = scratch.factors[0, lane], scratch.factors[1, lane]
-        around, sums = indices(plan.neighbours, x), no_bonds(z)
-        for j in range(z.shape[1]):
+        around, sums = neighbours_of(plan, batch, lane), no_bonds(z)
+        for j in blocks_of(field):
             spin = of_force * load(scratch.force, lane, j) + of_z * load(z, x, j)
             store(z, x, j, spin)
             if settles:
@@ -154,11 +154,11 @@ def sweep_links(
 ) -> None:
     align_stack()
     for batch in batches_of(plan, margin):
-        x, c_here = sites_and_c(plan, batch, c)
+        x = sites_at(plan, batch, HERE)
         for mu in (0, 1):
-            force = theory.g * link_force(field, plan, x, mu, c_here)
+            force = theory.g * link_force(field, plan, batch, mu, c)
             if theory.theta != 0.0:
-                upper, lower = staples(field.U, plan, x, mu)
+                upper, lower = staples(field.U, plan, batch, mu)
                 force = force + theta_force(upper, lower, mu, theory.theta)
             update_link(field.U, x, mu, force, heat_bath, random)
 

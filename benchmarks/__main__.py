@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ne_mpi.threads import limit_threads_at_import
 
-USUAL = ("kernels", "scaling", "simulated", "growth", "headline")
+NAMES = ("kernels", "scaling", "simulated", "growth", "headline")
 
 
 def main() -> None:
@@ -12,7 +12,7 @@ def main() -> None:
     from benchmarks.baseline import Peer
 
     parser = argparse.ArgumentParser("python -m benchmarks", description="See docs/performance.md.")
-    parser.add_argument("names", nargs="*", help=f"tempering or, by default, {' '.join(USUAL)}")
+    parser.add_argument("names", nargs="*", help=f"default: {' '.join(NAMES)}")
     parser.add_argument(
         "--peer",
         action="append",
@@ -21,13 +21,12 @@ def main() -> None:
         help="a binary of the authors' cpn_jarzynski; repeat it for each N",
     )
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
-    parser.add_argument("--samples", type=int, default=4000, help="n_ev at the paper's point")
-    parser.add_argument("--keep", type=Path, help="a new folder in which to keep those runs")
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
     args = parser.parse_args()
-    if unknown := set(args.names) - {*USUAL, "tempering"}:
+    if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
     args.peers = [Peer(path) for path in args.peer]
-    for name in args.names or USUAL:
+    for name in args.names or NAMES:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"{name}: {(module.__doc__ or '').splitlines()[0]}", flush=True)
         module.main(args)

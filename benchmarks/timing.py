@@ -29,10 +29,11 @@ def timer(action: Callable[[], object], units: float = 1) -> Timer:
     return measure
 
 
-def interleaved(timers: Mapping[str, Timer], rounds: int) -> dict[str, np.ndarray]:
-    """A first round warms up, and is dropped."""
-    table = np.array([[measure() for measure in timers.values()] for _ in range(rounds + 1)])
-    return dict(zip(timers, table[1:].T, strict=True))
+def interleaved(
+    timers: Mapping[str, Timer], rounds: int, warm_up: bool = True
+) -> dict[str, np.ndarray]:
+    table = [[measure() for measure in timers.values()] for _ in range(warm_up + rounds)]
+    return dict(zip(timers, np.transpose(table[-rounds:]), strict=True))
 
 
 def show(what: str, values: np.ndarray, unit: str = "") -> None:

@@ -33,31 +33,42 @@ class Motion(NamedTuple):
     tau: float
     Q2: float
     update_time: float
+    decays: float
+    """How many times tau the walks have lasted."""
 
 
-def find_motion(walks: Sequence[Walk]) -> Motion | None:
-    """None if Q is frozen, or too slow for these walks to tell."""
-    walks = [walk for walk in walks if len(walk.charges) >= 20]
-    if not walks:
+def find_motion(walks: Sequence[Walk], typical_Q2: float | None = None) -> Motion | None:
+    """None if Q is frozen, or too slow for these walks to tell.
+
+    ρ(t) = 1 - ⟨(Q(t) - Q(0))²⟩ / 2⟨Q²⟩. Most of its noise comes from ⟨Q²⟩, which all priors nearly
+    share. So the typical value takes the place of this prior's own wherever the two agree.
+    """
+    series = [np.rint(walk.charges) for walk in walks if len(walk.charges) >= 20]
+    if sum(np.count_nonzero(np.diff(q)) for q in series) < _FEWEST_JUMPS:
         return None
-    series = [np.rint(walk.charges) for walk in walks]
     Q = np.concatenate(series)
-    if sum(np.count_nonzero(np.diff(q)) for q in series) < _FEWEST_JUMPS or Q.min() * Q.max() >= 0:
+    Q2 = float(np.mean(Q**2))  # About zero: a chain that flickers around one sector is frozen too.
+    amplitude, decay = _fit_decay(series, Q2)
+    decays = len(Q) * (1 - decay)
+    if decays < _FEWEST_DECAYS or Q.min() * Q.max() >= 0:
         return None
-    # About zero, not about the mean: a chain that flickers around one sector is frozen too.
-    rho: list[float] = []
-    while len(rho) < 2 or (rho[-1] > 0.4 * rho[0] > 0 and len(rho) < min(map(len, series)) // 4):
-        lag = len(rho) + 1
-        pairs = np.concatenate([[q[:-lag], q[lag:]] for q in series], axis=1)
-        rho.append(float(np.mean(pairs[0] * pairs[1]) / max(np.mean(pairs**2), 1e-12)))
-    decay = sum(rho[1:]) / sum(rho[:-1]) if rho[0] > 0.2 else 0.0
-    decay = max(decay, rho[0], 0.02)
-    if len(Q) * (1 - decay) < _FEWEST_DECAYS:
-        return None
+    if typical_Q2 and abs(np.log(Q2 / typical_Q2)) < 3 * np.sqrt(2 / decays):
+        amplitude, decay = _fit_decay(series, typical_Q2)
     interval = np.mean([walk.interval for walk in walks])
     update_time = float(np.median([walk.update_time for walk in walks]))
-    amplitude = max(rho[0], 0.02) / decay
-    return Motion(amplitude, -interval / np.log(decay), float(np.mean(Q**2)), update_time)
+    return Motion(amplitude, -interval / np.log(min(decay, 0.999)), Q2, update_time, decays)
+
+
+def _fit_decay(series: Sequence[np.ndarray], Q2: float) -> tuple[float, float]:
+    """ρ(k) = amplitude × decay^k, from the lags over which it falls by half."""
+    rho: list[float] = []
+    while len(rho) < 2 or (rho[-1] > rho[0] / 2 > 0 and len(rho) < min(map(len, series)) // 4):
+        lag = len(rho) + 1
+        steps = np.concatenate([q[lag:] - q[:-lag] for q in series])
+        rho.append(1 - float(np.mean(steps**2)) / (2 * Q2))
+    first = max(rho[0], 0.02)
+    decay = max(first, sum(rho[1:]) / sum(rho[:-1]) if first > 0.2 else 0)
+    return first / decay, decay
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import statistics
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -74,7 +75,9 @@ class Search:
             runner.start = walks[-1].end
             runner.walks += [walk._replace(end={}) for walk in walks]
             runner.motion = motion = find_motion(runner.walks)
-            pace = f"Q decays in {motion.tau:.3g} updates" if motion else "Q is frozen or slow"
+            pace = (
+                f"Q decays in about {motion.tau:.0f} updates" if motion else "Q is frozen or slow"
+            )
             log.info("%s: %s.", describe_prior(runner.settings), pace)
         return runners
 
@@ -104,14 +107,18 @@ class Search:
 
 
 def _moving(runners: Sequence[Runner]) -> list[Runner]:
-    """Noise at a defect can pass for motion. But then ⟨Q²⟩ falls far short of the others'."""
-    variances = sorted(runner.motion.Q2 for runner in runners if runner.motion)
-    if not variances:
+    """Those in which Q moves, each with its motion refined by what the others know of ⟨Q²⟩."""
+    motions = [runner.motion for runner in runners if runner.motion]
+    if not motions:
         raise RunError(
-            "Q is frozen in every prior that was tried, up to whole open lines, so no config was "
-            "written. Give a longer --budget, or choose a larger lattice or a smaller beta."
+            "Q is frozen in every prior that was tried, so no config was written. Give a longer "
+            "--budget, or choose a larger lattice or a smaller beta."
         )
-    least = (variances[len(variances) // 2] - 1) / 3
+    typical = sum(m.Q2 * m.decays for m in motions) / sum(m.decays for m in motions)
+    for runner in runners:
+        runner.motion = find_motion(runner.walks, typical)
+    # Noise at a defect can pass for motion. But then ⟨Q²⟩ falls far short of the others'.
+    least = (statistics.median(m.Q2 for m in motions) - 1) / 3
     return [runner for runner in runners if runner.motion and least < runner.motion.Q2]
 
 

@@ -22,6 +22,13 @@ def test_the_decay_time_of_a_known_series(tau):
     assert abs(np.mean(found) - 10 * tau) < 4 * np.std(found) / np.sqrt(20)
 
 
+def test_knowing_the_typical_variance_sharpens_the_decay_time_and_a_wrong_one_is_ignored():
+    walks = [[walk(row)] for row in 5 * correlated(np.random.default_rng(1), 8, (100, 600))]
+    alone, helped, misled = ([find_motion(w, Q2).tau for w in walks] for Q2 in (None, 25, 500))
+    assert np.std(helped) < np.std(alone)
+    assert misled == alone
+
+
 @pytest.mark.parametrize(
     "charges",
     [
@@ -37,7 +44,7 @@ def test_a_frozen_charge_is_not_taken_for_a_moving_one(charges):
 
 def test_a_slower_prior_gets_longer_evolutions_and_pauses():
     dissipation = Dissipation(settings(schedule="local", n_step=640), 2.0, 3.0, np.ones(10))
-    fast, slow = (cheapest(Motion(1, tau, 1, 1), dissipation, 1) for tau in (10, 1000))
+    fast, slow = (cheapest(Motion(1, tau, 1, 1, 99), dissipation, 1) for tau in (10, 1000))
     assert fast.settings.n_relax < slow.settings.n_relax
     assert fast.settings.n_step < slow.settings.n_step
     assert fast.ess == pytest.approx(np.exp(-2 * 640 / fast.settings.n_step))

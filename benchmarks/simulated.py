@@ -1,0 +1,85 @@
+"""SIMULATED: the real scheduler on many ranks, with costs measured on this machine."""
+
+import pickle
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.simulator import Cluster, Timing
+from benchmarks.timing import shipped, timer
+from ne_mpi.config.settings import Settings
+from ne_mpi.parallel import messages as m
+from ne_mpi.parallel.coordinator import Coordinator
+from ne_mpi.parallel.layout import Costs, choose_chains
+from ne_mpi.production.simulation import build_sampler
+from ne_mpi.records import Record, as_columns
+from ne_mpi.storage.segments import SegmentWriter
+
+_SECONDS_OF_PRODUCTION = {"paper_n21": 900, "tuned_n21": 120}
+_BYTES_PER_SECOND = 1e9  # Assumed: a slow network.
+_SECONDS_FOR_MPI = 50e-6  # Assumed, for each letter.
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    return float(np.median([timer(action)() for _ in range(5)]))
+
+
+def _seconds_for_a_letter(settings: Settings, record: Record, rows: int) -> float:
+    """Rank 0's real work: unpacking, ticking off and writing."""
+    letters = [
+        pickle.dumps(m.Results(as_columns([record] * rows) | {"index": index}))
+        for index in np.arange(500 * rows).reshape(-1, rows)
+    ]
+
+    def read_all() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            writer = SegmentWriter(Path(folder), settings, "job")
+            coordinator = Coordinator(1, {0: m.Todo(0, 10**9)}, lambda *_: None, writer.add)
+            for letter in letters:
+                coordinator.receive(1, pickle.loads(letter))
+            writer.flush()
+
+    return _seconds(read_all) / len(letters)
+
+
+def measure_timing(settings: Settings) -> Timing:
+    sampler = build_sampler(settings)
+    per_visit = float(np.median([sampler.warm_up() for _ in range(5)]))
+    chain, model = sampler.begin(0), sampler.model
+    state, update = sampler.freeze(chain), per_visit * sampler.markov.visits_per_update
+    *_, record = sampler.evolve(state)
+    one, many = (_seconds_for_a_letter(settings, record or {}, rows) for rows in (1, 31))
+    return Timing(
+        thermalisation=settings.n_therm * update,
+        relaxation=settings.n_relax * update,
+        evolution=sampler.evolution.visits * per_visit,
+        block=2e6 * per_visit,
+        measurement=_seconds(lambda: model.measure(model.unpack(state.arrays))),
+        copy=_seconds(lambda: sampler.freeze(chain)),
+        transfer=sum(a.nbytes for a in state.arrays.values()) / _BYTES_PER_SECOND,
+        letter=one + _SECONDS_FOR_MPI,
+        record=max(many - one, 0) / 30,
+    )
+
+
+def main(args: Namespace) -> None:
+    print("  config     ranks  chains      n_ev  updates  of these thermalising  rank 0's letters")
+    for name, seconds in _SECONDS_OF_PRODUCTION.items():
+        timing = measure_timing(shipped(name))
+        costs = Costs(timing.thermalisation, timing.relaxation, timing.evolution)
+        for ranks in (64, 1024, 4096):
+            n_ev = ranks * round(seconds / (timing.relaxation + timing.evolution))
+            chains = choose_chains(costs, n_ev, ranks)
+            todo = {chain: m.Todo(0, len(range(chain, n_ev, chains))) for chain in range(chains)}
+            cluster = Cluster(ranks, todo, timing)
+            cluster.run()
+            thermalising = cluster.spent["thermalisation"]
+            updating = thermalising + cluster.spent["updates"]
+            print(
+                f"  {name} {ranks:6} {chains:7} {n_ev:9} {updating / (ranks * cluster.now):8.1%} "
+                f"{thermalising / updating:22.1%} {cluster.rank_0_busy / cluster.now:17.1%}",
+                flush=True,
+            )

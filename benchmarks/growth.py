@@ -48,9 +48,8 @@ def main(args: Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for n_ev in (20, 200):
-            print(
-                f"  {n_ev} evolutions, peak: {_run('tuned_n21', folder / str(n_ev), n_ev)[1]:.0f} MB"
-            )
+            _, megabytes = _run("tuned_n21", folder / str(n_ev), n_ev)
+            print(f"  running {n_ev} evolutions: {megabytes:.0f} MB in the largest rank")
         for n_ev in (10_000, 100_000, 1_000_000):
             writes = _write_long_run(folder / "200", folder / str(n_ev), n_ev)
             seconds, megabytes = _seconds_and_megabytes("analyze", folder / str(n_ev))

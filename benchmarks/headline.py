@@ -84,7 +84,8 @@ def _show_overhead(rounds: int) -> None:
 
 
 def main(args: Namespace) -> None:
-    timers = {"peer": peer.update_timer(114, usable_cores()) for peer in args.peers if peer.N == 21}
+    peer = next((peer for peer in args.peers if peer.N == 21), None)
+    timers = {"peer": peer.update_timer(114, usable_cores())} if peer else {}
     with runs_folder(args) as folder:
         for name in (EVOLUTIONS, TEMPERING):
             timers[name] = slice_timer(name, folder / name)
@@ -97,7 +98,7 @@ def main(args: Namespace) -> None:
     _show_overhead(args.rounds)
     print(f"  PTBC takes {_ratio(ptbc, ours)} times as long as evolutions")
     print(f"  algorithm gain: {_ratio(Estimate(PAPER_UPDATES, 0), updates)}")
-    if "peer" in t:
+    if peer:
         update = t["peer"].mean()
         print(f"  an update of the authors' program: {1e3 * update:.1f} ms")
         print(f"  kernel gain, with all overheads: {update * updates.value / ours.value:.1f}")

@@ -22,10 +22,11 @@ def test_the_decay_time_of_a_known_series(tau):
     assert abs(np.mean(found) - 10 * tau) < 4 * np.std(found) / np.sqrt(20)
 
 
-def test_knowing_the_typical_variance_sharpens_the_decay_time_and_a_wrong_one_is_ignored():
+def test_knowing_the_typical_variance_sharpens_the_autocorrelation_and_a_wrong_one_is_ignored():
     walks = [[walk(row)] for row in 5 * correlated(np.random.default_rng(1), 8, (100, 600))]
-    alone, helped, misled = ([find_motion(w, Q2).tau for w in walks] for Q2 in (None, 25, 500))
-    assert np.std(helped) < np.std(alone)
+    alone, helped, misled = ([find_motion(w, Q2) for w in walks] for Q2 in (None, 25, 500))
+    noise = [np.std([m.amplitude * np.exp(-40 / m.tau) for m in fits]) for fits in (helped, alone)]
+    assert noise[0] < noise[1]
     assert misled == alone
 
 

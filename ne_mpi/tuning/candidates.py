@@ -25,29 +25,29 @@ def defect_lengths(base: Settings, volume: int) -> list[Settings]:
     )
 
 
-def longest_defects(base: Settings) -> list[Settings]:
-    """The last hope, if Q is frozen with all others."""
+def most_open(base: Settings) -> Settings:
+    """Too dear to close, but the quickest way to equilibrium."""
     width = base.L[-1]
-    return _possible(
-        replace(base, L_d=L_d, n_defects=n_defects, hierarchy=_HIERARCHY)
-        for L_d, n_defects in ((width // 2, 4), (width, 2))
-    )
+    counts = (max(1, width // 10), 1)
+    return _possible(replace(base, L_d=width // 4, n_defects=n, hierarchy=()) for n in counts)[0]
+
+
+def whole_lines(base: Settings) -> list[Settings]:
+    """The last hope, if Q is frozen with all shorter defects."""
+    return _possible(replace(base, L_d=base.L[-1], n_defects=n) for n in (1, 2))
+
+
+def other_counts(prior: Settings) -> list[Settings]:
+    counts = {max(1, round(prior.n_defects * factor)) for factor in (0.5, 0.7, 1, 1.3, 1.6, 2)}
+    return _possible(replace(prior, n_defects=count) for count in sorted(counts))
 
 
 def variations(prior: Settings) -> list[Settings]:
-    count = prior.n_defects
-    changes: list[Settings] = [
-        replace(prior, n_defects=max(count + 1, round(1.4 * count))),
-        replace(prior, n_defects=max(1, round(count / 1.4))),
+    return [
+        replace(prior, c_prior=0.1),
         replace(prior, n_or=9),
         replace(prior, hierarchy=()),
     ]
-    return _possible(changed for changed in changes if changed != prior)
-
-
-def half_open(prior: Settings) -> Settings:
-    """A defect need not be wholly open to let charge pass, and the first tenth costs most."""
-    return replace(prior, c_prior=0.1)
 
 
 def schedules(prior: Settings) -> list[Settings]:

@@ -3,7 +3,7 @@
     cost = (evolution + relaxation + measurement) × (1 / ESS + 2 Σ_k ρ(k n_relax)²)
 
 ρ is the autocorrelation of the prior's Q, so ρ² is that of Q². The work is nearly Gaussian, so
-ESS = exp(-Var W), and Var W grows with the defects' links and falls as 1 / n_step.
+ESS = exp(-Var W), and Var W grows with the number of defects and falls as 1 / n_step.
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,12 @@ class Motion(NamedTuple):
     update_time: float
     decays: float
     """How many times tau the walks have lasted."""
+
+    def with_more_defects(self, factor: float) -> "Motion":
+        """Each defect drains its own share of the lattice, and has its own hierarchy."""
+        hierarchy_time = max(self.update_time - 1, 0)
+        update_time = self.update_time + (factor - 1) * hierarchy_time
+        return self._replace(tau=self.tau / factor, update_time=update_time)
 
 
 def find_motion(walks: Sequence[Walk], typical_Q2: float | None = None) -> Motion | None:
@@ -93,15 +99,15 @@ class Dissipation:
         return np.maximum(found / found.max(), 0.001)
 
     def shaped_for(self, prior: Settings) -> "Dissipation":
-        """Extrapolate to other defects and to the best protocol."""
+        """Extrapolate to more or fewer defects, and to the best protocol."""
         own, friction = self.settings, self.friction(prior.c_prior)
         settings = replace(prior, schedule=own.schedule, levels=own.levels, n_step=own.n_step)
         settings = replace(settings, friction=tuple(friction.round(3).tolist()))
-        links = prior.n_defects * prior.L_d / (own.n_defects * own.L_d)
         c = np.linspace(0, 1, WORK_BLOCKS + 1)
         speed = np.sqrt(self.friction(0))
         length = (1 - prior.c_prior) * np.interp(prior.c_prior + (1 - prior.c_prior) * c, c, speed)
-        var_W = self.var_W * links * length.mean() ** 2 / np.mean(speed**2)
+        var_W = self.var_W * length.mean() ** 2 / np.mean(speed**2)
+        var_W *= prior.n_defects / own.n_defects
         visits, own_visits = (Schedule(s, build_model(s)).visits for s in (settings, own))
         return replace(self, settings=settings, var_W=var_W, time=self.time * visits / own_visits)
 

@@ -38,6 +38,7 @@ class Walk(NamedTuple):
     interval: int
     update_time: float
     end: Arrays
+    """The late field with the largest |Q|. A frozen prior that starts there gives itself away."""
 
 
 class Works(NamedTuple):
@@ -63,7 +64,6 @@ class Bench:
     def __init__(self, settings: Settings, start: Arrays | None = None, number: int = 0) -> None:
         self.settings, self.model = settings, build_model(settings)
         self.rng = np.random.default_rng([settings.seed, number])
-        # A hot start has a charge far from zero, so a frozen prior gives itself away.
         self.field = self.model.unpack(start) if start else self.model.start(True, self.rng)
         self._prior = Prior(settings, self.model)
         self._plain = region_updates([WHOLE], 4, settings.c_prior)
@@ -87,12 +87,14 @@ def walk(task: Task) -> Walk:
     bench = Bench(replace(task.settings, theta=0.0), task.start, task.number)
     update_time = time_ratio(bench.advance, bench.plain_update)
     interval = max(1, round(_UPDATES_PER_MEASUREMENT * time_ratio(bench.charge, bench.advance)))
-    charges = []
-    while time.monotonic() < deadline and not signalled():
+    bench.advance(interval)  # Heal the place of any earlier defect.
+    charges, farthest, end = [], -1.0, bench.model.pack(bench.field)
+    while (left := deadline - time.monotonic()) > 0 and not signalled():
         bench.advance(interval)
         charges.append(bench.charge())
-    settled = charges[0 if task.start else len(charges) // 8 :]
-    return Walk(np.array(settled), interval, update_time, bench.model.pack(bench.field))
+        if left < task.seconds / 3 and abs(charges[-1]) > farthest:
+            farthest, end = abs(charges[-1]), bench.model.pack(bench.field)
+    return Walk(np.array(charges), interval, update_time, end)
 
 
 def evolve(task: Task) -> Works:

@@ -18,15 +18,16 @@ from ne_mpi.tuning.forecast import Dissipation, Forecast, Motion, cheapest, find
 from ne_mpi.tuning.pilots import Task, Walk
 
 T = TypeVar("T")
+Job = tuple[Settings, Arrays | None]
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Runner:
-    """A prior in the race. It begins from `start`, or else hot."""
+    """A prior in the race."""
 
     settings: Settings
-    start: Arrays | None = None
+    start: Arrays
     walks: list[Walk] = field(default_factory=list)
     motion: Motion | None = None
 
@@ -35,39 +36,60 @@ class Search:
     def __init__(self, team: Team, deadline: float, measurement_time: float) -> None:
         self._team, self._deadline, self._measurement_time = team, deadline, measurement_time
         self._tasks_given = 0
+        self._dissipation: dict[int, Dissipation] = {}
 
     def run(self, base: Settings, volume: int) -> Forecast:
         """Each stage takes the given share of the time that is left."""
         runners = self._find_moving(base, volume)
-        middle = runners[len(runners) // 2]
-        found = self._evolve(candidates.schedules(middle.settings), middle.start, share=0.12)
-        linear = min(found, key=lambda dissipation: dissipation.var_W * dissipation.time)
-
-        def forecast(runner: Runner) -> Forecast:
-            assert runner.motion
-            shaped = linear.shaped_for(runner.settings)
-            return cheapest(runner.motion, shaped, self._measurement_time)
-
-        def ranked() -> list[Runner]:
-            return sorted(_moving(runners), key=lambda runner: forecast(runner).time)
-
-        self._walk(ranked()[:3], share=0.22)
-        best = ranked()[0]
-        varied = [Runner(settings, best.start) for settings in candidates.variations(best.settings)]
-        runners += self._walk(varied, share=0.4)
-        first, *others = ranked()
-        runners.append(Runner(candidates.half_open(first.settings), first.start))
-        self._walk([first, runners[-1], *others[:1]], share=0.75)
-        best = ranked()[0]
-        (checked,) = self._evolve([forecast(best).settings], best.start, share=1)
+        self._measure_dissipation(runners)
+        self._walk(self._ranked(runners)[:3], share=0.3)
+        leader = self._ranked(runners)[0]
+        settings = min(
+            candidates.other_counts(leader.settings), key=lambda s: self._forecast(leader, s).time
+        )
+        heirs = [Runner(s, leader.start) for s in (settings, *candidates.variations(settings))]
+        if settings == leader.settings:
+            heirs[0] = leader
+        runners += [heir for heir in self._walk(heirs, share=0.5) if heir is not leader]
+        self._walk(self._ranked(runners)[:2], share=0.75)
+        best = self._ranked(runners)[0]
+        (checked,) = self._evolve([(self._forecast(best).settings, best.start)], share=1)
         assert best.motion
         return cheapest(best.motion, checked, self._measurement_time)
 
     def _find_moving(self, base: Settings, volume: int) -> list[Runner]:
-        runners = self._walk([Runner(s) for s in candidates.defect_lengths(base, volume)], 0.28)
-        if not any(runner.motion for runner in runners):
-            runners += self._walk([Runner(s) for s in candidates.longest_defects(base)], 0.4)
+        (walks,) = self._pilot(pilots.walk, [(candidates.most_open(base), None)], share=0.04)
+        for priors in (candidates.defect_lengths(base, volume), candidates.whole_lines(base)):
+            runners = self._walk([Runner(prior, walks[0].end) for prior in priors], share=0.26)
+            if any(runner.motion for runner in runners):
+                break
         return _moving(runners)
+
+    def _measure_dissipation(self, runners: Sequence[Runner]) -> None:
+        """Choose the schedule at one length of the defects, and try it at every length."""
+        middle = runners[len(runners) // 2]
+        options = [(s, middle.start) for s in candidates.schedules(middle.settings)]
+        merits = [found.var_W * found.time for found in self._evolve(options, share=0.07)]
+        choice = merits.index(min(merits))
+        options = [(candidates.schedules(r.settings)[choice], r.start) for r in runners]
+        self._dissipation = {found.settings.L_d: found for found in self._evolve(options, 0.1)}
+
+    def _forecast(self, runner: Runner, prior: Settings | None = None) -> Forecast:
+        """For the runner itself, or for a prior that has another number of defects."""
+        assert runner.motion
+        prior = prior or runner.settings
+        motion = runner.motion.with_more_defects(prior.n_defects / runner.settings.n_defects)
+        dissipation = self._dissipation[prior.L_d].shaped_for(prior)
+        return cheapest(motion, dissipation, self._measurement_time)
+
+    def _ranked(self, runners: Sequence[Runner]) -> list[Runner]:
+        """By the cost plus its uncertainty, or the luckiest short pilot would win."""
+
+        def cautious_cost(runner: Runner) -> float:
+            assert runner.motion
+            return self._forecast(runner).time * (1 + 1 / math.sqrt(runner.motion.decays))
+
+        return sorted(_moving(runners), key=cautious_cost)
 
     def _walk(self, runners: list[Runner], share: float) -> list[Runner]:
         found = self._pilot(pilots.walk, [(r.settings, r.start) for r in runners], share)
@@ -75,23 +97,16 @@ class Search:
             runner.start = walks[-1].end
             runner.walks += [walk._replace(end={}) for walk in walks]
             runner.motion = motion = find_motion(runner.walks)
-            pace = (
-                f"Q decays in about {motion.tau:.0f} updates" if motion else "Q is frozen or slow"
-            )
-            log.info("%s: %s.", describe_prior(runner.settings), pace)
+            pace = f"decays in about {motion.tau:.0f} updates" if motion else "is frozen or slow"
+            log.info("%s: Q %s.", describe_prior(runner.settings), pace)
         return runners
 
-    def _evolve(
-        self, options: Sequence[Settings], start: Arrays | None, share: float
-    ) -> list[Dissipation]:
-        found = self._pilot(pilots.evolve, [(settings, start) for settings in options], share)
-        return [Dissipation.of(*pair) for pair in zip(options, found, strict=True)]
+    def _evolve(self, jobs: Sequence[Job], share: float) -> list[Dissipation]:
+        found = self._pilot(pilots.evolve, jobs, share)
+        return [Dissipation.of(job[0], works) for job, works in zip(jobs, found, strict=True)]
 
     def _pilot(
-        self,
-        pilot: Callable[[Task], T],
-        jobs: Sequence[tuple[Settings, Arrays | None]],
-        share: float,
+        self, pilot: Callable[[Task], T], jobs: Sequence[Job], share: float
     ) -> list[list[T]]:
         """Repeat the jobs until every rank has the same number. Return the results of each."""
         size = self._team.size

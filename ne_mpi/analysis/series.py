@@ -13,6 +13,7 @@ with warnings.catch_warnings():
 
 SHORTEST_REPLICA = 5
 _CHAINS_DISAGREE = 0.01
+_SIGNIFICANT = 2  # Standard errors.
 
 
 class Spread(NamedTuple):
@@ -76,7 +77,7 @@ class Series:
     @cached_property
     def tau_exp(self) -> float:
         """The decay time of Q's autocorrelation, without the part that is white noise."""
-        charge = self._windowed(self.mean(self._charge))
+        charge = self._widened(self.mean(self._charge))
         if charge.window < 1 or charge.rho[1] < 3 / np.sqrt(self.size):
             return 0.0
         return float(max(charge.tau - 0.5, 0) / charge.rho[1])
@@ -94,7 +95,7 @@ class Series:
         modes = []
         for values in (self._charge, self._charge**2):
             obs = self.mean(values)
-            spread = self._windowed(obs)
+            spread = self._widened(obs)
             if spread.variance > 0:
                 beyond = spread.rho[spread.window + 1 : spread.window + 2].sum()
                 tail = min(self.tau_exp * max(beyond, 0), spread.tau - 0.5)
@@ -111,6 +112,21 @@ class Series:
             obs.e_rho[name],
             int(obs.e_windowsize[name]),
         )
+
+    def _widened(self, obs: Any) -> Spread:
+        """Treble the window for as long as that adds significantly to τ.
+
+        A slow mode of small amplitude is cut off even without weights. In PTBC it is about
+        1 / n_replicas, since the measured replica holds the slowly changing fields in turn.
+        """
+        spread = self._windowed(obs)
+        while len(further := spread.rho[spread.window + 1 : 3 * spread.window + 2]):
+            if further.sum() <= _SIGNIFICANT * 2 * spread.tau * np.sqrt(len(further) / self.size):
+                break
+            tau, window = spread.tau + float(further.sum()), spread.window + len(further)
+            error = tau * float(np.sqrt(2 * (2 * window + 1) / self.size))
+            spread = Spread(spread.variance * tau / spread.tau, tau, error, spread.rho, window)
+        return spread
 
     def _deltas(self, obs: Any) -> np.ndarray:
         return np.concatenate([obs.deltas[replica] for replica in self._replicas])

@@ -21,6 +21,7 @@ from ne_mpi.tuning.pilots import WORK_BLOCKS, Walk, Works
 
 _FEWEST_DECAYS = 6
 _FEWEST_JUMPS = 10
+_DRAIN_EXPONENT = 1.3  # Measured from 3 to 9 defects. Diffusion gives 1, and a logarithm.
 _LARGEST_VAR_W = 0.9  # Beyond this, a few weights begin to dominate.
 _THERMALISATION_IN_TAUS = 15
 _LEAST_THERMALISATION = 300
@@ -40,7 +41,7 @@ class Motion(NamedTuple):
         """Each defect drains its own share of the lattice, and has its own hierarchy."""
         hierarchy_time = max(self.update_time - 1, 0)
         update_time = self.update_time + (factor - 1) * hierarchy_time
-        return self._replace(tau=self.tau / factor, update_time=update_time)
+        return self._replace(tau=self.tau / factor**_DRAIN_EXPONENT, update_time=update_time)
 
 
 def find_motion(walks: Sequence[Walk], typical_Q2: float | None = None) -> Motion | None:
@@ -54,21 +55,22 @@ def find_motion(walks: Sequence[Walk], typical_Q2: float | None = None) -> Motio
         return None
     Q = np.concatenate(series)
     Q2 = float(np.mean(Q**2))  # About zero: a chain that flickers around one sector is frozen too.
-    amplitude, decay = _fit_decay(series, Q2)
+    amplitude, decay = _fit_decay(series, Q2, down_to=0.5)
     decays = len(Q) * (1 - decay)
     if decays < _FEWEST_DECAYS or Q.min() * Q.max() >= 0:
         return None
     if typical_Q2 and abs(np.log(Q2 / typical_Q2)) < 3 * np.sqrt(2 / decays):
-        amplitude, decay = _fit_decay(series, typical_Q2)
+        amplitude, decay = _fit_decay(series, typical_Q2, down_to=0.7)  # Short lags are sharpest.
     interval = np.mean([walk.interval for walk in walks])
     update_time = float(np.median([walk.update_time for walk in walks]))
     return Motion(amplitude, -interval / np.log(min(decay, 0.999)), Q2, update_time, decays)
 
 
-def _fit_decay(series: Sequence[np.ndarray], Q2: float) -> tuple[float, float]:
-    """ρ(k) = amplitude × decay^k, from the lags over which it falls by half."""
+def _fit_decay(series: Sequence[np.ndarray], Q2: float, down_to: float) -> tuple[float, float]:
+    """ρ(k) = amplitude × decay^k, from the lags until it has fallen to a part of ρ(1)."""
     rho: list[float] = []
-    while len(rho) < 2 or (rho[-1] > rho[0] / 2 > 0 and len(rho) < min(map(len, series)) // 4):
+    longest = min(map(len, series)) // 4
+    while len(rho) < 2 or (rho[-1] > down_to * rho[0] > 0 and len(rho) < longest):
         lag = len(rho) + 1
         steps = np.concatenate([q[lag:] - q[:-lag] for q in series])
         rho.append(1 - float(np.mean(steps**2)) / (2 * Q2))

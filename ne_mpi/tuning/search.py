@@ -96,7 +96,10 @@ class Search:
         for runner, walks in zip(runners, found, strict=True):
             runner.start = walks[-1].end
             runner.walks += [walk._replace(end={}) for walk in walks]
-            runner.motion = motion = find_motion(runner.walks)
+            runner.motion = find_motion(runner.walks)
+        _share_variance(runners)
+        for runner in runners:
+            motion = runner.motion
             pace = f"decays in about {motion.tau:.0f} updates" if motion else "is frozen or slow"
             log.info("%s: Q %s.", describe_prior(runner.settings), pace)
         return runners
@@ -121,17 +124,21 @@ class Search:
         return [results[k :: len(jobs)] for k in range(len(jobs))]
 
 
+def _share_variance(runners: Sequence[Runner]) -> None:
+    """Refine each motion by what the others know of ⟨Q²⟩."""
+    if motions := [runner.motion for runner in runners if runner.motion]:
+        typical = sum(m.Q2 * m.decays for m in motions) / sum(m.decays for m in motions)
+        for runner in runners:
+            runner.motion = find_motion(runner.walks, typical)
+
+
 def _moving(runners: Sequence[Runner]) -> list[Runner]:
-    """Those in which Q moves, each with its motion refined by what the others know of ⟨Q²⟩."""
-    motions = [runner.motion for runner in runners if runner.motion]
-    if not motions:
+    _share_variance(runners)
+    if not (motions := [runner.motion for runner in runners if runner.motion]):
         raise RunError(
             "Q is frozen in every prior that was tried, so no config was written. Give a longer "
             "--budget, or choose a larger lattice or a smaller beta."
         )
-    typical = sum(m.Q2 * m.decays for m in motions) / sum(m.decays for m in motions)
-    for runner in runners:
-        runner.motion = find_motion(runner.walks, typical)
     # Noise at a defect can pass for motion. But then ⟨Q²⟩ falls far short of the others'.
     least = (statistics.median(m.Q2 for m in motions) - 1) / 3
     return [runner for runner in runners if runner.motion and least < runner.motion.Q2]

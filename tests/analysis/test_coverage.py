@@ -21,8 +21,14 @@ def assert_covers(estimates, exact, what):
 
 @pytest.mark.parametrize(
     "regime",
-    [{}, {"tau": 30}, {"var_W": 2}, {"tau": 40, "var_W": 2}],
-    ids=["fast", "slow", "low ESS", "slow and hidden by the weights"],
+    [
+        {},
+        {"tau": 30},
+        {"var_W": 2},
+        {"tau": 40, "var_W": 2},
+        {"tau": 100, "replicas": 10, "length": 3000},
+    ],
+    ids=["fast", "slow", "low ESS", "slow and hidden by the weights", "slow and weak, as in PTBC"],
 )
 def test_synthetic_runs(regime):
     Q2, delta_F = [], []

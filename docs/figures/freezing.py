@@ -1,0 +1,29 @@
+"""Draw freezing.png, after running configs/periodic_n21.yaml and configs/tuned_n21.yaml."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import ne_mpi
+
+RUNS = {"periodic_n21": ("periodic chain", "#D55E00"), "tuned_n21": ("evolutions", "#0072B2")}
+
+
+def main() -> None:
+    figure = Figure(figsize=(7.5, 2.6), layout="constrained")
+    axes = figure.add_subplot(xlabel="cost after thermalisation (updates)", ylabel="$Q$")
+    ends = []
+    for order, (name, (label, colour)) in enumerate(RUNS.items()):
+        run = ne_mpi.load(f"runs/{name}", discard=1)
+        own = run["chain"] == 0
+        cost = np.cumsum((run["visits"] + run["prior_visits"])[own] / (5 * run["volume"][own]))
+        width = 2.0 - order
+        axes.step(cost, run["Q"][own], color=colour, label=label, linewidth=width, zorder=3 - order)
+        ends.append(cost[-1])
+    axes.set_xlim(0, min(ends))
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
+
+
+main()

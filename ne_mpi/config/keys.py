@@ -31,9 +31,22 @@ def _import_name(key: str, node: Node) -> str:
     return text(key, node)
 
 
+def _expanded(key: str, node: Node) -> str:
+    """~ and $NAME in a path mean what they mean to the shell."""
+    return os.path.expandvars(os.path.expanduser(text(key, node)))
+
+
+def _output(key: str, node: Node) -> str:
+    if (path := _expanded(key, node)).startswith("$"):
+        node.fail(
+            f"output is {node.shown()}, but that variable is not set. Set it, or give a path."
+        )
+    return path
+
+
 def _existing_file(key: str, node: Node, otherwise: str) -> Path:
     """A file beside the config or, failing that, in the working folder."""
-    name = Path(os.path.expanduser(text(key, node)))
+    name = Path(_expanded(key, node))
     found = next(filter(os.path.isfile, (node.folder / name, name)), None)
     if found is None:
         node.fail(f"{key} is {node.shown()}, which is no file. Write {otherwise} or a path.")
@@ -95,7 +108,7 @@ READERS: dict[str, Reader[Any]] = {
     "observables": list_of(_import_name),
     "save": lambda *a: tuple(sorted(set(list_of(choice("cooling", "work", "configurations"))(*a)))),
     "n_ev": integer(1, 10**9),
-    "output": text,
+    "output": _output,
     "checkpoint_every": values.duration,
 }
 

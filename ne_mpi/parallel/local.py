@@ -2,10 +2,12 @@
 
 import multiprocessing
 import os
+import resource
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from ne_mpi.errors import RunError
@@ -23,16 +25,25 @@ class LocalTransport:
         self._queues: list[Any] = []
         self._children: list[Any] = []
         self._checked_at = 0.0
+        self._listener: threading.Thread | None = None
 
     def start(self, follow: Callable[["LocalTransport"], None]) -> None:
         if self._queues or self.size == 1:
             return
         context = multiprocessing.get_context("fork")
-        self._queues = [context.Queue() for _ in range(self.size)]
-        for rank in range(1, self.size):
-            child = context.Process(target=self._become, args=(rank, os.getpid(), follow))
-            child.start()
-            self._children.append(child)
+        with suppress(OSError, ValueError):  # Each process takes about four descriptors.
+            most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        try:
+            self._queues = [context.Queue() for _ in range(self.size)]
+            for rank in range(1, self.size):
+                child = context.Process(target=self._become, args=(rank, os.getpid(), follow))
+                child.start()
+                self._children.append(child)
+        except OSError as error:
+            raise RunError(
+                f"cannot start {self.size} processes: {error.strerror}. Lower --workers."
+            ) from None
         self._listen()
 
     def send(self, rank: int, item: Any) -> None:
@@ -55,7 +66,7 @@ class LocalTransport:
         return False
 
     def close(self) -> None:
-        if self._queues:
+        if self._listener:
             self._queues[0].put(None)
             self._listener.join(0.5)  # A child that died mid-letter would block it for ever.
         for child in self._children:

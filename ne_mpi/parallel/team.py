@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.launcher import launched_size
+from ne_mpi.parallel.launcher import launched_size, needs_mpi
 from ne_mpi.parallel.local import LocalTransport
 from ne_mpi.parallel.mpi import MpiTransport
 from ne_mpi.parallel.post import Failed, Post, Transport
@@ -70,8 +70,8 @@ def with_team(workers: int | None, lead: Callable[[Team], T]) -> T | None:
     """Call `lead` on rank 0 and return its result there. The other MPI ranks return None."""
     with catching_signals(), threadpool_limits(wanted_threads()):
         launched = launched_size()
-        if launched and (launched > 1 or "PMIX_RANK" in os.environ):
-            return _with_mpi(MpiTransport(launched), lead)
+        if needs_mpi():
+            return _with_mpi(MpiTransport(launched or 1), lead)
         if workers is not None and not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"--workers is {workers}. Choose 1 to {MAX_WORKERS}.")
         # A single task of srun may still have many cores.

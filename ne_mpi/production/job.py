@@ -3,6 +3,7 @@
 import logging
 import shlex
 import time
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -96,8 +97,8 @@ class _Job:
         except InputError as error:  # Other ranks are at work, so this must end them all.
             raise RunError(str(error)) from None
         finally:
-            self._progress.close()
-            self._save(prune=True)
+            with closing(self._progress):
+                self._save(prune=True)
         return not self._coordinator.remaining
 
     def _open_folder(self) -> Columns:

@@ -1,6 +1,8 @@
 """Everything that is settled, and can be refused, before a run writes its first file."""
 
+import errno
 import math
+import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -101,6 +103,14 @@ def _require_free(path: Path) -> None:
     nearest = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
     if not nearest.is_dir():
         raise SettingError("output", f"{nearest} is a file. Choose another output.")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        if error.errno not in (
+            errno.ENOSPC,
+            errno.EDQUOT,
+        ):  # A full disk is no fault of the config.
+            raise
     ours = (lock.FOLDER, folder.STOP_FILE, folder.HEADER)  # A job may be starting, or have died so.
     others = [p for p in path.glob("[!.]*") if p.name not in ours]
     if others and not folder.is_run(path):

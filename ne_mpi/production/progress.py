@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 from tqdm import tqdm
@@ -67,4 +68,5 @@ class Progress:
             left = tqdm.format_interval((self._total - self._done) / rate)
             parts += [f"{rate:.3g} ev/s", f"{left} left"]
         parts.append(self._ess() if self._done else "thermalising")
-        print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)
+        with suppress(OSError):  # A closed pipe or a full log must not end the run.
+            print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)

@@ -21,15 +21,16 @@ class Status:
     damaged: tuple[str, ...] = ()
 
 
-def status_of(path: Path) -> Status:
+def status_of(path: Path, planned: int = 0) -> Status:
     run = folder.read_run(path)
-    living, left = living_jobs(path), run.settings.n_ev - run.done
+    n_ev = max(run.settings.n_ev, planned)
+    living, left = living_jobs(path), n_ev - run.done
     rates = [run.rates[job] for job in living & run.rates.keys()] or list(run.rates.values())[-1:]
     rate = sum(rates) if rates and not run.imported else None
     state = "complete" if left <= 0 else "running" if living else "stopped"
     seconds_left = left / rate if rate else None
     damaged = tuple(run.damaged.values())
-    return Status(str(path), state, run.done, run.settings.n_ev, rate, seconds_left, damaged)
+    return Status(str(path), state, run.done, n_ev, rate, seconds_left, damaged)
 
 
 def statuses(target: Path) -> list[Status]:
@@ -38,6 +39,6 @@ def statuses(target: Path) -> list[Status]:
         return [status_of(path) for path in folder.find_runs(target)]
     planned = [(Path(c.settings.output), c.settings.n_ev) for c in load_configs(target)]
     return [
-        status_of(path) if folder.is_run(path) else Status(str(path), "not started", 0, n_ev)
+        status_of(path, n_ev) if folder.is_run(path) else Status(str(path), "not started", 0, n_ev)
         for path, n_ev in planned
     ]

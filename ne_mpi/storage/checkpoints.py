@@ -7,6 +7,7 @@ none does, the chain is replayed from its start, which gives the same bits.
 import logging
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ne_mpi.config.settings import Settings
@@ -59,4 +60,5 @@ class Checkpoints:
 
 
 def set_aside(path: Path) -> None:
-    path.replace(path.with_name(path.name + ".damaged"))
+    with suppress(FileNotFoundError):  # Another part of the run was quicker.
+        path.replace(path.with_name(path.name + ".damaged"))

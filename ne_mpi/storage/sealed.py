@@ -5,6 +5,7 @@ bytes are HDF5's user block, which other readers skip, and hold the SHA-256 of t
 itself never touches the disk, so its file locks play no part.
 """
 
+import errno
 import hashlib
 import io
 import json
@@ -56,7 +57,7 @@ def write_sealed(
 
 def read_sealed(path: Path, skip: Collection[str] = ()) -> Contents:
     """Read all datasets but those in or under `skip`."""
-    image = path.read_bytes()
+    image = _read_bytes(path)
     if image[:_USER_BLOCK] != _seal(memoryview(image)):
         raise DamagedFile(f"{path}: is damaged or truncated (its checksum does not match).")
     with h5py.File(io.BytesIO(image), "r") as file:
@@ -71,6 +72,17 @@ def read_sealed(path: Path, skip: Collection[str] = ()) -> Contents:
         wanted = [name for name in names if name.split("/")[0] not in skip]
         arrays = {name: file[name][()] for name in wanted if isinstance(file[name], h5py.Dataset)}
     return Contents(Settings.from_dict(json.loads(attributes.pop("config"))), attributes, arrays)
+
+
+def _read_bytes(path: Path) -> bytes:
+    """On NFS, a file that a live run replaces goes stale under its reader."""
+    for _ in range(5):
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    return path.read_bytes()
 
 
 def _seal(image: memoryview) -> bytes:

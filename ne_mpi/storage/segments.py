@@ -67,3 +67,5 @@ def read_segments(
             yield path, read_sealed(path, skip)
         except DamagedFile as error:
             damaged[path] = str(error)
+        except FileNotFoundError:  # A job has just set it aside.
+            continue

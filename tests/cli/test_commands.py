@@ -20,6 +20,7 @@ def test_results_go_to_stdout_and_progress_to_stderr(cli):
     assert exported() == undisturbed(L=[8, 6], n_ev=10)
     assert json.loads(cli("status", "run", "--json").out).items() >= {("done", 10), ("n_ev", 10)}
     assert re.search(r"ΔF +-\d+\.\d+\(\d+\)", cli("analyze", "run").out)
+    assert re.search("stopped +10/24", cli("status", write_config(L=[8, 6])).out)
 
 
 def test_the_bar_shows_the_rate_the_time_left_and_the_ess(cli):

@@ -42,6 +42,7 @@ def read(text):
         ("checkpoint_every: 5", 300),
         ("checkpoint_every: 1-2", 93_600),
         ("output: 010", "010"),
+        ("output: ~/x", str(Path.home() / "x")),
         ("precision: Single", "single"),
     ],
 )
@@ -70,6 +71,7 @@ def test_values_mean_what_people_intend(line, value):
         ("protocol: missing.txt", "which is no file"),
         ("hierarchy: [[2, 4]]", "lacks margin or repeats"),
         ("output: run.yaml/x", "is a file"),
+        ("output: $NEVER_SET/x", "variable is not set"),
         ("seed: !!python/object/apply:os.getpid []", "Python tags are not read"),
         ("L: [8, 8", "not valid YAML"),
         ("L: " + "[" * 50 + "]" * 50, "nested more than"),

@@ -1,12 +1,14 @@
 """Real processes and real MPI ranks."""
 
 import os
+import resource
 import sys
 from pathlib import Path
 
 import pytest
 
 import ne_mpi
+from ne_mpi.parallel.launcher import needs_mpi
 from tests.helpers import (
     ENDLESS,
     ROOT,
@@ -98,3 +100,30 @@ def test_one_thread_for_each_rank_unless_the_user_says_otherwise(wanted, monkeyp
         monkeypatch.setenv("OPENBLAS_NUM_THREADS", str(wanted))
     command(write_config(observables=["tests.faults:threads"]), "--workers", 2)
     assert set(ne_mpi.load("run")["threads"]) == {min(wanted or 1, os.cpu_count())}
+
+
+def test_too_many_processes_are_an_error_and_no_hang():
+    def few_files():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (24, 24))
+
+    done = command(write_config(), "--workers", 6, preexec_fn=few_files, status=1)
+    assert "Lower --workers" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}, False),
+        ({"SLURM_STEP_NUM_TASKS": "4"}, True),
+        ({"SLURM_STEP_NUM_TASKS": "1", "PMIX_RANK": "0"}, False),
+        ({"SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, False),
+        ({"SLURM_PTY_PORT": "1", "PMI_SIZE": "4"}, True),
+        ({"PMIX_RANK": "0"}, True),
+    ],
+    ids=["batch script", "srun", "one task", "shell", "mpirun in a shell", "bare PMIx"],
+)
+def test_when_the_ranks_of_a_launcher_are_used(variables, expected, monkeypatch):
+    monkeypatch.setattr(os, "isatty", lambda _: True)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert needs_mpi() == expected

@@ -85,3 +85,12 @@ def test_an_older_slurm_is_asked_for_the_time_left(answer, left, monkeypatch):
     monkeypatch.setenv("PATH", os.getcwd())
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     assert find_deadline(None, 0) - time.time() == pytest.approx(left or float("inf"), abs=5)
+
+
+def test_a_closed_log_does_not_spoil_the_stop():
+    with started(write_config(**ENDLESS), "--workers", 1) as process:
+        wait_for_records()
+        process.stderr.close()
+        process.terminate()
+        assert process.wait(60) == 75
+    assert_stopped_cleanly()

@@ -1,4 +1,6 @@
 import csv
+import errno
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -89,3 +91,15 @@ def test_records_of_another_run_are_not_used():
     shutil.copy(foreign, "run/records/0-0-0.h5")
     assert exported() == expected
     assert "belongs to another run" in ne_mpi.status("run").damaged[0]
+
+
+def test_a_stale_handle_on_nfs_is_read_again(monkeypatch):
+    expected, read, calls = exported(run()), Path.read_bytes, itertools.count()
+
+    def stale_at_first(path):
+        if next(calls) % 2 == 0:
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return read(path)
+
+    monkeypatch.setattr(Path, "read_bytes", stale_at_first)
+    assert exported() == expected

@@ -104,7 +104,7 @@ def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | N
         from ne_mpi.analysis.pyerrors_json import write_pyerrors
         from ne_mpi.analysis.sample import load_sample
 
-        write_pyerrors([load_sample(Path(run), 0)], Path(pyerrors))
+        write_pyerrors(load_sample(Path(run), 0), Path(pyerrors))
 
 
 def measure(file: PathLike, *, cooling_steps: int = 20, row: int = 0) -> dict[str, float]:

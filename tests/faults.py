@@ -45,3 +45,21 @@ def threads(arrays, settings):
 
 def process(arrays, settings):
     return os.getpid()
+
+
+class ReturnsTooLittle(U1):
+    def sweep(self, *args):
+        return super().sweep(*args)[-1:]
+
+
+class IncludesBeta(U1):
+    def sweep(self, field, beta, *args):
+        return beta * super().sweep(field, beta, *args)
+
+
+def complex_number(arrays, settings):
+    return arrays["U"].mean()
+
+
+def misspelt(arrays, settings):
+    return arrays["u"].real.mean()

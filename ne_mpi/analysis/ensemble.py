@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.analysis.diagnostics import frozen_charge
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import Sample, load_sample
 from ne_mpi.errors import InputError
@@ -23,8 +24,7 @@ class Ensemble:
             _require_combinable(a, b)
         self._samples = list(samples)
         self._cuts = np.cumsum([sample.size for sample in samples])[:-1]
-        # By independent samples, not by inverse variance: that would favour runs with a low ⟨Q²⟩.
-        shares = [s.independent_samples if len(samples) > 1 else 1.0 for s in samples]
+        shares = [_share(sample) if len(samples) > 1 else 1.0 for sample in samples]
         self._shares = [share / sum(shares) for share in shares]
         for sample in samples:
             sample.series.lend_tail_to_pyerrors()
@@ -85,6 +85,11 @@ class Ensemble:
 
 def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
     return [load_sample(run, discard) for path in paths for run in find_runs(path)]
+
+
+def _share(sample: Sample) -> float:
+    """Independent samples, not inverse variance: that would favour runs with a low ⟨Q²⟩."""
+    return len(sample.series.lengths) if frozen_charge(sample) else sample.independent_samples
 
 
 def _require_combinable(a: Sample, b: Sample) -> None:

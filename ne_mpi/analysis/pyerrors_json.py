@@ -2,9 +2,10 @@
 
 import gzip
 import json
-from collections.abc import Sequence
+import logging
 from pathlib import Path
 
+from ne_mpi.analysis.diagnostics import diagnose, disagreement
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.results import all_obs
 from ne_mpi.analysis.sample import Sample
@@ -12,15 +13,22 @@ from ne_mpi.analysis.series import pe
 from ne_mpi.errors import InputError
 from ne_mpi.storage.sealed import write_atomically
 
+log = logging.getLogger(__name__)
 
-def write_pyerrors(samples: Sequence[Sample], path: Path) -> None:
+
+def write_pyerrors(sample: Sample, path: Path) -> None:
     """Write a dict of `Obs` that `pyerrors.input.json.load_json_dict` reads."""
-    if not samples[0].has_errors:
-        raise InputError(f"{samples[0].path}: pyerrors needs at least 5 evolutions. Raise n_ev.")
-    found = all_obs(samples, Ensemble(samples))
+    if not sample.has_errors:
+        raise InputError(f"{sample.path}: pyerrors needs at least 5 evolutions. Raise n_ev.")
+    for warning in diagnose(sample):
+        log.warning("%s", warning)
+    if disagreement(sample):  # On loading, pyerrors would centre each replica and hide that.
+        joined = sample.columns | {"chain": 0 * sample.columns["chain"]}
+        sample = Sample(sample.path, sample.settings, joined)
+    found = all_obs([sample], Ensemble([sample]))
     description = {
         "OBSDICT": {name: f"DICTOBS{number}" for number, name in enumerate(found)},
-        "description": {"config": samples[0].settings.as_dict() | {"output": "", "start": ""}},
+        "description": {"config": sample.settings.as_dict() | {"output": "", "start": ""}},
     }
     document = json.loads(pe.input.json.create_json_string(list(found.values()), description))
     document |= {"who": "", "host": ""}  # The file may well be published.

@@ -127,7 +127,7 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
     variance = (results["chi"].error or 0) ** 2 * sample.size
     results.estimates["var_chi_cost"] = like_tau(variance * updates_per_evolution(sample))
     if not sample.imported:
-        c = sample.columns
+        c = sample.with_discarded
         visits = float(c["prior_visits"].sum(dtype=float) + c["visits"].sum(dtype=float))
         seconds = float(c["prior_seconds"].sum() + c["seconds"].sum())
         independent = sample.independent_samples
@@ -142,11 +142,16 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
 def updates_per_evolution(sample: Sample) -> float:
     """An evolution and its n_relax, in full updates of 5 V site visits."""
     s, c = sample.settings, sample.columns
-    if sample.imported:
-        return float(s.n_step + s.n_relax * max(1, s.n_replicas))
-    return float(c["visits"][0] + c["prior_visits"][c["index"] > 0].max(initial=0)) / (
-        5 * int(c["volume"][0])
-    )
+    volume = int(c["volume"][0])
+    if not sample.imported:
+        return float(c["visits"][0] + c["prior_visits"][c["index"] > 0].max(initial=0)) / (
+            5 * volume
+        )
+    sites, repeats = volume, 1
+    for layer in s.hierarchy if s.has_defect else ():  # Their regions have 2 m + 1 rows.
+        repeats *= layer.repeats
+        sites += repeats * (2 * layer.margin + 1) * (2 * layer.margin + s.L_d)
+    return (s.n_step + s.n_relax * max(1, s.n_replicas)) * (s.n_or + 1) * sites / (5 * volume)
 
 
 def _add_tempering(results: Results, sample: Sample) -> None:

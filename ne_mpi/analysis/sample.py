@@ -23,7 +23,11 @@ class Sample:
         columns: Columns,
         notes: tuple[str, ...] = (),
         imported: bool = False,
+        discard: int = 0,
     ) -> None:
+        self.with_discarded = columns
+        keep = columns["index"] >= discard
+        columns = {name: column[keep] for name, column in columns.items()} if discard else columns
         self.path, self.settings, self.columns = path, settings, columns
         self.notes, self.imported = notes, imported
         self.size = len(columns["W"])
@@ -83,9 +87,6 @@ def load_sample(path: Path, discard: int) -> Sample:
             f"The run is not complete: this uses {usable} of {run.settings.n_ev} evolutions, each "
             "chain up to its first gap. Let it finish, or run the config again to resume."
         )
-    keep = columns["index"] >= discard
-    if not keep.any():
-        longest = columns["index"].max() + 1
+    if (longest := columns["index"].max() + 1) <= discard:
         raise InputError(f"{path}: its longest chain has {longest} evolutions. Discard fewer.")
-    kept = {name: column[keep] for name, column in columns.items()}
-    return Sample(path, run.settings, kept, tuple(notes), run.imported)
+    return Sample(path, run.settings, columns, tuple(notes), run.imported, discard)

@@ -12,8 +12,10 @@ import psutil
 from ne_mpi.config.reader import Config
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError, SettingError
+from ne_mpi.models import BUILT_IN
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.production.simulation import build_sampler
+from ne_mpi.production.user_code import try_user_code
 from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.storage import folder, lock
 from ne_mpi.storage.lock import Part
@@ -53,6 +55,7 @@ def make_plan(
                 f"chains is {settings.chains}, for {part.of} parts. Set {part.of} or more.",
             )
         require_memory(settings, ranks_on_node)
+        try_user_code(settings)
         sampler = build_sampler(settings)
         if warm_up:
             sampler.warm_up()
@@ -126,7 +129,8 @@ def configuration_bytes(settings: Settings) -> int:
 
 
 def _volume(settings: Settings) -> int:
-    return math.prod(settings.L) if len(settings.L) > 1 else settings.L[0] ** 2
+    """At least, for a user's model, which may have any number of dimensions."""
+    return settings.L[0] * settings.L[-1] if settings.model in BUILT_IN else math.prod(settings.L)
 
 
 def memory_per_rank(settings: Settings) -> int:

@@ -130,12 +130,8 @@ class Sampler:
         keep = "configurations" in self.settings.save
         arrays = self.model.pack(field) if keep or self._observables else {}
         found = self.model.measure(field)
-        if not {"energy", "Q"} <= found.keys() or not all(map(_is_free, found)):
-            raise SettingError(
-                "model",
-                f"the model measures {sorted(found)}. It must measure energy and Q, and use "
-                f"plain names other than {', '.join(sorted(RESERVED))}.",
-            )
+        if taken := [name for name in found if not _is_free(name)]:
+            raise SettingError("model", f"the model may not measure {taken[0]!r}. Rename it.")
         for name, observable in self._observables.items():
             if name in found or not _is_free(name):
                 raise SettingError("observables", f"the name {name} is taken. Rename the function.")

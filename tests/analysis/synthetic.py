@@ -33,6 +33,6 @@ def columns(seed=0, length=1000, chains=4, tau=0.5, var_W=0.3, replicas=1):
 def as_sample(data, seed=0, **changes):
     chain, index = np.indices(data["Q"].shape)
     flat = {name: a.ravel() for name, a in (data | {"chain": chain, "index": index}).items()}
-    settings = Settings(N=4, beta=1, L=(10,), L_d=2, n_step=1, seed=seed, **changes)
+    settings = Settings(N=4, beta=1, L=(10,), L_d=2, n_step=1, hierarchy=(), seed=seed, **changes)
     flat["volume"] = np.full(chain.size, 100)
     return Sample(Path(f"run{seed}"), settings, flat, imported=True)

@@ -56,6 +56,9 @@ def test_the_json_has_its_fixed_names_however_short_the_run(n_ev, has_errors, cl
 def test_the_start_of_each_chain_can_be_discarded(cli):
     assert set(ne_mpi.load(run(), discard=5)["index"]) == {5, 6, 7}
     assert json.loads(cli("analyze", "run", "--discard", 5, "--json").out)["n_ev"] == 9
+    assert (
+        ne_mpi.analyze(run(model="u1", output="u1"), discard=1).details["thermalisation_share"] > 0
+    )
     assert "Discard fewer" in cli("analyze", "run", "--discard", 8, status=2).err
 
 
@@ -67,6 +70,12 @@ def test_independent_runs_combine():
     assert values.min() < both["energy"].value < values.max()
     assert both["energy"].error == approx((errors**-2).sum() ** -0.5, rel=0.1)
     assert "delta_F" not in both.estimates  # The defects differ.
+
+
+def test_a_frozen_run_does_not_outweigh_a_sound_one():
+    frozen = synthetic.columns(1) | {"Q": np.zeros((4, 1000))}
+    both = summarise([synthetic.as_sample(synthetic.columns()), synthetic.as_sample(frozen, 1)])
+    assert_agrees(both["Q2"], synthetic.Q2)
 
 
 @pytest.mark.parametrize(
@@ -92,3 +101,12 @@ def test_pyerrors_reads_the_export():
     energy.gamma_method()
     assert (energy.value, energy.dvalue) == approx(ne_mpi.analyze("run")["energy"], rel=0.1)
     assert (loaded["who"], loaded["host"]) == ("", "")
+
+
+def test_the_export_does_not_hide_chains_that_are_frozen_apart():
+    ne_mpi.export(
+        run(model="u1", beta=30, L=24, method="periodic", n_ev=120), pyerrors="out.json.gz"
+    )
+    charge = pe.input.json.load_json_dict("out.json.gz", verbose=False)["Q"]
+    charge.gamma_method()
+    assert charge.dvalue > 0.1

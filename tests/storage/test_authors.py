@@ -105,18 +105,41 @@ def test_a_last_line_cut_off_by_a_kill_is_left_out(theirs, table, cut):
     assert exported("cut").splitlines() == exported("whole").splitlines()[:-1]
 
 
-@pytest.mark.parametrize("counts_on", [False, True])
-def test_outputs_appended_by_a_restart(theirs, counts_on):
+def restart(path, at, drop_before=0):
+    """Count the rows from the start again, after so many evolutions."""
+    header, *lines = path.read_text().splitlines()
+    rows = [(int(line.split()[0]), line.split(maxsplit=1)[1]) for line in lines]
+    base = rows[0][0]
+    kept = [(i - base, rest) for i, rest in rows if not at[0] - drop_before <= i - base < at[0]]
+    renumbered = [f"{base + i - max(k for k in (0, *at) if k <= i)} {rest}" for i, rest in kept]
+    path.write_text("\n".join([header, *renumbered, ""]))
+
+
+@pytest.mark.parametrize(
+    ("afresh", "all_starts", "lost"),
+    [((100,), (100,), 0), ((300,), (100,), 0), ((50,), (50, 175), 0), ((50,), (50, 175), 1)],
+    ids=["afresh", "counting on", "both", "killed before the work was written"],
+)
+def test_outputs_appended_by_a_restart(theirs, afresh, all_starts, lost):
+    def rows(output):
+        run = ne_mpi.load(output)
+        return set(zip(run["W"], run["Q"], run["energy"], strict=True))
+
     ne_mpi.import_run(theirs, "whole")
-    for name in TABLES if not counts_on else ["work.dat"]:
-        header, *lines = (theirs / name).read_text().splitlines()
-        first = 100 if name == "work.dat" else 101
-        rows = [(int(line.split()[0]), line.split(maxsplit=1)[1]) for line in lines]
-        renumbered = [f"{index - 100 * (index >= first)} {rest}" for index, rest in rows]
-        (theirs / name).write_text("\n".join([header, *renumbered, ""]))
-    assert ne_mpi.import_run(theirs, "restarted") == 300
-    for name in ("W", "Q", "energy"):
-        assert ne_mpi.load("restarted")[name].tolist() == ne_mpi.load("whole")[name].tolist()
+    restart(theirs / "dati.dat", afresh)
+    restart(theirs / "topo.dat", afresh)
+    restart(theirs / "work.dat", all_starts, lost)
+    assert ne_mpi.import_run(theirs, "restarted") == 300 - lost
+    assert rows("restarted") <= rows("whole")
+
+
+def test_tables_that_do_not_belong_together_are_refused(theirs, cli):
+    assert "have N = 4" in cli("import", theirs, "-o", "run", "--N", 21, status=2).err
+    restart(theirs / "dati.dat", (150,))
+    restart(theirs / "topo.dat", (150,))
+    assert "cannot be paired" in cli("import", theirs, "-o", "run", status=2).err
+    edit(theirs / "dati.dat", lambda text: text + "# 0.900000 16 12\n")
+    assert "dati.dat:302: says" in cli("import", theirs, "-o", "run", status=2).err
 
 
 def test_a_restart_that_repeats_the_rows_counts_once(theirs):

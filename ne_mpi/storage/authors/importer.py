@@ -72,7 +72,7 @@ def _read_tables(given: InputFile, settings: Settings) -> list[Columns]:
     """One chain for each start of their program."""
     data_file = given.file("data_file", "dati.dat")
     data = read_stretches(data_file, 4)
-    _check_header(data_file, settings)
+    _check_headers(data_file, settings)
     topo = read_stretches(given.file("topo_file", "topo.dat"), 8, n_keys=2)
     starts = [_Start(d, t, settings.cooling_steps) for d, t in zip(data, topo, strict=False)]
     if abs(len(data) - len(topo)) > 1 or any(start.is_mismatched for start in starts):
@@ -80,7 +80,7 @@ def _read_tables(given: InputFile, settings: Settings) -> list[Columns]:
             f"{data_file}: its rows do not match those of the charges. Check both tables."
         )
     if settings.has_work:
-        pieces = _with_work(starts, read_stretches(given.file("work_file", "work.dat"), 2))
+        pieces = _with_work(starts, given.file("work_file", "work.dat"))
     else:
         pieces = (start.columns | {"W": np.zeros(len(start.numbers))} for start in starts)
     seen: set[float] = set()
@@ -115,26 +115,33 @@ class _Start:
             self.columns[name] = np.rint(self.columns[name]) + 0.0
 
 
-def _with_work(starts: list[_Start], works: list[np.ndarray]) -> Iterator[Columns]:
+def _with_work(starts: list[_Start], path: Path) -> Iterator[Columns]:
     """The work counts from 0 at every start. The other tables count on, if it loaded a file."""
-    for done, work in enumerate(works):
-        if not starts:
-            return
-        start = starts[0]
+    works, unmatched = read_stretches(path, 2), sum(len(start.numbers) for start in starts)
+    while works and starts:
+        start, work = starts[0], works.pop(0)
         wanted = start.first + work[:, 0]
         _, own, rows = np.intersect1d(start.numbers, wanted, return_indices=True)
         yield {name: column[own] for name, column in start.columns.items()} | {"W": work[rows, 1]}
-        start.first = wanted[-1] + 1
-        if len(starts) >= len(works) - done or (start.numbers < start.first).all():
+        start.first, unmatched = wanted[-1] + 1, unmatched - len(own)
+        # A kill can fall between a measurement and its work, and so leave one row over.
+        if len(starts) > len(works) or (start.numbers >= start.first).sum() <= 1:
             starts = starts[1:]
-
-
-def _check_header(path: Path, settings: Settings) -> None:
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        words = file.readline().split()
-    expected = ["#", f"{settings.beta:f}", str(settings.L[0]), str(settings.L[-1])]
-    if words[0:1] == ["#"] and words != expected:
+    if sum(map(len, works)) + sum(len(start.numbers) for start in starts) > 1:
         raise InputError(
-            f"{path}:1: says β, L0, L1 = {' '.join(words[1:])[:60]}, but the input file says "
-            f"{' '.join(expected[1:])}. Give the input file of this run."
+            f"{path}: its restarts do not match those of the other tables, so the work cannot be "
+            "paired with the measurements. Import each start's rows on their own."
         )
+    if unmatched:
+        log.warning("%s: %d measurement(s) have no work, and are left out.", path, unmatched)
+
+
+def _check_headers(path: Path, settings: Settings) -> None:
+    expected = ["#", f"{settings.beta:f}", str(settings.L[0]), str(settings.L[-1])]
+    with open(path, encoding="utf-8-sig", errors="replace") as file:
+        for number, line in enumerate(file, 1):
+            if re.fullmatch(r"# [\d.]+ \d+ \d+\s+", line) and line.split() != expected:
+                raise InputError(
+                    f"{path}:{number}: says β, L0, L1 = {line[1:60].strip()}, but the input file "
+                    f"says {' '.join(expected[1:])}. Give the input file and rows of one run."
+                )

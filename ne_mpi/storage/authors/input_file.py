@@ -82,7 +82,12 @@ class InputFile:
 
     def translate(self, method: str, N: int | None, output: str) -> Nodes:
         """Our keys, but for `start` and `protocol`."""
-        if (N := N or self.find_N()) is None:
+        found = self.find_N()
+        if N and found and found != N:
+            raise InputError(
+                f"--N is {N}, but the files beside {self.path} have N = {found}. Drop it."
+            )
+        if (N := N or found) is None:
             raise InputError(f"{self.path}: N is not in it, nor in a log beside it. Give --N.")
         names = _SAME | (_JARZYNSKI if method == "jarzynski" else {"meas_every": "n_relax"})
         names |= {"num_replica": "n_replicas"} if method == "ptbc" else {}
@@ -101,6 +106,10 @@ class InputFile:
 
     def protocol(self, path: Path | None) -> Node:
         if not self.number("protocol_Jar"):
+            if path:
+                raise InputError(
+                    f"{self.path}: protocol_Jar is 0. Set it to 1, or drop --protocol."
+                )
             self._used.add("protocol_Jar")
             return Node("linear", str(self.path))
         node, path = self._take("protocol_Jar"), path or self.path.parent / "protocol"

@@ -1,0 +1,65 @@
+"""A trial of a user's model and observables, so that a slip shows before the run and not after."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import InputError, SettingError
+from ne_mpi.models import BUILT_IN, build_model, import_named
+from ne_mpi.models.protocol import WHOLE, Model
+from ne_mpi.sampling.schedules import region_updates
+
+
+def try_user_code(settings: Settings) -> None:
+    if settings.model in BUILT_IN and not settings.observables:
+        return
+    rng = np.random.default_rng(0)
+    with _blaming("model", settings.model):
+        model = build_model(settings)
+        _try_model(model, settings, rng)
+    for name in settings.observables:
+        with _blaming("observables", name):
+            value = import_named("observables", name)(model.pack(model.start(True, rng)), settings)
+            _require(_is_real(value), "it must return one real number")
+
+
+def _try_model(model: Model, settings: Settings, rng: np.random.Generator) -> None:
+    field = model.unpack(model.pack(model.start(True, rng)))
+    after = model.sweep(field, settings.beta, region_updates([WHOLE], 1, 0.5), rng)
+    _require(np.shape(after) == (2,), "sweep must return one number for each sweep")
+    last = model.defect_action(field)
+    agrees = np.isclose(after[-1], last, rtol=1e-4, atol=1e-6, equal_nan=True)
+    _require(bool(agrees), "sweep must return what defect_action gives")
+    if settings.method == "beta":
+        _require(_is_real(model.action(field)), "action must return one real number")
+    if settings.method == "ptbc":
+        field = model.translate(field, rng)
+    found = model.measure(field)
+    for name in ("energy", "Q"):
+        _require(_is_real(found.get(name)), f"measure must give one real number as {name}")
+
+
+def _is_real(value: object) -> bool:
+    array = np.asarray(value)
+    return array.ndim == 0 and array.dtype.kind in "biuf"
+
+
+def _require(condition: bool, rule: str) -> None:
+    if not condition:
+        raise TypeError(rule)
+
+
+@contextmanager
+def _blaming(key: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = "" if frame.filename == __file__ else f" at {frame.filename}:{frame.lineno}"
+        cause = f"{type(error).__name__}{place}: {error}"
+        raise SettingError(key, f"{name} fails its trial ({cause}). See docs/models.md.") from error

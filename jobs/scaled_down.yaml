@@ -10,7 +10,7 @@ base:
   schedule: sweep
   n_relax: 10
   n_therm: 500
-  n_ev: 800
+  n_ev: 700
   chains: 2
   precision: single
   seed: 1

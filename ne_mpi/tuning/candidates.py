@@ -17,8 +17,9 @@ def defect_lengths(base: Settings, volume: int) -> list[Settings]:
     """Short and long defects, with about the same number of links in all.
 
     n defects cost n² in evolutions and save 1 / n in the prior, so the best n grows as V^(2/3).
+    This errs on the high side, where Q moves faster and a pilot learns more.
     """
-    links, width = volume ** (2 / 3) / 15, base.L[-1]
+    links, width = volume ** (2 / 3) / 12, base.L[-1]
     return _possible(
         replace(base, L_d=L_d, n_defects=max(1, round(links / L_d)), hierarchy=_HIERARCHY)
         for L_d in sorted({min(length, width) for length in _LENGTHS})

@@ -59,10 +59,13 @@ class Search:
 
     def _find_moving(self, base: Settings, volume: int) -> list[Runner]:
         (walks,) = self._pilot(pilots.walk, [(candidates.most_open(base), None)], share=0.04)
-        for priors in (candidates.defect_lengths(base, volume), candidates.whole_lines(base)):
-            runners = self._walk([Runner(prior, walks[0].end) for prior in priors], share=0.26)
-            if any(runner.motion for runner in runners):
-                break
+        start = walks[0].end
+        runners = [Runner(prior, start) for prior in candidates.defect_lengths(base, volume)]
+        if not any(runner.motion for runner in self._walk(runners, share=0.3)):
+            runners = runners[-3:] + [
+                Runner(prior, start) for prior in candidates.whole_lines(base)
+            ]
+            self._walk(runners, share=0.5)
         return _moving(runners)
 
     def _measure_dissipation(self, runners: Sequence[Runner]) -> None:

@@ -3,16 +3,20 @@
 import re
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Timer, timer
+from benchmarks.timing import Timer, shipped, thermalised, timer
+from ne_mpi.models.protocol import Arrays
+from ne_mpi.storage.authors.configuration import write_authors_configuration
 from tests import oracle
 
 _SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/run/input"
 _UPDATES = 20
+_UPDATES_ONLY = {"num_Jar_ev": 0, "hierarc_upd": 0, "num_norm": _UPDATES}
 
 
 class Peer:
@@ -20,13 +24,19 @@ class Peer:
 
     def __init__(self, binary: Path) -> None:
         self._binary = binary.absolute()
-        self.N = int(re.findall(r"N = (\d+)", self._log(8, 0))[0])
+        self.N = int(re.findall(r"N = (\d+)", self._log({"therm": 0}))[0])
 
-    def update_timer(self, L: int, copies: int = 1) -> Timer:
-        """By its own clock, without its set-up. Several copies load the machine as ranks do."""
+    def update_timer(self, copies: int = 1) -> Timer:
+        """At the paper's point, by its own clock. Several copies load the machine as ranks do.
+
+        It starts from a thermalised field of ours, since it is slower on a random one.
+        """
+        model, field = thermalised(shipped("paper_n21", N=self.N))
+        start, changes = model.pack(field), {"size": "114 114", "therm": _UPDATES, "start": 2}
 
         def one(_: int) -> float:
-            return (self._seconds(L, _UPDATES) - self._seconds(L, 0)) / _UPDATES
+            log = self._log(changes, start)
+            return float(re.findall(r"Simulation time: +([\d.]+)", log)[0]) / _UPDATES
 
         def measure() -> float:
             with ThreadPoolExecutor(copies) as pool:
@@ -34,16 +44,14 @@ class Peer:
 
         return measure
 
-    def _seconds(self, L: int, updates: int) -> float:
-        return float(re.findall(r"Simulation time: +([\d.]+)", self._log(L, updates))[0])
-
-    def _log(self, L: int, updates: int) -> str:
+    def _log(self, changes: Mapping[str, object], start: Arrays | None = None) -> str:
         text = _SAMPLE_INPUT.read_text()
-        changes = {"size": f"{L} {L}", "therm": updates, "num_Jar_ev": 0, "hierarc_upd": 0}
-        for key, value in (changes | {"num_norm": _UPDATES}).items():
+        for key, value in {**_UPDATES_ONLY, **changes}.items():
             text = re.sub(rf"(?m)^{key} .*", f"{key} {value}", text)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(text)
+            if start:
+                write_authors_configuration(Path(folder, "conf.dat"), **start)
             command = [str(self._binary), "input", "protocol"]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
             return Path(folder, "log.dat").read_text()

@@ -13,13 +13,11 @@ import numpy as np
 
 import ne_mpi
 from benchmarks.kernels import update_timer
-from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
-from ne_mpi.models import build_model
 from ne_mpi.parallel.team import usable_cores
 from ne_mpi.production.simulation import build_sampler
-from ne_mpi.sampling.schedules import region_updates
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
 PUBLISHED_Q2 = Estimate(3.440, 0.005)
@@ -71,9 +69,7 @@ def describe_run(output: Path, core_seconds: float) -> Estimate:
 
 def _show_overhead(rounds: int) -> None:
     settings = shipped(EVOLUTIONS)
-    sampler, model = build_sampler(settings), build_model(settings)
-    field, rng = model.start(True, np.random.default_rng(0)), np.random.default_rng(1)
-    model.sweep(field, settings.beta, region_updates([-1] * 20, 4, 1.0), rng)
+    sampler, (model, field) = build_sampler(settings), thermalised(settings)
     extras = timer(lambda: model.measure(model.unpack(model.pack(field))))
     t = interleaved({"extras": extras, "update": update_timer(precision="single")}, rounds)
     visits = sampler.evolution.visits + settings.n_relax * sampler.markov.visits_per_update
@@ -85,7 +81,7 @@ def _show_overhead(rounds: int) -> None:
 
 def main(args: Namespace) -> None:
     peer = next((peer for peer in args.peers if peer.N == 21), None)
-    timers = {"peer": peer.update_timer(114, usable_cores())} if peer else {}
+    timers = {"peer": peer.update_timer(usable_cores())} if peer else {}
     with runs_folder(args) as folder:
         for name in (EVOLUTIONS, TEMPERING):
             timers[name] = slice_timer(name, folder / name)

@@ -11,9 +11,8 @@ import numba
 import numpy as np
 
 from benchmarks.baseline import oracle_update_timer
-from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
 from ne_mpi.kernels.memory import load, store
-from ne_mpi.models import build_model
 from ne_mpi.models.protocol import WHOLE
 from ne_mpi.sampling.schedules import count_visits, region_updates
 
@@ -24,9 +23,7 @@ _MULTIPLY_ADDS_PER_COMPONENT = 56  # 32 for the force, 4 for its products, 4 for
 def update_timer(margin: int = WHOLE, **changes: Any) -> Timer:
     """Seconds for as many site visits as an update at the paper's point has."""
     settings = shipped("paper_n21", **changes)
-    model, rng = build_model(settings), np.random.default_rng(0)
-    field = model.start(True, rng)
-    model.sweep(field, settings.beta, region_updates([WHOLE] * 5, 4, 1.0), rng)
+    (model, field), rng = thermalised(settings), np.random.default_rng(1)
     count = max(2, 4 * _VISITS_PER_UPDATE // model.sites(margin))
     sweeps = region_updates([margin] * count, 4, 1.0 if margin == WHOLE else 0.5)
     units = count_visits(model, sweeps.margin) / _VISITS_PER_UPDATE
@@ -53,13 +50,13 @@ def _start_timer(cache: str) -> Timer:
 def main(args: Namespace) -> None:
     for peer in args.peers:
         timers = {p: update_timer(N=peer.N, precision=p) for p in ("double", "single")}
-        t = interleaved({"peer": peer.update_timer(114)} | timers, args.rounds)
+        t = interleaved({"peer": peer.update_timer()} | timers, args.rounds)
         show(f"N = {peer.N}: an update of the authors' program", 1e3 * t["peer"], " ms")
         for precision in timers:
             show(f"N = {peer.N}: times faster in {precision} precision", t["peer"] / t[precision])
     if not args.peers:
-        model = build_model(shipped("paper_n21"))
-        fields = model.pack(model.start(True, np.random.default_rng(0))).values()
+        model, field = thermalised(shipped("paper_n21"))
+        fields = model.pack(field).values()
         t = interleaved({"oracle": oracle_update_timer(*fields), "ours": update_timer()}, 3)
         show("times faster than the NumPy oracle", t["oracle"] / t["ours"])
 

@@ -12,8 +12,8 @@ from benchmarks.timing import CONFIGS, show
 from tests.helpers import mpirun
 
 _CASES = {
-    "global": ("paper_n21", "n_step=100", "n_relax=5", "n_ev=30"),
-    "local": ("tuned_n21", "n_ev=80"),
+    "global": ("paper_n21", "n_step=100", "n_relax=5", "n_ev=80"),
+    "local": ("tuned_n21", "n_ev=200"),
 }
 
 
@@ -29,7 +29,7 @@ def _rates(case: tuple[str, ...], launcher: tuple[str, ...]) -> tuple[float, flo
 
 def main(args: Namespace) -> None:
     for name, case in _CASES.items():
-        rounds = range(max(1, args.rounds // 3))
+        rounds = range(max(1, args.rounds // 5))
         ratios = np.array([np.divide(_rates(case, mpirun(2)), _rates(case, ())) for _ in rounds])
         show(f"{name} schedule: two ranks over one", ratios[:, 0])
         show(f"{name} schedule: the same in cores kept busy", ratios[:, 1])

@@ -10,6 +10,9 @@ import numpy as np
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.document import from_python
 from ne_mpi.config.settings import Settings
+from ne_mpi.models import build_model
+from ne_mpi.models.protocol import WHOLE, Field, Model
+from ne_mpi.sampling.schedules import region_updates
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 Timer = Callable[[], float]
@@ -18,6 +21,14 @@ Timer = Callable[[], float]
 
 def shipped(name: str, **changes: Any) -> Settings:
     return load_configs(CONFIGS / f"{name}.yaml", from_python(changes, name).items(""))[0].settings
+
+
+def thermalised(settings: Settings) -> tuple[Model, Field]:
+    """Far enough for timing: the energy has settled."""
+    model, rng = build_model(settings), np.random.default_rng(0)
+    field = model.start(True, rng)
+    model.sweep(field, settings.beta, region_updates([WHOLE] * 30, 4, 1.0), rng)
+    return model, field
 
 
 def timer(action: Callable[[], object], units: float = 1) -> Timer:

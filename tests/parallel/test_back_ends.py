@@ -60,7 +60,7 @@ def test_every_back_end_gives_the_same_bits(changes):
 
 def test_64_ranks_and_more_ranks_than_evolutions():
     expected = undisturbed(n_ev=50)
-    done = command(write_config(n_ev=50), launcher=mpirun(64))
+    done = command(write_config(n_ev=50), launcher=("nice", "-n", "19", *mpirun(64)))
     assert exported() == expected
     assert "on 64 rank(s)" in done.stderr
     assert "3 chain(s) can keep only about" in done.stderr

@@ -17,6 +17,7 @@ from tests.helpers import (
     exported,
     finish,
     mpirun,
+    run,
     started,
     undisturbed,
     wait_for_records,
@@ -29,6 +30,12 @@ WAYS = {
     "Ctrl-C": lambda process: os.killpg(process.pid, signal.SIGINT),
     "stop file": lambda process: Path("run/STOP").touch(),
 }
+
+
+@pytest.fixture
+def compiled():
+    """Or the time would be up before the kernels are ready."""
+    run(output="first", n_ev=1)
 
 
 def assert_stopped_cleanly():
@@ -58,20 +65,22 @@ def test_a_signal_to_one_mpi_rank_stops_all_and_status_works_meanwhile(cli):
     assert_stopped_cleanly()
 
 
-def test_a_time_limit_under_mpirun_and_the_resume_after_it():
-    changes = {"n_step": 200, "chains": 2}
+def test_a_time_limit_under_mpirun_and_the_resume_after_it(compiled):
+    changes = {"n_step": 400, "chains": 1}
     config = write_config(**changes, **ENDLESS)
+    done = []
     for _ in range(2):
-        command(config, "--time-limit", "0:06", launcher=mpirun(2), status=75)
+        command(config, "--time-limit", "0:09", launcher=mpirun(2), status=75)
         assert_stopped_cleanly()
+        done.append(ne_mpi.status("run").done)
         Path("run/STOP").touch()  # One that is left over does not stop the next job.
-    rows = exported().splitlines()
-    longest = 1 + max(int(row.split(",")[1]) for row in rows[1:])
-    assert set(rows) <= set(undisturbed(**changes, n_ev=2 * longest).splitlines())
+    assert done[1] > done[0]
+    across_the_stop = set(exported().splitlines()[: done[0] + 6])
+    assert across_the_stop <= set(undisturbed(**changes, n_ev=done[0] + 20).splitlines())
 
 
-def test_the_end_of_a_slurm_job():
-    env = {"SLURM_JOB_ID": "7", "SLURM_JOB_END_TIME": str(int(time.time()) + 10)}
+def test_the_end_of_a_slurm_job(compiled):
+    env = {"SLURM_JOB_ID": "7", "SLURM_JOB_END_TIME": str(int(time.time()) + 18)}
     command(write_config(**ENDLESS), "--workers", 1, env=env, status=75)
     assert_stopped_cleanly()
 

@@ -6,7 +6,7 @@ from scipy.special import fdtrc
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
 
-_FEWEST_SAMPLES = 50
+_FEWEST_SAMPLES = 100  # Even then, the error of ⟨Q²⟩ is known to only 20%.
 _LARGEST_WEIGHT_SHARE = 0.25
 _FEWEST_JUMPS = 20
 _CHAIN_IN_TAUS = 20

@@ -20,7 +20,7 @@ def jumps_every(count):
 
 
 CASES = {
-    "effective samples": (columns(length=10), columns(length=40)),
+    "effective samples": (columns(length=20), columns(length=80)),
     "weights dominate": (columns(var_W=9), columns(var_W=1.5)),
     "frozen": (jumps_every(400), jumps_every(50)),
     "short against": (columns(tau=20, length=150), columns(tau=20, length=2000)),

@@ -13,6 +13,9 @@ from ne_mpi.parallel.launcher import ranks_on_node
 class MpiTransport:
     def __init__(self, launched: int) -> None:
         try:
+            import mpi4py
+
+            mpi4py.rc(initialize=False, finalize=True)
             from mpi4py import MPI
             from mpi4py.util import pkl5
         except (ImportError, RuntimeError) as error:
@@ -21,14 +24,19 @@ class MpiTransport:
                 f"({str(error).splitlines()[0]}). Load the cluster's MPI, or install the extra "
                 "`mpich`, or start a single process."
             ) from None
+        library = " ".join(MPI.Get_library_version().split()[:3])
+        mismatch = InputError(
+            f"the launcher started {launched} tasks, but it and the MPI library ({library}) do not "
+            "match. Use the mpirun of that library or `srun --mpi=pmi2`, or build mpi4py against "
+            "the cluster's MPI."
+        )
+        if not MPI.Is_initialized():
+            if "OMPI_COMM_WORLD_SIZE" in os.environ and library.startswith("MPICH"):
+                raise mismatch  # MPICH would abort, without a word on why.
+            MPI.Init_thread()
         self.rank, self.size = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
         if self.size < launched:
-            library = " ".join(MPI.Get_library_version().split()[:3])
-            raise InputError(
-                f"the launcher started {launched} tasks, but MPI ({library}) sees a world of "
-                f"{self.size}: the two do not match. Use the mpirun of that library or "
-                "`srun --mpi=pmi2`, or build mpi4py against the cluster's MPI."
-            )
+            raise mismatch
         self.wake = threading.Event()
         self.ranks_on_node = min(ranks_on_node(), self.size)
         self._comm = pkl5.Intracomm(MPI.COMM_WORLD.Dup())  # Sends arrays as raw buffers.

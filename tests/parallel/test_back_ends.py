@@ -74,8 +74,9 @@ def test_a_rank_that_raises_ends_the_job_and_is_named(options):
     assert "rank 1 failed: ZeroDivisionError: planted" in done.stderr
 
 
-def test_a_launcher_that_does_not_match_the_library_is_refused():
-    done = command(write_config(), env={"SLURM_STEP_NUM_TASKS": "4"}, status=2)
+@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"])
+def test_a_launcher_that_does_not_match_the_library_is_refused(variable):
+    done = command(write_config(), env={variable: "4"}, status=2)
     assert "started 4 tasks" in done.stderr
     assert "srun --mpi=pmi2" in done.stderr
     assert not Path("run").exists()

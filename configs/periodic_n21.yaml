@@ -5,7 +5,7 @@ beta: 0.7
 L: 114
 precision: single
 start: cold
-n_relax: 63     # As many site visits as an evolution of tuned_n21.yaml and its n_relax.
+n_relax: 67     # As many site visits as an evolution of tuned_n21.yaml and its n_relax.
 n_therm: 1000
 n_ev: 200
 chains: 1

@@ -9,7 +9,9 @@ from ne_mpi.models import build_model
 
 _LENGTHS = (2, 3, 4, 6, 9, 16)
 _HIERARCHY = (Layer(6, 1), Layer(2, 2))
-_THIN_LEVELS = (Level(0, 1), Level(1, 4), Level(3, 16), Level(7, 64))
+# As (margin, every, n_or). Near the defects, heat baths dissipate less than over-relaxation.
+_WIDE_LEVELS = (Level(0, 1, 0), Level(1, 3, 0), Level(3, 12, 1), Level(6, 36, 2), Level(12, 108, 2))
+_THIN_LEVELS = (Level(0, 1, 0), Level(1, 4, 1), Level(3, 16, 2), Level(7, 64, 2))
 _STEPS_PER_LINK = 64
 
 
@@ -53,7 +55,7 @@ def variations(prior: Settings) -> list[Settings]:
 
 def schedules(prior: Settings) -> list[Settings]:
     n_step = 10 * _STEPS_PER_LINK * max(1, round(prior.L_d * prior.n_defects / 10))
-    local = replace(prior, schedule="local", n_step=n_step)
+    local = replace(prior, schedule="local", levels=_WIDE_LEVELS, n_step=n_step)
     return [local, replace(local, levels=_THIN_LEVELS), replace(prior, schedule="sweep", n_step=20)]
 
 

@@ -43,6 +43,7 @@ def choose_chains(costs: Costs, n_ev: int, ranks: int) -> int:
     if ranks <= _LAPTOP_RANKS:
         return fewest
     options = range(fewest, max(fewest, min(ranks, n_ev // _SHORTEST_CHAIN)) + 1)
-    times = [costs.wall_time(chains, n_ev, ranks, _HEADROOM) for chains in options]
+    # A worker stays with its master, so the chains with the fewest workers set the pace.
+    times = [costs.wall_time(n, n_ev, ranks - ranks % n, _HEADROOM) for n in options]
     good_enough = _GOOD_ENOUGH * min(times)
     return next(chains for chains, time in zip(options, times, strict=True) if time <= good_enough)

@@ -8,7 +8,9 @@ from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.work import Work
 from ne_mpi.records import State
 
-_STOCK = 2  # Snapshots kept ready for workers. This bounds a master's memory.
+# Snapshots kept ready for workers. This bounds a master's memory, and leaves one for them when it
+# takes one to evolve itself.
+_STOCK = 2
 
 
 class Master:
@@ -22,7 +24,7 @@ class Master:
 
     @property
     def is_behind(self) -> bool:
-        return bool(self._todo) and len(self.ready) < min(_STOCK, len(self.workers))
+        return bool(self._todo and self.workers) and len(self.ready) < _STOCK
 
     @property
     def is_spent(self) -> bool:

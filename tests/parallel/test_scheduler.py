@@ -3,6 +3,7 @@
 import threading
 from copy import deepcopy
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -73,8 +74,18 @@ def test_auto_chains_feed_the_ranks_unless_thermalisation_forbids_it():
     paper, local = Costs(5000, 50, 1000), Costs(1000, 25, 25)
     assert {choose_chains(paper, n_ev, ranks) for n_ev in (1, 10**6) for ranks in (1, 8)} == {1}
     assert 4 <= choose_chains(paper, 10**5, 64) <= 6
-    assert 32 <= choose_chains(local, 10**5, 64) <= 48
+    assert choose_chains(local, 10**5, 64) >= 32
     assert choose_chains(Costs(10**5, 25, 25), 1000, 64) < 32
+
+
+@pytest.mark.parametrize(("ranks", "evolution"), [(24, 0), (24, 0.6), (24, 2), (24, 9), (130, 0.6)])
+def test_auto_chains_leave_no_chain_behind_the_others(ranks, evolution):
+    n_ev = 60 * ranks
+    chains = choose_chains(Costs(1, 1, evolution), n_ev, ranks)
+    todo = {chain: Todo(0, len(range(chain, n_ev, chains))) for chain in range(chains)}
+    cluster = Cluster(ranks, todo, Timing(1, 1, evolution, block=0.5))
+    cluster.run()
+    assert cluster.spent["updates"] / (ranks * cluster.now) > 0.9
 
 
 def test_a_waiting_rank_sleeps():

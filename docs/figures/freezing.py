@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 import ne_mpi
 
@@ -22,6 +23,7 @@ def main() -> None:
         axes.step(cost, run["Q"][own], color=colour, label=label, linewidth=width, zorder=3 - order)
         ends.append(cost[-1])
     axes.set_xlim(0, min(ends))
+    axes.yaxis.set_major_locator(MultipleLocator(2))
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
 

@@ -1,4 +1,5 @@
 # The scans of arXiv:2402.06561 at N = 21: every row of its tables, and the ranges of its figures.
+# 38 points take about 85 core hours on a Zen 5. --dry-run gives the figure for your CPU.
 base: ../configs/paper_n21_sweep.yaml
 output: runs/campaign_n21
 

@@ -1,4 +1,5 @@
 # The scans of arXiv:2402.06561 at N = 41: every row of its tables, and the ranges of its figures.
+# 18 points take about 97 core hours on a Zen 5. --dry-run gives the figure for your CPU.
 base:
   N: 41
   beta: 0.65

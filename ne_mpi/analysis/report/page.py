@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jinja2
 import matplotlib
+from tqdm import tqdm
 
 from ne_mpi import __version__
 from ne_mpi.analysis.report.across_runs import comparison_plots
@@ -50,7 +51,8 @@ def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
 
 def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
     runs = []
-    for number, row in enumerate(rows, 1):
+    bar = tqdm(rows, "Drawing", unit="run", leave=False, disable=None)  # Only on a terminal.
+    for number, row in enumerate(bar, 1):
         name = re.sub(r"[^A-Za-z0-9.=-]+", "_", row.sample.path.absolute().name)[:60]
         figures = _save(run_plots(row), folder, f"run{number:02d}_{name}_")
         config = as_yaml(row.sample.settings)

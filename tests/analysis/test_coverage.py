@@ -43,19 +43,20 @@ def test_synthetic_runs(regime):
 
 @pytest.mark.validation
 @pytest.mark.parametrize(
-    "regime",
+    ("regime", "is_slow", "has_low_ess"),
     [
-        {"L": 8, "n_relax": 10, "n_step": 10, "n_ev": 300},
-        {"L": 20, "n_relax": 1, "n_or": 0, "n_step": 40, "n_ev": 1500},
-        {"L": 8, "n_relax": 5, "n_step": 2, "n_ev": 800},
+        ({"beta": 4, "L": 8, "n_relax": 10, "n_step": 10, "n_ev": 300}, False, False),
+        ({"beta": 8, "L": 16, "n_relax": 1, "n_or": 0, "n_step": 40, "n_ev": 3000}, True, False),
+        ({"beta": 4, "L": 8, "n_relax": 5, "n_step": 2, "n_ev": 800}, False, True),
     ],
     ids=["fast", "slow", "low ESS"],
 )
-def test_real_runs(regime):
-    config = {"model": "u1", "beta": 4, "L_d": 2, "hierarchy": [], "n_therm": 1000, "chains": 1}
+def test_real_runs(regime, is_slow, has_low_ess):
+    config = {"model": "u1", "L_d": 2, "hierarchy": [], "n_therm": 1000, "chains": 1}
     runs = [ne_mpi.analyze(run(**config | regime, seed=k, output=str(k))) for k in range(150)]
-    for name in ("ESS", "tau_int"):
-        print(f"{name}: {np.mean([results[name].value for results in runs]):.2f}")
-    exact = solution(4, regime["L"] ** 2, 2)
+    ess, tau = (np.mean([results[name].value for results in runs]) for name in ("ESS", "tau_int"))
+    print(f"ESS {ess:.2f}; tau_int {tau:.2f}")
+    assert (tau > 5, ess < 0.2) == (is_slow, has_low_ess)
+    exact = solution(regime["beta"], regime["L"] ** 2, 2)
     for name in ("Q2", "delta_F"):
         assert_covers([results[name] for results in runs], *exact[name], name)

@@ -9,7 +9,16 @@ import pytest
 
 import ne_mpi
 from tests.config.test_campaign import write_campaign
-from tests.helpers import ENDLESS, ROOT, exported, run, undisturbed, wait_until, write_config
+from tests.helpers import (
+    ENDLESS,
+    ROOT,
+    exported,
+    run,
+    undisturbed,
+    wait_for_records,
+    wait_until,
+    write_config,
+)
 
 pytestmark = pytest.mark.slurm
 
@@ -55,15 +64,12 @@ def test_an_array_over_the_chains_of_one_ensemble():
 
 
 def test_a_job_requeues_itself_until_it_is_done():
-    changes = {"n_step": 100, "n_ev": 1000}
-    flags, limit = "--parsable --ntasks=2", ("--time-limit", "0:06")
-    job = sbatch("requeue", flags, write_config(**changes), *limit).stdout.strip()
-
-    def has_ended_well():
-        slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # Skip SLURM's pause.
-        return "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout
-
-    wait_until(has_ended_well, 250)
+    changes = {"n_step": 100, "n_ev": 2000, "checkpoint_every": "1s"}
+    job = sbatch("requeue", "--parsable --ntasks=2", write_config(**changes)).stdout.strip()
+    wait_for_records()
+    Path("run/STOP").touch()
+    # SLURM pauses for cred_expire. Started sooner, a requeued job fails as "already killed".
+    wait_until(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
     assert "Stopped with work left" in Path("log").read_text()
     assert exported() == exported(run(**changes, output="direct"))
 

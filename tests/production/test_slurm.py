@@ -64,14 +64,15 @@ def test_an_array_over_the_chains_of_one_ensemble():
 
 
 def test_a_job_requeues_itself_until_it_is_done():
-    changes = {"n_step": 100, "n_ev": 2000, "checkpoint_every": "1s"}
-    job = sbatch("requeue", "--parsable --ntasks=2", write_config(**changes)).stdout.strip()
+    changes = {"n_step": 100, "checkpoint_every": "1s"}
+    arguments = write_config(**changes), "--set", "n_ev=2000"
+    job = sbatch("requeue", "--parsable --ntasks=2", *arguments).stdout.strip()
     wait_for_records()
     Path("run/STOP").touch()
     # SLURM pauses for cred_expire. Started sooner, a requeued job fails as "already killed".
     wait_until(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
     assert "Stopped with work left" in Path("log").read_text()
-    assert exported() == exported(run(**changes, output="direct"))
+    assert exported() == exported(run(**changes, n_ev=2000, output="direct"))
 
 
 def test_srun_gives_one_world_or_is_refused():

@@ -1,0 +1,13 @@
+model: rotor:Rotor
+observables: [rotor:magnetisation]
+beta: 2
+L: 32
+L_d: 1
+hierarchy: []
+n_or: 1
+n_step: 15
+n_relax: 10
+n_therm: 200
+n_ev: 600
+seed: 1
+output: runs/rotor

@@ -1,0 +1,32 @@
+"""Programs and models that were written for release 1.0 keep working unedited."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import ne_mpi
+from tests.helpers import DATA, ROOT, assert_agrees, command
+
+HERE = Path(__file__).parent
+
+
+def test_a_script_that_calls_every_command_flag_and_function():
+    done = command(DATA / "authors", program=(sys.executable, str(HERE / "script.py")))
+    assert done.stdout.endswith("All promises kept.\n")
+
+
+def test_the_example_model_as_it_was_released():
+    shutil.copytree(HERE / "rotor", ".", dirs_exist_ok=True)
+    for n_ev in (100, 200):
+        words = ("rotor.yaml", "--workers", 1, "--set", f"n_ev={n_ev}")
+        command(*words, env={"PYTHONPATH": str(ROOT)})
+    results = ne_mpi.analyze("runs/rotor")
+    assert results.n_ev == 200
+    assert 0 < results["magnetisation"].value < 1
+    # On so long a ring, the steps between neighbours are as good as independent.
+    step = np.linspace(-np.pi, np.pi, 1000, endpoint=False)
+    weights = np.exp(2 * np.cos(step))
+    assert_agrees(results["energy"], 1 - np.average(np.cos(step), weights=weights))
+    assert_agrees(results["Q2"], 32 * np.average(step**2, weights=weights) / (2 * np.pi) ** 2)

@@ -6,7 +6,7 @@ import os
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from ne_mpi.models.u1 import U1
+from ne_mpi.models.u1.model import U1
 from ne_mpi.parallel.launcher import launched_rank
 
 

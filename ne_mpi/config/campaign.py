@@ -76,6 +76,8 @@ def _name(here: Node, changes: Nodes) -> str:
     if "output" in changes:
         here.fail("a point sets output. Folders are named after their changes, so remove it.")
     values = read_fields(changes, READERS)
+    if len(L := values.get("L", ())) == 2 and L[0] == L[1]:
+        values["L"] = L[:1]
     words = [f"{key}={_word(values[key])}" for key in READERS if key in values.keys() - FREE_KEYS]
     name = "_".join(words) or "base"
     return name if len(name) <= 120 else f"{name[:110]}_{_hash(name):016x}"[:119]

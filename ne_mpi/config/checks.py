@@ -3,26 +3,32 @@
 from itertools import accumulate, pairwise
 from operator import mul
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.settings import Level, Settings
 from ne_mpi.errors import SettingError
+from ne_mpi.models import describe
 
 _MAX_SWEEPS_PER_UPDATE = 1_000_000
 _MAX_INCREMENTS = 50_000_000
+_NUMERALS = {2: "two", 4: "four"}
 
 
 def check(s: Settings) -> None:
+    description = describe(s.model)
+    if (d := description.dimensions) and len(s.L) not in (1, d):
+        count, sides = _NUMERALS.get(d, d), ", ".join(f"L{mu}" for mu in range(d))
+        raise SettingError("L", f"{s.model} has {count} dimensions. Give L or [{sides}].")
+    description.check(s)
     if s.has_defect:
-        _check_defect(s)
-    if s.has_work:
+        _check_defect(s, width=min(s.L[1:] or s.L) if d else s.L[-1])
+    if s.n_step:
         _check_protocol(s)
-    if s.schedule == "local":
-        _check_levels(s)
+    for key in ("levels", "hold_levels"):
+        _check_levels(key, getattr(s, key))
     if not isinstance(s.replicas, str):
         _check_replicas(s.replicas, s.n_replicas)
 
 
-def _check_defect(s: Settings) -> None:
-    width = s.L[-1]
+def _check_defect(s: Settings, width: int) -> None:
     if not 1 <= s.L_d <= width:
         cause = f"the lattice is only {width} sites wide" if s.L_d else "a defect needs a link"
         raise SettingError("L_d", f"L_d is {s.L_d}, but {cause}. Choose 1 to {width}.")
@@ -60,11 +66,11 @@ def _check_protocol(s: Settings) -> None:
         )
 
 
-def _check_levels(s: Settings) -> None:
-    every = [level.every for level in s.levels]
+def _check_levels(key: str, levels: tuple[Level, ...]) -> None:
+    every = [level.every for level in levels]
     if every[:1] != [1] or any(b <= a or b % a for a, b in pairwise(every)):
         raise SettingError(
-            "levels",
+            key,
             f"the levels are due every {every} steps. Begin with 1, and make each a larger "
             "multiple of the one before.",
         )

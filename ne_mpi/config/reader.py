@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 
 from ne_mpi.config.checks import check
 from ne_mpi.config.document import Node, from_python, parse_document, read_document
-from ne_mpi.config.keys import READERS, REQUIRED, applies
+from ne_mpi.config.keys import READERS, REQUIRED, applies, with_defaults
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import read_fields
 from ne_mpi.errors import InputError, SettingError
+from ne_mpi.models import describe
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Nodes: TypeAlias = dict[str, Node]
@@ -57,13 +58,9 @@ def parse_overrides(assignments: Iterable[str]) -> Nodes:
 
 
 def resolve(nodes: Nodes, place: str) -> Config:
-    given = read_fields(nodes, READERS)
-    if isinstance(given.get("replicas"), tuple):
-        given.setdefault("n_replicas", len(given["replicas"]))
+    given = with_defaults(read_fields(nodes, READERS))
     draft = Settings(**{"beta": 0.0, "L": (), **given})
-    needed = [
-        key for key in REQUIRED if applies(key, draft) and (key != "N" or draft.model == "cpn")
-    ]
+    needed = [key for key in (*describe(draft.model).required, *REQUIRED) if applies(key, draft)]
     if missing := [key for key in needed if key not in given]:
         raise InputError(f"{place}: lacks {', '.join(missing)}. Add a line `{missing[0]}: ...`.")
     settings = Settings(**{key: value for key, value in given.items() if applies(key, draft)})

@@ -49,6 +49,8 @@ class Settings:
     levels: tuple[Level, ...] = (Level(0, 1), Level(2, 4), Level(6, 16), Level(12, 64))
     protocol: str | tuple[float, ...] = "linear"
     friction: tuple[float, ...] = ()
+    n_hold: int | str = "auto"
+    hold_levels: tuple[Level, ...] = (Level(1, 1), Level(3, 2), Level(9, 4))
 
     n_relax: int = 1
     n_or: int = 4
@@ -61,6 +63,7 @@ class Settings:
     seed: int = 0
 
     cooling_steps: int = 20
+    gradient_flow: float = 0.0
     observables: tuple[str, ...] = ()
     save: tuple[str, ...] = ()
 
@@ -70,7 +73,7 @@ class Settings:
 
     @property
     def has_defect(self) -> bool:
-        return self.method in ("jarzynski", "ptbc")
+        return self.method in ("jarzynski", "ptbc", "ncmc")
 
     @property
     def has_work(self) -> bool:
@@ -79,7 +82,12 @@ class Settings:
     @property
     def margins(self) -> set[int]:
         """The margins of all regions that this run sweeps."""
-        return {part.margin for part in self.hierarchy + self.levels} if self.has_defect else set()
+        parts = {
+            "jarzynski": self.hierarchy + (self.levels if self.schedule == "local" else ()),
+            "ptbc": self.hierarchy,
+            "ncmc": self.levels + self.hold_levels,
+        }
+        return {part.margin for part in parts.get(self.method, ())}
 
     def chain_length(self, chain: int) -> int:
         """Evolutions are dealt to the chains in turn, so a larger n_ev only appends to each."""
@@ -101,7 +109,8 @@ class Settings:
     def from_dict(cls, data: dict[str, Any]) -> "Settings":
         """The inverse of `as_dict`. Nothing is checked, imported or read."""
         values: dict[str, Any] = {key: _frozen(value) for key, value in data.items()}
-        values["levels"] = tuple(Level(**level) for level in data["levels"])
+        for key in data.keys() & {"levels", "hold_levels"}:
+            values[key] = tuple(Level(**level) for level in data[key])
         values["hierarchy"] = tuple(Layer(**layer) for layer in data["hierarchy"])
         return cls(**values)
 

@@ -1,4 +1,7 @@
-"""The theories that can be simulated. `protocol.py` says what each must offer."""
+"""The theories that can be simulated, one in each folder. This is the only list of them.
+
+`protocol.py` says what a model does, and `description.py` what it tells the rest of the program.
+"""
 
 import importlib
 import os
@@ -7,13 +10,25 @@ from typing import Any
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import SettingError
+from ne_mpi.models import cpn, sun, u1
+from ne_mpi.models.description import Description
 from ne_mpi.models.protocol import Model
 
-BUILT_IN = {"cpn": "ne_mpi.models.cpn.model:CPN", "u1": "ne_mpi.models.u1:U1"}
+BUILT_IN = {"cpn": cpn.DESCRIPTION, "u1": u1.DESCRIPTION, "sun": sun.DESCRIPTION}
+DEFAULT_MODEL = "cpn"
+
+
+def describe(model: str) -> Description:
+    """This never imports a user's model."""
+    return BUILT_IN.get(model) or Description(implementation=model)
+
+
+def model_of_format(name: str) -> str:
+    return next(model for model, description in BUILT_IN.items() if name in description.formats)
 
 
 def build_model(settings: Settings) -> Model:
-    model: Model = import_named("model", BUILT_IN.get(settings.model, settings.model))(settings)
+    model: Model = import_named("model", describe(settings.model).implementation)(settings)
     return model
 
 

@@ -1,7 +1,6 @@
 """Everything that is settled, and can be refused, before a run writes its first file."""
 
 import errno
-import math
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ import psutil
 from ne_mpi.config.reader import Config
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError, SettingError
-from ne_mpi.models import BUILT_IN
+from ne_mpi.models import describe
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.production.user_code import try_user_code
@@ -21,7 +20,6 @@ from ne_mpi.storage import folder, lock
 from ne_mpi.storage.lock import Part
 
 _COPIES = 7  # A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing.
-_TABLE_BYTES_PER_SITE = 400
 _INTERPRETER_BYTES = 200 * 2**20
 
 
@@ -122,20 +120,11 @@ def _require_free(path: Path) -> None:
         )
 
 
-def configuration_bytes(settings: Settings) -> int:
-    """Of a built-in model, with its padding and bonds. A user's model is taken to be no larger."""
-    real = 4 if settings.precision == "single" else 8
-    return _volume(settings) * (64 * math.ceil(2 * settings.N * real / 64) + 12 * real)
-
-
-def _volume(settings: Settings) -> int:
-    """At least, for a user's model, which may have any number of dimensions."""
-    return settings.L[0] * settings.L[-1] if settings.model in BUILT_IN else math.prod(settings.L)
-
-
 def memory_per_rank(settings: Settings) -> int:
-    fields = _COPIES * max(1, settings.n_replicas) * configuration_bytes(settings)
-    return fields + _TABLE_BYTES_PER_SITE * _volume(settings) + _INTERPRETER_BYTES
+    description = describe(settings.model)
+    fields = _COPIES * max(1, settings.n_replicas) * description.field_bytes(settings)
+    tables = description.table_bytes_per_site * description.volume(settings)
+    return fields + tables + _INTERPRETER_BYTES
 
 
 def require_memory(settings: Settings, ranks_on_node: int) -> None:

@@ -20,7 +20,8 @@ def build_sampler(settings: Settings) -> Sampler:
         raise SettingError("observables", "two observables have the same name. Rename one.")
     functions = [import_named("observables", name) for name in settings.observables]
     observables = dict(zip(names, functions, strict=True))
-    return Sampler(settings, build_model(settings), observables, _start_arrays(settings))
+    start = _start_arrays(settings)
+    return Sampler(settings, build_model(settings), observables, (lambda: start) if start else None)
 
 
 def _start_arrays(settings: Settings) -> Arrays | None:

@@ -43,7 +43,7 @@ class Sampler:
         settings: Settings,
         model: Model,
         observables: Mapping[str, Observable] | None = None,
-        start: Arrays | None = None,
+        start: Callable[[], Arrays] | None = None,
     ) -> None:
         self.settings, self.model = settings, model
         self._observables, self._start = observables or {}, start
@@ -69,7 +69,7 @@ class Sampler:
 
     def begin(self, number: int) -> Chain:
         if self._start is not None:
-            field = self.model.unpack(self._start)
+            field = self.model.unpack(self._start())
         else:
             rng = streams.start_stream(self.settings.seed, number)
             field = self.model.start(self.settings.start == "hot", rng)

@@ -1,1 +1,11 @@
 """The two-dimensional CP(N-1) model with the Symanzik action. Start reading at action.py."""
+
+from ne_mpi.models.description import Description
+
+DESCRIPTION = Description(
+    implementation="ne_mpi.models.cpn.model:CPN",
+    dimensions=2,
+    required=("N",),
+    reals_per_site=lambda settings: 2 * settings.N + 24,  # With padding, links and bonds.
+    formats=("authors_spins",),
+)

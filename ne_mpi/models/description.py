@@ -1,0 +1,69 @@
+"""What the rest of the program knows of a model without loading it, and so without numba."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ne_mpi.config.settings import Layer, Level, Settings
+
+OPTIONAL_KEYS = ("N", "cooling_steps", "gradient_flow")
+"""The config keys that only some models have."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """Where `tune` begins."""
+
+    lengths: tuple[int, ...] = (2, 3, 4, 6, 9, 16)
+    """Of the defects."""
+    links: Callable[[int], float] = lambda volume: volume ** (2 / 3) / 12
+    """In all defects together. n defects cost n² in evolutions and save 1 / n in the prior."""
+    steps_per_link: int = 64
+    hierarchy: tuple[Layer, ...] = (Layer(6, 1), Layer(2, 2))
+    levels: tuple[tuple[Level, ...], ...] = (
+        # Near the defects, heat baths dissipate less than over-relaxation.
+        (Level(0, 1, 0), Level(1, 3, 0), Level(3, 12, 1), Level(6, 36, 2), Level(12, 108, 2)),
+        (Level(0, 1, 0), Level(1, 4, 1), Level(3, 16, 2), Level(7, 64, 2)),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """The defaults are those of a user's model, which has no description."""
+
+    implementation: str
+    """The `Model`, as package.module:name."""
+    dimensions: int | None = None
+    """None takes L as it is given."""
+    keys: tuple[str, ...] = ("N", "cooling_steps")
+    """Those of OPTIONAL_KEYS that apply."""
+    required: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """In place of those of `Settings`."""
+    move_defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The same for local moves."""
+    check: Callable[[Settings], None] = lambda settings: None
+    """Raises a SettingError for what is beyond this model."""
+    reals_per_site: Callable[[Settings], int] = lambda settings: 2 * settings.N + 24
+    """In a field. For a user's model this is a guess."""
+    table_bytes_per_site: int = 400
+    formats: tuple[str, ...] = ()
+    """The file formats of other programs that hold its configurations."""
+    analysis: str | None = None
+    """The module with its derived quantities and their labels."""
+    search: Search = Search()
+
+    def shape(self, settings: Settings) -> tuple[int, ...]:
+        return settings.L * (self.dimensions or 1) if len(settings.L) == 1 else settings.L
+
+    def volume(self, settings: Settings) -> int:
+        return math.prod(self.shape(settings))
+
+    def defect_links(self, settings: Settings) -> int:
+        """In one defect."""
+        return int(settings.L_d ** ((self.dimensions or 2) - 1))
+
+    def field_bytes(self, settings: Settings) -> int:
+        real = 4 if settings.precision == "single" else 8
+        return self.volume(settings) * self.reals_per_site(settings) * real

@@ -1,0 +1,10 @@
+"""Two-dimensional U(1) gauge theory, which is solved exactly."""
+
+from ne_mpi.models.description import Description
+
+DESCRIPTION = Description(
+    implementation="ne_mpi.models.u1.model:U1",
+    dimensions=2,
+    keys=(),
+    reals_per_site=lambda settings: 4,
+)

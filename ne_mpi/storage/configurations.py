@@ -7,7 +7,8 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
 from ne_mpi.storage.authors.configuration import read_authors_configuration
-from ne_mpi.storage.sealed import SEAL_PREFIX, read_sealed
+from ne_mpi.storage.sealed import read_sealed
+from ne_mpi.storage.seals import PREFIX as SEAL_PREFIX
 
 
 def read_configuration(path: Path, row: int = 0) -> tuple[Settings, dict[str, np.ndarray]]:

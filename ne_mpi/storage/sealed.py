@@ -1,18 +1,12 @@
 """HDF5 files that a kill cannot damage, and that cannot be damaged unnoticed.
 
-A file is built in memory, written under a temporary name, synced and renamed. Its first 512
-bytes are HDF5's user block, which other readers skip, and hold the SHA-256 of the rest. HDF5
-itself never touches the disk, so its file locks play no part.
+Arrays go straight between their memory and the disk, and checksums are taken as streams. HDF5
+is handed an open file, so its own file locks play no part.
 """
 
 import errno
-import hashlib
-import io
 import json
-import os
-import uuid
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,12 +16,18 @@ import numpy as np
 
 from ne_mpi import __version__
 from ne_mpi.config.settings import Settings
-from ne_mpi.errors import InputError, RunError
+from ne_mpi.errors import InputError
+from ne_mpi.storage import seals
+from ne_mpi.storage.atomic import TEMPORARY as TEMPORARY
+from ne_mpi.storage.atomic import replacing
+from ne_mpi.storage.atomic import write_atomically as write_atomically
 
-FORMAT_VERSION = 1
-TEMPORARY = ".tmp"
-SEAL_PREFIX = b"ne-mpi sha256 "
-_USER_BLOCK = 512
+FORMAT_VERSION = 2
+SAVED = "configuration"
+"""The group of saved configurations. A reader that skips it never touches its bytes."""
+
+_PAGE = 4096  # HDF5 may tuck smaller datasets in among its own tables.
+_STALE_RETRIES = 5
 
 
 class DamagedFile(InputError):
@@ -41,74 +41,79 @@ class Contents:
     arrays: dict[str, np.ndarray]
 
 
+def is_saved(name: str) -> bool:
+    return name.startswith(f"{SAVED}/")
+
+
 def write_sealed(
-    path: Path, settings: Settings, arrays: Mapping[str, np.ndarray], **attributes: Any
+    path: Path,
+    settings: Settings,
+    arrays: Mapping[str, np.ndarray | list[np.ndarray]],
+    **attributes: Any,
 ) -> None:
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
-        file.attrs.update(attributes, format_version=FORMAT_VERSION, program_version=__version__)
-        file.attrs["config"] = json.dumps(settings.as_dict())
-        for name, array in arrays.items():
-            file[name] = array
-    image = buffer.getbuffer()
-    image[:_USER_BLOCK] = _seal(image)
-    write_atomically(path, image)
+    """A list of arrays is stored as their concatenation, which is never made in memory."""
+    with replacing(path) as draft:
+        blocks = 2 if any(map(is_saved, arrays)) else 1
+        with h5py.File(draft, "w", userblock_size=blocks * seals.SIZE) as file:
+            file.attrs.update(attributes, format_version=FORMAT_VERSION)
+            file.attrs.update(program_version=__version__, config=json.dumps(settings.as_dict()))
+            gap = _write_datasets(file, arrays)
+        draft.check()
+        seals.seal(draft, gap)
 
 
-def read_sealed(path: Path, skip: Collection[str] = ()) -> Contents:
-    """Read all datasets but those in or under `skip`."""
-    image = _read_bytes(path)
-    if image[:_USER_BLOCK] != _seal(memoryview(image)):
-        raise DamagedFile(f"{path}: is damaged or truncated (its checksum does not match).")
-    with h5py.File(io.BytesIO(image), "r") as file:
-        attributes = dict(file.attrs)
-        if attributes["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: has format {attributes['format_version']}, from ne-mpi "
-                f"{attributes['program_version']}. Upgrade ne-mpi to read it."
-            )
-        names: list[str] = []
-        file.visit(names.append)
-        wanted = [name for name in names if name.split("/")[0] not in skip]
-        arrays = {name: file[name][()] for name in wanted if isinstance(file[name], h5py.Dataset)}
-    return Contents(Settings.from_dict(json.loads(attributes.pop("config"))), attributes, arrays)
+def _write_datasets(file: h5py.File, arrays: Mapping[str, np.ndarray | list[np.ndarray]]) -> range:
+    """Put saved configurations last, and return the bytes of the file that they take."""
+    pending = []
+    for name, parts in arrays.items():
+        if isinstance(parts, list):
+            shape = (sum(map(len, parts)), *parts[0].shape[1:])
+            pending.append((file.create_dataset(name, shape, parts[0].dtype), parts))
+        else:
+            file[name] = parts
+    large = []
+    for dataset, parts in sorted(pending, key=lambda pair: pair[0].nbytes):
+        row = 0
+        for part in parts:
+            dataset[row : row + len(part)] = part
+            row += len(part)
+        if is_saved(dataset.name[1:]) and dataset.nbytes >= _PAGE:
+            large.append((dataset.id.get_offset(), dataset.nbytes))
+    gap = range(min(large)[0], sum(max(large))) if large else range(0)
+    return gap if len(gap) == sum(size for _, size in large) else range(0)
 
 
-def _read_bytes(path: Path) -> bytes:
-    """On NFS, a file that a live run replaces goes stale under its reader."""
-    for _ in range(5):
+def read_sealed(path: Path, skip: Collection[str] = (), row: int | None = None) -> Contents:
+    """Read all datasets but those in or under `skip`.
+
+    With `row`, each dataset of saved configurations has that row alone, or none if it lacks it.
+    """
+    for _ in range(_STALE_RETRIES):
         try:
-            return path.read_bytes()
-        except OSError as error:
+            return _read(path, skip, row)
+        except OSError as error:  # On NFS, a file that a live run replaces goes stale.
             if error.errno != errno.ESTALE:
                 raise
-    return path.read_bytes()
+    return _read(path, skip, row)
 
 
-def _seal(image: memoryview) -> bytes:
-    digest = hashlib.sha256(image[_USER_BLOCK:]).hexdigest()
-    return (SEAL_PREFIX + f"{digest}\n".encode()).ljust(_USER_BLOCK, b"\0")
-
-
-def write_atomically(path: Path, data: bytes | memoryview) -> None:
-    temporary = path.with_name(f".{uuid.uuid4().hex}{TEMPORARY}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(temporary, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    except OSError as error:
-        with suppress(OSError):
-            temporary.unlink()
-        raise RunError(
-            f"{path}: cannot be written: {error.strerror}. Finished data is safe. Make room or "
-            "mend the folder, then run the same command again."
-        ) from None
-    with suppress(OSError):  # Some file systems cannot sync a folder.
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+def _read(path: Path, skip: Collection[str], row: int | None) -> Contents:
+    with path.open("rb", buffering=_PAGE) as raw:  # Lustre would have it read megabytes ahead.
+        if not (seals.is_whole_but_for_gap if SAVED in skip else seals.is_whole)(raw):
+            raise DamagedFile(f"{path}: is damaged or truncated (its checksum does not match).")
+        with h5py.File(raw, "r") as file:
+            attributes = dict(file.attrs)
+            if attributes["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format {attributes['format_version']}, from ne-mpi "
+                    f"{attributes['program_version']}. Upgrade ne-mpi to read it."
+                )
+            names: list[str] = []
+            file.visit(names.append)
+            wanted = {name: file[name] for name in names if name.split("/")[0] not in skip}
+            arrays = {
+                name: item[row : row + 1] if row is not None and is_saved(name) else item[()]
+                for name, item in wanted.items()
+                if isinstance(item, h5py.Dataset)
+            }
+    return Contents(Settings.from_dict(json.loads(attributes.pop("config"))), attributes, arrays)

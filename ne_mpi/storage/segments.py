@@ -1,12 +1,15 @@
 """Records on disk: a few files of many evolutions each, in their order of arrival."""
 
 import time
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ne_mpi.config.settings import Settings
-from ne_mpi.records import Columns, join_columns
-from ne_mpi.storage.sealed import Contents, DamagedFile, read_sealed, write_sealed
+from ne_mpi.records import Columns
+from ne_mpi.storage.sealed import Contents, DamagedFile, is_saved, read_sealed, write_sealed
 
 FOLDER = "records"
 _FULL_BYTES = 2 * 2**20
@@ -22,40 +25,45 @@ class SegmentWriter:
 
     def __init__(self, run: Path, settings: Settings, job: str) -> None:
         self._folder, self._settings, self._job = run / FOLDER, settings, job
-        self._parts: list[Columns] = []
+        self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
         self._number = self._bytes = self._unsaved_bytes = self._records = 0
         self._began = self._saved_at = time.monotonic()
 
     def add(self, columns: Columns) -> None:
         size = sum(column.nbytes for column in columns.values())
-        self._parts.append(columns)
+        for name, column in columns.items():
+            self._parts[name].append(column)
         self._bytes += size
         self._unsaved_bytes += size
         self._records += len(columns["W"])
+        if self._bytes >= _MOST_BYTES:  # Large configurations must not wait for each other.
+            self.flush()
 
     def is_due(self) -> bool:
         # Bulky records wait for the checkpoint interval, or each would get a file of its own.
         wait = self._settings.checkpoint_every
         if self._unsaved_bytes < _FULL_BYTES:
             wait = min(wait, _SOON_SECONDS)
-        waited = time.monotonic() - self._saved_at
-        return self._unsaved_bytes > 0 and (waited >= wait or self._bytes >= _MOST_BYTES)
+        return self._unsaved_bytes > 0 and time.monotonic() - self._saved_at >= wait
 
     def flush(self) -> None:
         if not self._unsaved_bytes:
             return
-        self._parts = [join_columns(self._parts)]
+        for name, parts in self._parts.items():
+            if not is_saved(name):  # One write is quicker than many, and the copy is small.
+                parts[:] = [np.concatenate(parts)]
         write_sealed(
             self._folder / f"{self._job}-{self._number:06d}.h5",
             self._settings,
-            self._parts[0],
+            self._parts,
             job=self._job,
             job_records=self._records,
             job_seconds=time.monotonic() - self._began,
         )
         self._unsaved_bytes, self._saved_at = 0, time.monotonic()
         if self._bytes >= _FULL_BYTES:
-            self._parts, self._bytes, self._number = [], 0, self._number + 1
+            self._parts.clear()
+            self._bytes, self._number = 0, self._number + 1
 
 
 def read_segments(

@@ -20,7 +20,7 @@ from tests.helpers import DATA, exported, run, settings
 def test_plain_h5py_reads_the_documented_layout():
     (path,) = run(save=["work", "cooling", "configurations"]).glob("records/*.h5")
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.attrs["program_version"] == ne_mpi.__version__
         assert json.loads(file.attrs["config"])["n_or"] == 4
         assert (file["work"].shape, file["Q_cooling"].shape) == ((24, 10), (24, 21))
@@ -38,7 +38,7 @@ def test_the_csv_is_sorted_and_at_full_precision():
     assert [float(row["W"]) for row in rows] == ne_mpi.load("run")["W"].tolist()
 
 
-@pytest.mark.parametrize("folder", sorted(DATA.glob("format*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", sorted(DATA.glob("format?")), ids=lambda path: path.name)
 def test_a_run_of_each_format_opens_whole_and_goes_on(folder):
     shutil.copytree(folder / "run", "run")
     stored = (folder / "export.csv").read_text()
@@ -94,12 +94,13 @@ def test_records_of_another_run_are_not_used():
 
 
 def test_a_stale_handle_on_nfs_is_read_again(monkeypatch):
-    expected, read, calls = exported(run()), Path.read_bytes, itertools.count()
+    expected, read, calls = exported(run()), Path.open, itertools.count()
 
-    def stale_at_first(path):
-        if next(calls) % 2 == 0:
+    def stale_at_first(path, *args, **options):
+        if path.suffix == ".h5" and next(calls) % 2 == 0:
             raise OSError(errno.ESTALE, "Stale file handle")
-        return read(path)
+        return read(path, *args, **options)
 
-    monkeypatch.setattr(Path, "read_bytes", stale_at_first)
+    monkeypatch.setattr(Path, "open", stale_at_first)
     assert exported() == expected
+    assert next(calls) >= 4

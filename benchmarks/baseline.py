@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.timing import Timer, shipped, thermalised, timer
 from ne_mpi.models.protocol import Arrays
-from ne_mpi.storage.authors.configuration import write_authors_configuration
+from ne_mpi.storage.formats import authors_spins
 from tests import oracle
 
 _SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/run/input"
@@ -51,7 +51,7 @@ class Peer:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(text)
             if start:
-                write_authors_configuration(Path(folder, "conf.dat"), **start)
+                authors_spins.write(Path(folder, "conf.dat"), start)
             command = [str(self._binary), "input", "protocol"]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
             return Path(folder, "log.dat").read_text()

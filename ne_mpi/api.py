@@ -107,11 +107,34 @@ def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | N
         write_pyerrors(load_sample(Path(run), 0), Path(pyerrors))
 
 
-def measure(file: PathLike, *, cooling_steps: int = 20, row: int = 0) -> dict[str, float]:
-    """The observables of a checkpoint, a saved configuration or a file of the authors' program."""
+def measure(
+    file: PathLike,
+    *,
+    cooling_steps: int | None = None,
+    gradient_flow: float | None = None,
+    row: int = 0,
+    L: int | Sequence[int] | None = None,
+    N: int | None = None,
+) -> dict[str, float]:
+    """The observables of a checkpoint, a saved configuration or another program's file.
+
+    Parameters
+    ----------
+    file
+        Its format is known by its content.
+    cooling_steps, gradient_flow
+        The smoothing: so many steps, 20 by default, or else the flow to this time.
+    row
+        Which configuration, of a file that holds several.
+    L, N
+        For a file that does not state them: one side or all extents, time first, and the group.
+    """
+    from ne_mpi.config.document import from_python
+    from ne_mpi.config.keys import READERS
     from ne_mpi.production.measure import measure_file
 
-    return measure_file(Path(file), cooling_steps, row)
+    extents = () if L is None else READERS["L"]("L", from_python(L, "--L"))
+    return measure_file(Path(file), cooling_steps, gradient_flow, row, extents, N)
 
 
 def report(*runs: PathLike, output: PathLike, discard: int = 0) -> Path:

@@ -1,21 +1,28 @@
-"""Turn the authors' input file into a config, or one of our configurations into their format.
+"""Turn the authors' input file into a config, or a configuration into another format.
 
 Which of the two it is follows from FILE.
 """
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ne_mpi.cli.options import add_N, add_row
+from ne_mpi.cli.options import add_L, add_N, add_row
 from ne_mpi.errors import InputError
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="their input file, or an .h5 file of ours"
+        "file", type=Path, metavar="FILE", help="their input file, or any file that `measure` reads"
     )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="NEW", help="the file to write"
+    )
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        choices=("ildg", "nersc", "openqcd", "authors"),
+        help="of a configuration (default for an .h5 file of ours: authors)",
     )
     parser.add_argument(
         "--protocol",
@@ -30,15 +37,23 @@ def configure(parser: ArgumentParser) -> None:
     )
     add_N(parser)
     add_row(parser)
+    add_L(parser)
 
 
 def execute(args: Namespace) -> None:
-    from ne_mpi.storage.authors.convert import convert_configuration, convert_input
+    from ne_mpi.storage import configurations
+    from ne_mpi.storage.authors.convert import convert_input
 
-    if args.output.exists():
+    if os.path.lexists(args.output):
         raise InputError(f"{args.output}: exists already. Choose a new name.")
-    if args.file.suffix == ".h5":
-        convert_configuration(args.file, args.output, args.row)
+    kind = configurations.format_of(args.file) if args.file.is_file() else None
+    if args.format or kind == configurations.OURS or args.file.suffix == ".h5":
+        found, arrays = configurations.read_as_flagged(args.file, args.row, args.L or (), args.N)
+        configurations.write_configuration(
+            args.output, found.model, arrays, args.format or "authors"
+        )
+    elif kind:
+        raise InputError(f"{args.file}: is a configuration. Give the --format to write.")
     else:
         convert_input(args.file, args.output, args.N, args.method, args.protocol)
     print(args.output)

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser
+import re
+from argparse import ArgumentParser, ArgumentTypeError
 
 
 def add_config(parser: ArgumentParser, what: str) -> None:
@@ -46,7 +47,24 @@ def add_row(parser: ArgumentParser) -> None:
     )
 
 
-def add_N(parser: ArgumentParser) -> None:
+def add_N(
+    parser: ArgumentParser,
+    what: str = "N, if no log or configuration beside the input file shows it",
+) -> None:
+    parser.add_argument("--N", type=int, help=what)
+
+
+def add_L(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--N", type=int, help="N, if no log or configuration beside the input file shows it"
+        "--L",
+        type=_extents,
+        metavar="L0,L1,L2,L3",
+        help="one side or all extents, time first, for a file that does not state them",
     )
+
+
+def _extents(text: str) -> tuple[int, ...]:
+    words = re.split(r"[\s,x]+", text.strip("[]() "))
+    if not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words):
+        raise ArgumentTypeError(f"{text[:40]!r} is no lattice. Write 16, or 32,16,16,16")
+    return tuple(map(int, words))

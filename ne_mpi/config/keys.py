@@ -1,14 +1,11 @@
 """Every config key: how it is read, its limits, and when it applies."""
 
-import os
 import re
-from pathlib import Path
 from typing import Any
 
-from ne_mpi.config import values
+from ne_mpi.config import paths, values
 from ne_mpi.config.document import Node
 from ne_mpi.config.settings import Layer, Level, Settings
-from ne_mpi.config.text import read_text
 from ne_mpi.config.values import Reader, choice, integer, list_of, real, record, text, word_or
 from ne_mpi.models import BUILT_IN, DEFAULT_MODEL, describe
 from ne_mpi.models.description import OPTIONAL_KEYS
@@ -33,46 +30,6 @@ def _import_name(key: str, node: Node) -> str:
     return text(key, node)
 
 
-def _expanded(key: str, node: Node) -> str:
-    """~ and $NAME in a path mean what they mean to the shell."""
-    return os.path.expandvars(os.path.expanduser(text(key, node)))
-
-
-def _output(key: str, node: Node) -> str:
-    if (path := _expanded(key, node)).startswith("$"):
-        node.fail(
-            f"output is {node.shown()}, but that variable is not set. Set it, or give a path."
-        )
-    return path
-
-
-def _existing_file(key: str, node: Node, otherwise: str) -> Path:
-    """A file beside the config or, failing that, in the working folder."""
-    name = Path(_expanded(key, node))
-    found = next(filter(os.path.isfile, (node.folder / name, name)), None)
-    if found is None:
-        node.fail(f"{key} is {node.shown()}, which is no file. Write {otherwise} or a path.")
-    return found
-
-
-def _start(key: str, node: Node) -> str:
-    return str(_existing_file(key, node, "hot, cold").absolute())
-
-
-def _protocol(key: str, node: Node) -> tuple[float, ...]:
-    if isinstance(node.value, list):
-        return list_of(_fraction)(key, node)
-    return read_protocol(_existing_file(key, node, "linear, a list"))
-
-
-def read_protocol(path: Path) -> tuple[float, ...]:
-    return tuple(
-        _fraction("c", Node(word, f"{path}:{number}"))
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        for word in line.partition("#")[0].split()
-    )
-
-
 def _options(key: str, node: Node) -> dict[str, Any]:
     return {name: values.anything(name, item) for name, item in node.items(key).items()}
 
@@ -94,7 +51,7 @@ READERS: dict[str, Reader[Any]] = {
     "n_step": integer(1, 10**7),
     "schedule": choice("global", "sweep", "local"),
     "levels": _levels,
-    "protocol": word_or(("linear",), _protocol),
+    "protocol": word_or(paths.WORDS["protocol"], paths.protocol),
     "friction": list_of(real(1e-12, 1e12)),
     "n_hold": word_or(("auto",), integer(0, 10**7)),
     "hold_levels": _levels,
@@ -102,7 +59,7 @@ READERS: dict[str, Reader[Any]] = {
     "n_or": _n_or,
     "hierarchy": list_of(record(Layer, {"margin": _margin, "repeats": integer(1, 10_000)}, 2)),
     "precision": choice("double", "single"),
-    "start": word_or(("hot", "cold"), _start),
+    "start": word_or(paths.WORDS["start"], paths.start),
     "n_therm": integer(0, 10**9),
     "chains": word_or(("auto",), integer(1, 65536)),
     "seed": integer(0, 2**64 - 1),
@@ -111,7 +68,7 @@ READERS: dict[str, Reader[Any]] = {
     "observables": list_of(_import_name),
     "save": lambda *a: tuple(sorted(set(list_of(choice("cooling", "work", "configurations"))(*a)))),
     "n_ev": integer(1, 10**9),
-    "output": _output,
+    "output": paths.expanded,
     "checkpoint_every": values.duration,
 }
 

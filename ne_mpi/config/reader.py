@@ -1,6 +1,5 @@
 """From a config file, a mapping and overrides to checked `Settings`."""
 
-import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ne_mpi.config import paths
 from ne_mpi.config.checks import check
 from ne_mpi.config.document import Node, from_python, parse_document, read_document
 from ne_mpi.config.keys import READERS, REQUIRED, applies, with_defaults
@@ -53,8 +53,16 @@ def parse_overrides(assignments: Iterable[str]) -> Nodes:
         place = f"--set {assignment[:60]}"
         if not equals:
             raise InputError(f"{place}: has no value. Write --set KEY=VALUE.")
-        nodes[key] = Node(value, place) if key == "output" else parse_document(value, place)
+        nodes[key] = _parse_value(key, value, place)
     return nodes
+
+
+def _parse_value(key: str, value: str, place: str) -> Node:
+    """A path stays as it is typed, whatever its bytes would mean to YAML."""
+    is_quoted_or_list = value.startswith(("'", '"', "[")) and not os.path.isfile(value)
+    if key == "output" or (key in paths.WORDS and not is_quoted_or_list):
+        return Node(value, place)
+    return parse_document(value.encode(errors="surrogateescape").decode(errors="replace"), place)
 
 
 def resolve(nodes: Nodes, place: str) -> Config:
@@ -64,12 +72,9 @@ def resolve(nodes: Nodes, place: str) -> Config:
     if missing := [key for key in needed if key not in given]:
         raise InputError(f"{place}: lacks {', '.join(missing)}. Add a line `{missing[0]}: ...`.")
     settings = Settings(**{key: value for key, value in given.items() if applies(key, draft)})
-    if settings.start not in ("hot", "cold"):
-        with open(settings.start, "rb") as file:
-            settings = replace(
-                settings, start_sha256=hashlib.file_digest(file, "sha256").hexdigest()
-            )
-    config = Config(settings, nodes, place)
-    with config.blaming():
+    with Config(settings, nodes, place).blaming():
+        settings = replace(settings, start_sha256=paths.start_sha256(settings.start))
+        if not os.path.isdir(settings.output):  # Otherwise the run may hold what the files held.
+            paths.require_files(settings)
         check(settings)
-    return config
+    return Config(settings, nodes, place)

@@ -3,20 +3,49 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from ne_mpi.config.document import Node
+from ne_mpi.config.keys import READERS
+from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
-from ne_mpi.models import BUILT_IN, build_model
-from ne_mpi.storage.configurations import read_configuration
+from ne_mpi.models import BUILT_IN, build_model, describe
+from ne_mpi.storage.configurations import read_as_flagged
 
 
-def measure_file(path: Path, cooling_steps: int, row: int) -> dict[str, float]:
-    if not 0 <= cooling_steps <= 10_000:
-        raise InputError(f"--cooling-steps is {cooling_steps}. Choose 0 to 10000.")
-    settings, arrays = read_configuration(path, row)
-    if settings.model not in BUILT_IN:
+def measure_file(
+    path: Path,
+    cooling_steps: int | None,
+    gradient_flow: float | None,
+    row: int,
+    L: tuple[int, ...],
+    N: int | None,
+) -> dict[str, float]:
+    steps, flow_time = _smoothing(cooling_steps, gradient_flow)
+    found, arrays = read_as_flagged(path, row, L, N)
+    if found.model not in BUILT_IN:
         raise InputError(
-            f"{path}: is of the model {settings.model}, and reading a file never imports the code "
+            f"{path}: is of the model {found.model}, and reading a file never imports the code "
             "that it names. Give the file as `start` of a run instead."
         )
-    plain = replace(settings, method="periodic", cooling_steps=cooling_steps, save=())
+    if gradient_flow is not None and "gradient_flow" not in describe(found.model).keys:
+        raise InputError(
+            f"{path}: is of the model {found.model}, which has no gradient flow. "
+            "Give --cooling-steps."
+        )
+    plain = replace(found, method="periodic", cooling_steps=steps, gradient_flow=flow_time, save=())
     model = build_model(plain)
-    return {name: float(value) for name, value in model.measure(model.unpack(arrays)).items()}
+    field = model.unpack(arrays)
+    del arrays  # The flow needs the room.
+    return {name: float(v) for name, v in model.measure(field).items() if np.ndim(v) == 0}
+
+
+def _smoothing(cooling_steps: int | None, gradient_flow: float | None) -> tuple[int, float]:
+    if gradient_flow is None:
+        steps = Settings.cooling_steps if cooling_steps is None else cooling_steps
+        if not 0 <= steps <= 10_000:
+            raise InputError(f"--cooling-steps is {steps}. Choose 0 to 10000.")
+        return steps, 0.0
+    if cooling_steps is not None:
+        raise InputError("--cooling-steps and --gradient-flow exclude each other. Keep one.")
+    return 0, READERS["gradient_flow"]("the time", Node(str(gradient_flow), "--gradient-flow"))

@@ -1,37 +1,28 @@
 """The physics of a run, and its checkpoints, in the form that the scheduler asks for."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import SettingError
 from ne_mpi.models import build_model, import_named
-from ne_mpi.models.protocol import Arrays
 from ne_mpi.records import Record, State
 from ne_mpi.sampling.sampler import Chain, Sampler
 from ne_mpi.storage.checkpoints import Checkpoints
-from ne_mpi.storage.configurations import read_configuration
+from ne_mpi.storage.inputs import check_start, read_start
 
 
 def build_sampler(settings: Settings) -> Sampler:
-    """Import and read whatever the settings name."""
+    """Import what the settings name. A start field is read when a chain begins, and not kept."""
     names = [name.partition(":")[2] for name in settings.observables]
     if len(set(names)) < len(names):
         raise SettingError("observables", "two observables have the same name. Rename one.")
     functions = [import_named("observables", name) for name in settings.observables]
     observables = dict(zip(names, functions, strict=True))
-    start = _start_arrays(settings)
-    return Sampler(settings, build_model(settings), observables, (lambda: start) if start else None)
-
-
-def _start_arrays(settings: Settings) -> Arrays | None:
-    if not settings.start_sha256:
-        return None
-    found, arrays = read_configuration(Path(settings.start))
-    have, want = (f"{s.model} with N = {s.N} and L = {list(s.L)}" for s in (found, settings))
-    if have != want:
-        raise SettingError("start", f"{settings.start} holds {have}, not {want}. Make them agree.")
-    return arrays
+    check_start(settings)
+    start = partial(read_start, settings) if settings.start_sha256 else None
+    return Sampler(settings, build_model(settings), observables, start)
 
 
 class Simulation:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ne_mpi.config import values
 from ne_mpi.config.document import Node, from_python
-from ne_mpi.config.keys import read_protocol
+from ne_mpi.config.paths import read_protocol
 from ne_mpi.config.reader import Nodes
 from ne_mpi.config.text import read_text
 from ne_mpi.errors import InputError

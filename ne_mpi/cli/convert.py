@@ -32,7 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--method",
-        choices=("jarzynski", "ptbc", "periodic"),
+        choices=("jarzynski", "ptbc", "periodic", "beta"),
         help="default: what the input file's counts suggest",
     )
     add_N(parser)

@@ -9,7 +9,7 @@ import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
@@ -29,6 +29,9 @@ SAVED = "configuration"
 _PAGE = 4096  # HDF5 may tuck smaller datasets in among its own tables.
 _STALE_RETRIES = 5
 
+Data: TypeAlias = np.ndarray | list[np.ndarray]
+"""A list is stored as its concatenation, which is never made in memory."""
+
 
 class DamagedFile(InputError):
     """A file that fails its checksum."""
@@ -46,41 +49,56 @@ def is_saved(name: str) -> bool:
 
 
 def write_sealed(
-    path: Path,
-    settings: Settings,
-    arrays: Mapping[str, np.ndarray | list[np.ndarray]],
-    **attributes: Any,
+    path: Path, settings: Settings, arrays: Mapping[str, Data], **attributes: Any
 ) -> None:
-    """A list of arrays is stored as their concatenation, which is never made in memory."""
     with replacing(path) as draft:
         blocks = 2 if any(map(is_saved, arrays)) else 1
         with h5py.File(draft, "w", userblock_size=blocks * seals.SIZE) as file:
             file.attrs.update(attributes, format_version=FORMAT_VERSION)
             file.attrs.update(program_version=__version__, config=json.dumps(settings.as_dict()))
-            gap = _write_datasets(file, arrays)
+            # All tables come first and large configurations last, so that those are neighbours.
+            datasets = [_create(file, name, data) for name, data in arrays.items()]
+            known: dict[int, memoryview] = {}
+            for dataset in sorted(datasets, key=_is_large_and_saved):
+                known |= _fill(dataset, arrays[dataset.name[1:]])
+            gap = _gap(list(filter(_is_large_and_saved, datasets)))
         draft.check()
-        seals.seal(draft, gap)
+        seals.seal(draft, gap, known)
 
 
-def _write_datasets(file: h5py.File, arrays: Mapping[str, np.ndarray | list[np.ndarray]]) -> range:
-    """Put saved configurations last, and return the bytes of the file that they take."""
-    pending = []
-    for name, parts in arrays.items():
-        if isinstance(parts, list):
-            shape = (sum(map(len, parts)), *parts[0].shape[1:])
-            pending.append((file.create_dataset(name, shape, parts[0].dtype), parts))
-        else:
-            file[name] = parts
-    large = []
-    for dataset, parts in sorted(pending, key=lambda pair: pair[0].nbytes):
-        row = 0
-        for part in parts:
+def _create(file: h5py.File, name: str, data: Data) -> h5py.Dataset:
+    if isinstance(data, list):
+        return file.create_dataset(name, (sum(map(len, data)), *data[0].shape[1:]), data[0].dtype)
+    return file.create_dataset(name, np.shape(data), np.asarray(data).dtype)
+
+
+def _fill(dataset: h5py.Dataset, data: Data) -> dict[int, memoryview]:
+    """Return, by their offsets, the large arrays whose very bytes are now in the file."""
+    parts, row = data if isinstance(data, list) else [np.asarray(data)], 0
+    for part in parts:
+        if part.ndim:
             dataset[row : row + len(part)] = part
             row += len(part)
-        if is_saved(dataset.name[1:]) and dataset.nbytes >= _PAGE:
-            large.append((dataset.id.get_offset(), dataset.nbytes))
-    gap = range(min(large)[0], sum(max(large))) if large else range(0)
-    return gap if len(gap) == sum(size for _, size in large) else range(0)
+        else:
+            dataset[()] = part
+    known, offset = {}, dataset.id.get_offset()
+    if dataset.nbytes >= _PAGE and dataset.dtype.kind in "fc":
+        for part in parts:
+            if part.size and part.dtype == dataset.dtype and part.flags.c_contiguous:
+                known[offset] = part.reshape(-1).view(np.uint8).data
+            offset += part.size * dataset.dtype.itemsize
+    return known
+
+
+def _is_large_and_saved(dataset: h5py.Dataset) -> bool:
+    return is_saved(dataset.name[1:]) and bool(dataset.nbytes >= _PAGE)
+
+
+def _gap(datasets: list[h5py.Dataset]) -> range:
+    """The bytes that these take in the file, if nothing else lies between them."""
+    spans = sorted((dataset.id.get_offset(), dataset.nbytes) for dataset in datasets)
+    gap = range(spans[0][0], sum(spans[-1])) if spans else range(0)
+    return gap if len(gap) == sum(size for _, size in spans) else range(0)
 
 
 def read_sealed(path: Path, skip: Collection[str] = (), row: int | None = None) -> Contents:

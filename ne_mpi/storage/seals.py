@@ -8,6 +8,8 @@ can be checked without reading the configurations.
 import hashlib
 import os
 import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import IO
 
 PREFIX = b"ne-mpi sha256 "
@@ -16,19 +18,20 @@ _SECOND = re.compile(rb"ne-mpi sha256 \w{64} without (\d{1,18})-(\d{1,18})\n")
 _CHUNK = 2**20
 
 
-def seal(file: IO[bytes], gap: range) -> None:
+def seal(file: IO[bytes], gap: range, known: Mapping[int, memoryview]) -> None:
+    """What is `known` to lie at some offsets is not read back."""
     if gap:
         second = _second(file, gap)
         file.seek(SIZE)
         file.write(second)
-    first = _first(file)
+    first = _first(file, known)
     file.seek(0)
     file.write(first)
 
 
 def is_whole(file: IO[bytes]) -> bool:
     file.seek(0)
-    return file.read(SIZE) == _first(file)
+    return file.read(SIZE) == _first(file, {})
 
 
 def is_whole_but_for_gap(file: IO[bytes]) -> bool:
@@ -41,26 +44,38 @@ def is_whole_but_for_gap(file: IO[bytes]) -> bool:
     return is_whole(file)
 
 
-def _first(file: IO[bytes]) -> bytes:
-    return _line(_digest(file, range(SIZE, _size(file))))
+def _first(file: IO[bytes], known: Mapping[int, memoryview]) -> bytes:
+    def parts() -> Iterator[bytes | memoryview]:
+        start = SIZE
+        for offset, data in sorted(known.items()):
+            yield from _chunks(file, start, offset)
+            yield data
+            start = offset + data.nbytes
+        yield from _chunks(file, start, _size(file))
+
+    return _line(_digest(parts()))
 
 
 def _second(file: IO[bytes], gap: range) -> bytes:
-    digest = _digest(file, range(2 * SIZE, gap.start), range(gap.stop, _size(file)))
-    return _line(f"{digest} without {gap.start}-{gap.stop}")
+    around = chain(_chunks(file, 2 * SIZE, gap.start), _chunks(file, gap.stop, _size(file)))
+    return _line(f"{_digest(around)} without {gap.start}-{gap.stop}")
 
 
 def _line(text: str) -> bytes:
     return (PREFIX + f"{text}\n".encode()).ljust(SIZE, b"\0")
 
 
-def _digest(file: IO[bytes], *stretches: range) -> str:
+def _digest(parts: Iterable[bytes | memoryview]) -> str:
     digest = hashlib.sha256()
-    for stretch in stretches:
-        file.seek(stretch.start)
-        for start in stretch[::_CHUNK]:
-            digest.update(file.read(min(_CHUNK, stretch.stop - start)))
+    for part in parts:
+        digest.update(part)
     return digest.hexdigest()
+
+
+def _chunks(file: IO[bytes], start: int, stop: int) -> Iterator[bytes]:
+    file.seek(start)
+    for at in range(start, stop, _CHUNK):
+        yield file.read(min(_CHUNK, stop - at))
 
 
 def _size(file: IO[bytes]) -> int:

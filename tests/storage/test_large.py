@@ -41,9 +41,19 @@ def record(index, size):
 def test_no_whole_copy_is_made_to_write_or_to_check_a_file():
     field, path, given = np.arange(4.0 * MB), Path("field.h5"), settings()
     assert peak_bytes(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
+    assert bytes_read(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
     assert peak_bytes(lambda: read_sealed(path, skip=["U"])) < field.nbytes / 8
     assert peak_bytes(lambda: read_sealed(path)) < 1.2 * field.nbytes
     assert np.array_equal(read_sealed(path).arrays["U"], field)
+
+
+def test_arrays_of_any_layout_and_type_are_sealed_as_they_are_stored():
+    wide = np.arange(4000.0).reshape(2, 50, 40)
+    parts = [wide[:1], wide[:0], wide.astype(np.float32), wide[::-1], wide * 2]
+    arrays = {"big": wide.astype(">c8"), "strided": wide.T, "flags": wide > 7, "one": np.array(2.0)}
+    write_sealed(Path("file.h5"), settings(), arrays | {"configuration/U": parts})
+    expected = arrays | {"configuration/U": np.concatenate(parts)}
+    np.testing.assert_equal(read_sealed(Path("file.h5")).arrays, expected)
 
 
 def test_the_writer_neither_copies_nor_keeps_large_configurations():

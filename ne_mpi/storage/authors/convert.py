@@ -17,7 +17,7 @@ def convert_input(
     given = InputFile(path)
     method = method or given.guess_method()
     nodes = given.translate(method, N, f"runs/{target.stem}") | {"start": given.start()}
-    if method == "jarzynski":
+    if method in ("jarzynski", "beta"):
         nodes["protocol"] = given.protocol(protocol)
     config = resolve(nodes, str(path))
     with config.blaming():

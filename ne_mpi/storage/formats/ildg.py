@@ -70,7 +70,10 @@ def _extents(path: Path, texts: dict[str, str], hints: Hints) -> Extents:
     if len(set(stated)) > 1:
         raise damaged(path, f"it gives two sizes, {list(stated[0])} and {list(stated[1])}")
     if not stated and not hints.L:
-        raise InputError(f"{path}: does not state its extents. Give --L L0,L1,L2,L3, time first.")
+        raise InputError(
+            f"{path}: does not state its extents. Give them with time first, and the group, as in "
+            "--L 8,4,4,4 --N 3."
+        )
     extents = stated[0] if stated else hints.L * 4 if len(hints.L) == 1 else hints.L
     if len(extents) != 4:
         raise InputError(f"{path}: the lattice {list(extents)} does not have four dimensions.")

@@ -69,7 +69,9 @@ def from_python(value: Any, place: str) -> Node:
 class _Parser:
     def __init__(self, text: str, place: str, folder: Path) -> None:
         self._text, self._place, self._folder = text, place, folder
-        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        # libyaml refuses the escapes that stand for the bytes of a path that is not UTF-8.
+        loader = yaml.SafeLoader if r"\uDC" in text else _LOADER
+        self._events: Iterator[Any] = yaml.parse(text, loader)
         self._anchors: dict[str, Node] = {}
 
     def _at(self, line: int) -> Node:

@@ -5,6 +5,7 @@ from pathlib import Path
 import yaml
 
 from ne_mpi.config.keys import READERS, applies
+from ne_mpi.config.paths import as_written
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
 
@@ -12,6 +13,7 @@ from ne_mpi.errors import InputError
 def as_yaml(settings: Settings, comment: str = "") -> str:
     """Every key that applies. Only `start` can name another file."""
     data = settings.as_dict() | {"checkpoint_every": f"{settings.checkpoint_every:g}s"}
+    data |= {key: as_written(data[key]) for key in ("start", "output")}
     if len(settings.L) == 1:
         data["L"] = settings.L[0]
     if not settings.N:

@@ -22,7 +22,7 @@ from ne_mpi.production.plan import agree_with_stored, make_plan
 from ne_mpi.production.progress import Progress
 from ne_mpi.production.simulation import Simulation
 from ne_mpi.records import Columns
-from ne_mpi.storage import folder
+from ne_mpi.storage import folder, inputs
 from ne_mpi.storage.checkpoints import Checkpoints, set_aside
 from ne_mpi.storage.lock import FOLDER as LOCKS
 from ne_mpi.storage.lock import Lock, Part, living_jobs
@@ -109,6 +109,7 @@ class _Job:
         stored = folder.read_run(self._path)
         if header in stored.damaged or stored.settings.n_ev < self._settings.n_ev:
             write_sealed(header, self._settings, {})
+        inputs.keep_start(self._settings)
         for path, cause in stored.damaged.items():
             log.warning("%s What it held is being redone.", cause)
             if path != header:

@@ -16,7 +16,7 @@ from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.sampling.sampler import Sampler
-from ne_mpi.storage import folder, lock
+from ne_mpi.storage import folder, inputs, lock
 from ne_mpi.storage.lock import Part
 
 _COPIES = 7  # A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing.
@@ -83,6 +83,7 @@ def agree_with_stored(settings: Settings) -> Settings:
             "output", f"{path} was imported and cannot go on. Choose another output."
         )
     stored = header.settings
+    settings = inputs.recall(settings, stored)
     if settings.chains == "auto":
         settings = replace(settings, chains=stored.chains)
     for key, (now, before) in settings.differences(stored).items():

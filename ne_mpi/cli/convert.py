@@ -46,7 +46,7 @@ def execute(args: Namespace) -> None:
 
     if os.path.lexists(args.output):
         raise InputError(f"{args.output}: exists already. Choose a new name.")
-    kind = configurations.format_of(args.file) if args.file.is_file() else None
+    kind = configurations.format_of(args.file) if os.path.isfile(args.file) else None
     if args.format or kind == configurations.OURS or args.file.suffix == ".h5":
         found, arrays = configurations.read_as_flagged(args.file, args.row, args.L or (), args.N)
         configurations.write_configuration(

@@ -1,5 +1,6 @@
 """Single configurations, from any file that holds one."""
 
+import os
 from pathlib import Path
 
 from ne_mpi.config.settings import Settings
@@ -16,7 +17,7 @@ OURS = "ne-mpi"
 
 def format_of(path: Path) -> str | None:
     """OURS, or one of FORMATS, by the content of the file."""
-    if path.exists() and not path.is_file():  # A pipe could not be read twice.
+    if os.path.exists(path) and not os.path.isfile(path):  # A pipe could not be read twice.
         raise InputError(f"{path}: is not a plain file. Give a file.")
     try:
         with open(path, "rb") as file:
@@ -62,7 +63,8 @@ def _read_ours(path: Path, row: int) -> tuple[Settings, Arrays]:
     """A checkpoint (of PTBC: its periodic replica), or one row of a file of records."""
     found = read_sealed(path, row=max(row, 0))
     if "updates" in found.attributes:
-        return found.settings, _under("replica0.", found.arrays) or found.arrays
+        field = {name: a for name, a in found.arrays.items() if not name.startswith("ncmc.")}
+        return found.settings, _under("replica0.", field) or field
     if not (saved := _under(f"{SAVED}/", found.arrays)):
         raise InputError(
             f"{path}: holds no configuration. Give a checkpoint, or a file of records from a run "

@@ -70,13 +70,14 @@ def ildg(U, bits=64, field=None, rows=None, stated=None, checksum=True):
     )
 
 
-def scidac(U, precision="D", count=4):
+def scidac(U, precision="D", count=4, plaq="", linktr=0):
     (t, x, y, z), data = U.shape[:4], sites(U, {"F": ">c8", "D": ">c16"}[precision])
     record = f"<datatype>QDP_Field</datatype><precision>{precision}</precision><spins>4</spins>"
     record += f"<colors>{U.shape[-1]}</colors><datacount>{count}</datacount></scidacRecord>\0"
     return lime(
         ("scidac-private-file-xml", f"<scidacFile><dims>{x} {y} {z} {t} </dims></scidacFile>\0"),
         ("scidac-private-record-xml", record),
+        ("scidac-record-xml", f"<usqcdInfo><plaq>{plaq}</plaq><linktr>{linktr}</linktr></usq"),
         ("scidac-binary-data", b"".join(data)),
         _checksum(data),
     )

@@ -117,6 +117,11 @@ def test_means_in_the_header_are_verified():
     off = make.plaquette(U) + 3e-5
     for data in make.ildg(U, stated=off), make.nersc(U, PLAQUETTE=off), make.openqcd(U, off):
         assert "its plaquette is" in refusal(data)
+    read(
+        make.scidac(U, plaq=f"{make.plaquette(U):f}", linktr=np.einsum("...ii", U).real.mean() / 3)
+    )
+    assert "its plaquette is" in refusal(make.scidac(U, plaq=off))
+    assert "its link trace is" in refusal(make.scidac(U, linktr=0.1))
     assert "its link trace is" in refusal(make.nersc(U, LINK_TRACE=0.1))
     assert "its plaquette is" in refusal(make.nersc(U, PLAQUETTE="nan"))
 

@@ -17,6 +17,7 @@ from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian
 _DATA = ("ildg-binary-data", "scidac-binary-data")
 _FORMAT, _CHECKSUM, _INFO = "ildg-format", "scidac-checksum", "xlf-info"
 _FILE, _RECORD = "scidac-private-file-xml", "scidac-private-record-xml"
+_USER = "scidac-record-xml"
 _PRECISIONS = {"32": 8, "64": 16, "F": 8, "D": 16}  # The bytes of a complex number.
 
 
@@ -34,6 +35,11 @@ def read(path: Path, hints: Hints) -> Found:
     U = payload.load()
     if stated := re.search(r"\bplaquette\s*[=>]\s*([^\s<\0]+)", texts.get(_INFO, "")):
         require_stated(path, "plaquette", stated[1], links.plaquette(U))
+    if "<usqcdInfo" in (info := texts.get(_USER, "")):  # From MILC, Grid and CPS.
+        means = ("plaq", "plaquette", links.plaquette), ("linktr", "link trace", links.link_trace)
+        for tag, name, mean in means:
+            if (text := _tag(info, tag) or "").strip("0."):  # Nothing or 0 stands for unknown.
+                require_stated(path, name, text, mean(U))
     return payload.found(U)
 
 
@@ -50,7 +56,7 @@ def _select(path: Path, row: int) -> tuple[lime.Record, dict[str, str]]:
     after = records[here + 1 : next((k for k in fields if k > here), None)]
     before = [r for r in records[:here] if r.kind != _CHECKSUM or here == fields[0] == fields[-1]]
     nearest = {record.kind: record for record in [*after[::-1], *before]}
-    kinds = nearest.keys() & {_FORMAT, _CHECKSUM, _INFO, _FILE, _RECORD}
+    kinds = nearest.keys() & {_FORMAT, _CHECKSUM, _INFO, _FILE, _RECORD, _USER}
     return records[here], {kind: lime.read_text(path, nearest[kind]) for kind in kinds}
 
 
@@ -146,7 +152,7 @@ def write(path: Path, arrays: Arrays) -> None:
         lime.write_text(file, _FILE, lime.BEGINS, file_xml)
         lime.write_text(file, "scidac-file-xml", lime.ENDS, _xml("info", creator="ne-mpi"))
         lime.write_text(file, _RECORD, lime.BEGINS, record_xml)
-        lime.write_text(file, "scidac-record-xml", 0, _xml("info", creator="ne-mpi"))
+        lime.write_text(file, _USER, 0, _xml("info", creator="ne-mpi"))
         lime.write_text(file, _FORMAT, 0, format_xml)
         lime.write_text(file, "ildg-data-lfn", 0, "lfn://")
         lime.write_record(file, _DATA[0], 0, U.nbytes, (s.tobytes() for s in big_endian(U)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.baseline import oracle_update_timer
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
+from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import load, store
 from ne_mpi.models.protocol import WHOLE
 from ne_mpi.sampling.schedules import count_visits, region_updates
@@ -32,10 +33,10 @@ def update_timer(margin: int = WHOLE, **changes: Any) -> Timer:
 
 @numba.njit
 def _multiply_adds(data: np.ndarray, count: int) -> None:
-    """Eight independent chains of eight lanes keep the multipliers full."""
+    """Eight independent chains keep the multipliers full."""
     x = load(data, 0, 0)
     a, b, c, d, e, f, g, h = x + 1, x + 2, x + 3, x + 4, x + 5, x + 6, x + 7, x + 8
-    for _ in range(count // 64):
+    for _ in range(count // (8 * data.shape[1])):
         a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
         e, f, g, h = e * x + x, f * x + x, g * x + x, h * x + x
     store(data, 1, 0, a + b + c + d + e + f + g + h)
@@ -66,7 +67,7 @@ def main(args: Namespace) -> None:
     others["L = 360"] = update_timer(L=360)
     count = 10 * _VISITS_PER_UPDATE * 21 * _MULTIPLY_ADDS_PER_COMPONENT
     timers = {"double": update_timer(), "single": update_timer(precision="single")}
-    timers["limit"] = timer(lambda: _multiply_adds(np.full((2, 8), 0.5), count), 10)
+    timers["limit"] = timer(lambda: _multiply_adds(np.full((2, width_of(float)), 0.5), count), 10)
     t = interleaved(timers | others, args.rounds)
     show("an update in double precision", 1e3 * t["double"], " ms")
     show("gain of single precision", t["double"] / t["single"])

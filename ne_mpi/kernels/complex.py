@@ -7,44 +7,72 @@ from numba import types
 from numba.extending import overload
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.vectors import COMPLEX, LANES, ComplexLanes, Lanes, Mask, complex_lanes, where
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    ComplexVector,
+    Lanes,
+    Mask,
+    complex_lanes,
+    full_like,
+    where,
+)
 
-_INLINE = {"forceinline": True, "_nrt": False}
+INLINE = {"forceinline": True, "_nrt": False}
 
 
-@overload(operator.add, jit_options=_INLINE, strict=False)
+@overload(operator.add, jit_options=INLINE, strict=False)
 def _add(a: Any, b: Any) -> Any:
-    if a == b == COMPLEX:
+    if isinstance(a, ComplexVector) and a == b:
         return lambda a, b: complex_lanes(a.real + b.real, a.imag + b.imag)
     return None
 
 
-@overload(operator.sub, jit_options=_INLINE, strict=False)
+@overload(operator.sub, jit_options=INLINE, strict=False)
 def _subtract(a: Any, b: Any) -> Any:
-    if a == b == COMPLEX:
+    if isinstance(a, ComplexVector) and a == b:
         return lambda a, b: complex_lanes(a.real - b.real, a.imag - b.imag)
     return None
 
 
-@overload(operator.mul, jit_options=_INLINE, strict=False)
+@overload(operator.mul, jit_options=INLINE, strict=False)
 def _multiply(a: Any, b: Any) -> Any:
-    if a == b == COMPLEX:
+    if isinstance(b, ComplexVector) and a == b:
         return lambda a, b: complex_lanes(
             a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real
         )
-    if b == COMPLEX and (a == LANES or isinstance(a, types.Float)):
+    if isinstance(b, ComplexVector) and (a == b.part or isinstance(a, types.Float)):
         return lambda a, b: complex_lanes(a * b.real, a * b.imag)
     return None
 
 
 @inline
+def multiply_add(a: ComplexLanes, b: ComplexLanes, c: ComplexLanes) -> ComplexLanes:
+    """a b + c, in four fused steps where the operators take six."""
+    return complex_lanes(
+        c.real + a.real * b.real - a.imag * b.imag, c.imag + a.real * b.imag + a.imag * b.real
+    )
+
+
+@inline
+def complex_like(model: Any, x: complex) -> ComplexLanes:
+    """x in every lane, in the precision of a vector or an array."""
+    return complex_lanes(full_like(model, x.real), full_like(model, x.imag))
+
+
+@inline
 def conj(a: ComplexLanes) -> ComplexLanes:
-    return complex_lanes(a.real, -1.0 * a.imag)
+    return complex_lanes(a.real, -a.imag)
+
+
+@inline
+def real_dot(a: ComplexLanes, b: ComplexLanes) -> Lanes:
+    """Re āb"""
+    return a.real * b.real + a.imag * b.imag
 
 
 @inline
 def norm2(a: ComplexLanes) -> Lanes:
-    return a.real * a.real + a.imag * a.imag
+    return real_dot(a, a)
 
 
 @inline

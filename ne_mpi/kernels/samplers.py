@@ -1,6 +1,6 @@
-"""The heat bath of a unit vector v in C^n with weight exp(Re v†F), eight vectors at a time.
+"""The heat bath of a unit vector v in C^n with weight exp(Re v†F), one vector in each lane.
 
-n = 1 is a link, on the circle. n = N is a site, on a sphere.
+n = 1 is a phase, n = 2 an element of SU(2), and n = N a site of CP(N-1).
 """
 
 import math
@@ -8,62 +8,96 @@ import math
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import choose, conj, norm2
+from ne_mpi.kernels.complex import choose, complex_like, conj, norm2
 from ne_mpi.kernels.functions import exp, log, sin
 from ne_mpi.kernels.random import uniform
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, any_lane, complex_lanes, lanes, sqrt, where
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes, Mask, any_lane, complex_lanes, sqrt, where
 
-_NO_FORCE = 1e-200  # A smaller |F|² has no usable direction, and no effect.
+NO_FORCE = 1e-30  # A smaller |F|² has no usable direction, and no effect.
 
 
 @inline
-def _isotropic_cosine(n: int, random: np.ndarray) -> Lanes:
+def _isotropic_cosine(n: int, random: np.ndarray, like: Lanes) -> Lanes:
     """One real coordinate of a uniform point on the unit sphere of C^n."""
-    on_circle = sin(math.pi * (uniform(random) - 0.5))
+    on_circle = sin(math.pi * (uniform(random, like) - 0.5))
     if n == 1:
         return on_circle
-    return on_circle * sqrt(1.0 - exp(log(uniform(random)) * (1 / (n - 1))))
+    if n == 2:
+        return on_circle * sqrt(uniform(random, like))
+    return on_circle * sqrt(at_least_zero(1.0 - exp(log(uniform(random, like)) * (1 / (n - 1)))))
 
 
 @inline
-def polar_angle(kappa: Lanes, n: int, random: np.ndarray) -> tuple[Lanes, Lanes]:
+def at_least_zero(x: Lanes) -> Lanes:
+    """For what cannot be negative but for rounding."""
+    return where(x < 0.0, 0.0, x)
+
+
+@inline
+def _is_rejected(t: Lanes, v: Lanes, n: int, random: np.ndarray) -> Mask:
+    y, u = 1.0 / (1.0 + v * t), uniform(random, t)
+    if n > 2:
+        return (2.0 * n - 1.0) * (1.0 - y + log(y)) < log(u)
+    chance = y * exp(1.0 - y)
+    return (chance if n == 1 else chance * chance * chance) < u
+
+
+@inline
+def polar_angle(
+    kappa: Lanes, n: int, patient: bool, random: np.ndarray
+) -> tuple[Lanes, Lanes, Mask]:
     """Draw cos θ and sin θ ≥ 0 with density exp(κ cos θ) sin^(2n-2) θ dθ.
 
     This is Wood's rejection method for the von Mises-Fisher distribution, exact for all κ ≥ 0.
     An isotropic cosine t is boosted to cos θ = (v + t) y, with y = 1 / (1 + v t), and accepted
     with probability (y e^(1-y))^m. Here m = 2n - 1, and v solves κ = m v / (1 - v²).
+
+    Unless `patient`, it gives up after two tries, in about a tenth of the lanes. It returns
+    these. Which they are depends on κ alone, so any other valid update may serve them.
     """
     m = 2.0 * n - 1.0
     scale = 2.0 / (m + sqrt(m * m + 4.0 * kappa * kappa))
     v = kappa * scale
-    kept = lanes(0.0)
-    waiting = kept < 1.0
-    t = _isotropic_cosine(n, random)
-    while any_lane(waiting):  # NaN compares false, so it ends the loop and is passed on.
-        y, u = 1.0 / (1.0 + v * t), uniform(random)
-        rejected = y * exp(1.0 - y) < u if n == 1 else m * (1.0 - y + log(y)) < log(u)
-        kept = where(waiting, t, kept)
-        waiting = waiting & rejected
-        t = _isotropic_cosine(n, random)  # Drawn a round ahead, to overlap with the test.
+    kept, t = _isotropic_cosine(n, random, v), _isotropic_cosine(n, random, v)
+    waiting = _is_rejected(kept, v, n, random)  # NaN compares false, so it is passed on.
+    while True:
+        kept, waiting = where(waiting, t, kept), waiting & _is_rejected(t, v, n, random)
+        if not patient:
+            break
+        t = _isotropic_cosine(n, random, v)  # Drawn a round ahead, to overlap with the test.
+        if not any_lane(waiting):
+            break
     y = 1.0 / (1.0 + v * kept)
     sine2 = m * scale * (1.0 - kept) * (1.0 + kept)  # m scale is 1 - v², without cancellation.
-    return (v + kept) * y, sqrt(where(sine2 < 0.0, 0.0, sine2)) * y
+    return (v + kept) * y, sqrt(at_least_zero(sine2)) * y, waiting
+
+
+@inline
+def random_phase(random: np.ndarray, like: Lanes) -> ComplexLanes:
+    """A uniform point on the unit circle, from the sine of half its angle."""
+    angle = math.pi * (uniform(random, like) - 0.5)
+    half = complex_lanes(sin(math.pi / 2 - where(angle < 0.0, -angle, angle)), sin(angle))
+    return half * half
 
 
 @inline
 def overrelax_link(link: ComplexLanes, force: ComplexLanes) -> ComplexLanes:
     """Reflect U about its force: U' = F² Ū / |F|²."""
     size2 = norm2(force)
-    return choose(size2 < _NO_FORCE, link, (1.0 / size2) * (force * force * conj(link)))
+    return choose(size2 < NO_FORCE, link, (1.0 / size2) * (force * force * conj(link)))
 
 
 @inline
-def heat_bath_link(link: ComplexLanes, force: ComplexLanes, random: np.ndarray) -> ComplexLanes:
+def heat_bath_link(
+    link: ComplexLanes, force: ComplexLanes, patient: bool, random: np.ndarray
+) -> ComplexLanes:
     """Draw a new angle to the force, on the other side of it. With no force, U is uniform."""
     size2 = norm2(force)
-    size = sqrt(size2)
-    one = complex_lanes(lanes(1.0), lanes(0.0))
-    direction = choose(size2 < _NO_FORCE, one, (1.0 / size) * force)
-    cosine, sine = polar_angle(size, 1, random)
-    side = where(size2 < _NO_FORCE, uniform(random) - 0.5, (link * conj(force)).imag)
-    return direction * complex_lanes(cosine, where(side > 0.0, -1.0, 1.0) * sine)
+    size, is_free = sqrt(size2), size2 < NO_FORCE
+    direction = choose(is_free, complex_like(size, 1.0), (1.0 / size) * force)
+    cosine, sine, missed = polar_angle(size, 1, patient, random)
+    side = (link * conj(force)).imag
+    if any_lane(is_free):
+        side = where(is_free, uniform(random, size) - 0.5, side)
+    drawn = direction * complex_lanes(cosine, where(side > 0.0, -sine, sine))
+    return drawn if patient else choose(missed, overrelax_link(link, force), drawn)

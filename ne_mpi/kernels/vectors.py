@@ -1,12 +1,11 @@
 """SIMD values for numba, with ordinary arithmetic operators.
 
-Kernels fill vectors in two ways:
+A vector fills one register, so its width follows the precision and the CPU. There are two uses:
 
-- `Lanes` and `ComplexLanes` hold one double-precision number for each of 8 independent sites.
-- A `Block` holds 64 bytes of one site's complex vector, as re, im, re, im, ...
+- `Lanes` and `ComplexLanes` hold one number for each of several independent sites.
+- A `Block` holds a piece of one site's complex vector, as re, im, re, im, ...
 
-These are portable LLVM vectors: one AVX-512 register, two of AVX2 or four of NEON. Scalars
-mix freely with them. Products and sums may fuse, and nothing else is reordered.
+Scalars mix freely with them. Products and sums may fuse, and nothing else is reordered.
 """
 
 import operator
@@ -25,8 +24,7 @@ from numba.extending import (
     type_callable,
 )
 
-WIDTH = 8
-BLOCK_BYTES = 64
+from ne_mpi.kernels.cpu import VECTOR_BYTES
 
 # Names for annotations. The values exist only inside compiled code.
 Lanes: TypeAlias = Any
@@ -42,14 +40,15 @@ class Vector(types.Type):
 
 
 class ComplexVector(types.Type):
-    def __init__(self) -> None:
-        super().__init__("ComplexVector")
+    def __init__(self, part: Vector) -> None:
+        self.part = part
+        super().__init__(f"Complex{part}")
 
 
-LANES = Vector(types.float64, WIDTH)
-BITS = Vector(types.uint64, WIDTH)
-MASK = Vector(types.boolean, WIDTH)
-COMPLEX = ComplexVector()
+def vector_of(element: Any) -> Vector:
+    """The type that fills a register with these numbers, or with their real parts."""
+    element = getattr(element, "underlying_float", element)
+    return Vector(element, 8 * VECTOR_BYTES // element.bitwidth)
 
 
 @register_model(Vector)
@@ -62,7 +61,7 @@ class _VectorModel(models.PrimitiveModel):
 @register_model(ComplexVector)
 class _ComplexModel(models.StructModel):
     def __init__(self, manager: Any, vector: ComplexVector) -> None:
-        super().__init__(manager, vector, [("real", LANES), ("imag", LANES)])
+        super().__init__(manager, vector, [("real", vector.part), ("imag", vector.part)])
 
 
 make_attribute_wrapper(ComplexVector, "real", "real")
@@ -75,19 +74,12 @@ def shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
 
 
-def convert(builder: Any, value: Any, element: Any) -> Any:
-    """Emit a change of a vector's precision."""
-    change = builder.fpext if element == ir.DoubleType() else builder.fptrunc
-    same = value.type.element == element
-    return value if same else change(value, ir.VectorType(element, value.type.count))
-
-
 def join(builder: Any, real: Any, imag: Any) -> Any:
     """Emit ComplexLanes from their parts."""
     return cgutils.make_anonymous_struct(builder, [real, imag])
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+def spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
     """Emit a scalar copied into every element. A vector stays as it is."""
     if isinstance(kind, Vector):
         return value
@@ -97,22 +89,25 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -
     return shuffle(builder, first, empty, [0] * vector.width)
 
 
-def _define(operation: Callable[..., Any], emit: Callable[..., Any], result: Any = None) -> None:
+def _define(operation: Callable[..., Any], emit: Callable[..., Any], test: bool = False) -> None:
     """Teach numba a binary operator between vectors, or a vector and a scalar."""
 
-    def vector_of(*kinds: Any) -> Any:
-        if all(isinstance(kind, Vector | types.Number) for kind in kinds):
-            return next((kind for kind in kinds if isinstance(kind, Vector)), None)
-        return None
+    def common(*kinds: Any) -> Any:
+        vectors = {kind for kind in kinds if not isinstance(kind, types.Number)}
+        return vectors.pop() if [type(kind) for kind in vectors] == [Vector] else None
 
     @type_callable(operation)
     def _(context: Any) -> Any:
-        return lambda a, b: vector_of(a, b) and (result or vector_of(a, b))
+        def result(a: Any, b: Any) -> Any:
+            vector = common(a, b)
+            return Vector(types.boolean, vector.width) if vector and test else vector
+
+        return result
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = vector_of(*signature.args)
+        vector = common(*signature.args)
         pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, *pair, vector) for pair in pairs))
+        return emit(builder, *(spread(context, builder, *pair, vector) for pair in pairs))
 
     for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
         lower_builtin(operation, *kinds)(lower)
@@ -137,42 +132,65 @@ _define(operator.xor, ir.IRBuilder.xor)
 _define(operator.lshift, ir.IRBuilder.shl)
 _define(operator.rshift, ir.IRBuilder.lshr)
 # A comparison with NaN is false.
-_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), MASK)
-_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), MASK)
+_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), test=True)
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), test=True)
+
+
+@type_callable(operator.neg)
+def _type_of_negative(context: Any) -> Any:
+    return lambda a: a if isinstance(a, Vector) else None
+
+
+@lower_builtin(operator.neg, Vector)
+def _negative(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.fneg(args[0], flags=["contract"])
 
 
 @intrinsic
-def lanes(typer: Any, x: Any) -> Any:
-    """x in every lane."""
-    return LANES(x), lambda context, builder, _, args: _spread(context, builder, args[0], x, LANES)
+def full_like(typer: Any, model: Any, x: Any) -> Any:
+    """x in every lane, in the precision of a vector or an array."""
+    vector = model if isinstance(model, Vector) else vector_of(model.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return spread(context, builder, args[1], x, vector)
+
+    return vector(model, x), emit
 
 
 @intrinsic
 def complex_lanes(typer: Any, real: Any, imag: Any) -> Any:
     """real + i imag."""
-    return COMPLEX(LANES, LANES), lambda context, builder, _, args: join(builder, *args)
+    return ComplexVector(real)(real, real), lambda context, builder, _, args: join(builder, *args)
+
+
+@intrinsic
+def is_single(typer: Any, x: Any) -> Any:
+    """Whether the lanes have single precision. The compiler drops the other branch."""
+    return types.boolean(x), lambda *_: ir.IntType(1)(x.element == types.float32)
 
 
 @intrinsic
 def where(typer: Any, mask: Any, yes: Any, no: Any) -> Any:
     """Lane by lane, `yes if mask else no`."""
+    vector = vector_of(types.float32 if 4 * mask.width == VECTOR_BYTES else types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         choices = zip(args[1:], (yes, no), strict=True)
-        spread = (_spread(context, builder, value, kind, LANES) for value, kind in choices)
-        return builder.select(args[0], *spread)
+        return builder.select(args[0], *(spread(context, builder, *c, vector) for c in choices))
 
-    return LANES(MASK, yes, no), emit
+    return vector(mask, yes, no), emit
 
 
 @intrinsic
-def as_mask(typer: Any, bits: Any) -> Any:
-    """The mask that is set in lane k if bit k is."""
+def as_mask(typer: Any, bits: Any, model: Any) -> Any:
+    """The mask that is set in lane k if bit k is, for lanes in the precision of an array."""
+    mask = Vector(types.boolean, vector_of(model.dtype).width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(MASK))
+        low = builder.trunc(args[0], ir.IntType(mask.width))
+        return builder.bitcast(low, context.get_value_type(mask))
 
-    return MASK(types.uint8), emit
+    return mask(types.uint32, model), emit
 
 
 @intrinsic
@@ -180,10 +198,10 @@ def any_lane(typer: Any, mask: Any) -> Any:
     """Whether the mask is set in at least one lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], ir.IntType(WIDTH))
+        bits = builder.bitcast(args[0], ir.IntType(mask.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(MASK), emit
+    return types.boolean(mask), emit
 
 
 @intrinsic
@@ -192,54 +210,28 @@ def sqrt(typer: Any, x: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(args[0].type, [args[0].type])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
-        return builder.call(root, args)
+        name = f"llvm.sqrt.v{x.width}f{x.element.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return LANES(LANES), emit
+    return x(x), emit
+
+
+def _bit_cast(source: Any, element: Any) -> Any:
+    target = vector_of(element)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(target))
+
+    return target(*source), emit
 
 
 @intrinsic
-def reinterpret(typer: Any, x: Any) -> Any:
-    """The bit patterns of doubles, or the doubles with these bit patterns."""
-    other = BITS if x == LANES else LANES
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(other))
-
-    return other(x), emit
+def bits_like(typer: Any, x: Any, model: Any) -> Any:
+    """The bits of x, as unsigned integers with the size of the model's numbers."""
+    return _bit_cast((x, model), types.Integer.from_bitwidth(model.element.bitwidth, False))
 
 
 @intrinsic
-def times_i(typer: Any, block: Any) -> Any:
-    """Multiply the complex numbers of a block by i."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        picks = [k - 1 if k % 2 else block.width + k + 1 for k in range(block.width)]
-        return shuffle(builder, args[0], builder.fneg(args[0]), picks)
-
-    return block(block), emit
-
-
-@intrinsic
-def totals(typer: Any, blocks: Any) -> Any:
-    """Lanes with the sum of each of 8 blocks: far cheaper than 8 separate sums."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        width = blocks.dtype.width
-
-        def merge(a: Any, b: Any, span: int) -> Any:
-            """Add elements `span` apart. The sums of a and of b take turns in the result."""
-            own = [k + width * bool(k & span) for k in range(width)]
-            partner = [k ^ span for k in own]
-            return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, partner))
-
-        parts = cgutils.unpack_tuple(builder, args[0])
-        for span in (1, 2, 4):
-            parts = [merge(a, b, span) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        (total,) = parts
-        if width > WIDTH:
-            halves = (shuffle(builder, total, total, range(k, k + WIDTH)) for k in (0, WIDTH))
-            total = builder.fadd(*halves)
-        return convert(builder, total, ir.DoubleType())
-
-    return LANES(blocks), emit
+def from_bits(typer: Any, bits: Any) -> Any:
+    """The real numbers with these bit patterns."""
+    return _bit_cast((bits,), types.Float(f"float{bits.element.bitwidth}"))

@@ -1,5 +1,6 @@
 """What a model must offer. docs/models.md works through an example."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -60,3 +61,36 @@ class Model(Protocol):
 
     def unpack(self, arrays: Arrays) -> Field:
         """A new field, which shares no memory with the arrays."""
+
+
+class Reversible(Model, Protocol):
+    """A model that local moves can use. Each single update must obey detailed balance."""
+
+    def sweep_back(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
+    ) -> np.ndarray:
+        """As `sweep`, but each sweep does its single updates in the reverse order."""
+
+
+class Patchwork(Protocol):
+    """How local moves reach into a field. A built-in model returns its own from `patchwork()`."""
+
+    count: int
+    """The moves in one round. They do not interact."""
+
+    @property
+    def sites(self) -> Callable[[int], int]:
+        """How many a sweep of this margin visits, in one move."""
+
+    @property
+    def sweep(self) -> Callable[[Field, float, Sweeps, bool, np.random.Generator], np.ndarray]:
+        """(patch, beta, sweeps, backward, rng) gives S_defect[n, move] after n ≥ 0 sweeps."""
+
+    def places(self, rng: np.random.Generator) -> list[np.ndarray]:
+        """Those of a round, in groups that are swept together. Each has a row for each move."""
+
+    def cut(self, field: Field, place: np.ndarray) -> Field:
+        """A copy of all that a group of moves needs."""
+
+    def paste(self, field: Field, patch: Field, place: np.ndarray, kept: np.ndarray) -> Field:
+        """The field with those moves that are kept."""

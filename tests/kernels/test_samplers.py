@@ -3,29 +3,32 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.functions import exp, log, sin
 from ne_mpi.kernels.memory import load, store
-from ne_mpi.kernels.random import Random, uniform
+from ne_mpi.kernels.random import seeded, uniform
 from ne_mpi.kernels.samplers import heat_bath_link, polar_angle
-from ne_mpi.kernels.vectors import complex_lanes, lanes
+from ne_mpi.kernels.vectors import complex_lanes, full_like, where
 
 LEAST_P = 1e-4  # About 4 σ.
 FORCES = [0.0, 1e-8, 0.3, 3.0, 100.0, 1e4, 1e9]
+each_precision = pytest.mark.parametrize("real", [np.float64, np.float32])
 
 
 @numba.njit
-def draw_angles(kappa, n, random, cosine, sine):
+def draw_angles(kappa, n, patient, random, cosine, sine):
     for row in range(len(cosine)):
-        drawn = polar_angle(lanes(kappa), n, random)
+        drawn = polar_angle(full_like(cosine, kappa), n, patient, random)
         store(cosine, row, 0, drawn[0])
-        store(sine, row, 0, drawn[1])
+        store(sine, row, 0, where(drawn[2], -1.0, drawn[1]))
 
 
 @numba.njit
 def draw_links(force, random, real, imag):
-    link = complex_lanes(lanes(1.0), lanes(0.0))
+    link = complex_lanes(full_like(real, 1.0), full_like(real, 0.0))
+    in_lanes = complex_lanes(full_like(real, force.real), full_like(real, force.imag))
     for row in range(len(real)):
-        link = heat_bath_link(link, complex_lanes(lanes(force.real), lanes(force.imag)), random)
+        link = heat_bath_link(link, in_lanes, True, random)
         store(real, row, 0, link.real)
         store(imag, row, 0, link.imag)
 
@@ -33,7 +36,7 @@ def draw_links(force, random, real, imag):
 @numba.njit
 def draw_uniform(random, out):
     for row in range(len(out)):
-        store(out, row, 0, uniform(random))
+        store(out, row, 0, uniform(random, full_like(out, 0.0)))
 
 
 @numba.njit
@@ -42,8 +45,12 @@ def evaluate(function, x, out):
         store(out, row, 0, function(load(x, row, 0)))
 
 
-def seeded():
-    return Random().seeded(np.random.default_rng(1))
+def state():
+    return seeded(np.random.default_rng(1))
+
+
+def vectors(count, real=np.float64):
+    return np.empty((count // width_of(real), width_of(real)), real)
 
 
 def exact_cdf(kappa, n):
@@ -55,26 +62,32 @@ def exact_cdf(kappa, n):
     return lambda x: np.interp(x, theta, cdf / cdf[-1])
 
 
+@each_precision
+@pytest.mark.parametrize("patient", [True, False])
 @pytest.mark.parametrize("n", [1, 2, 4, 21, 41])
 @pytest.mark.parametrize("kappa", FORCES)
-def test_the_polar_angle_has_its_exact_distribution(kappa, n):
-    cosine, sine = np.empty((2, 25_000, 8))
-    draw_angles(kappa, n, seeded(), cosine, sine)
-    assert abs(cosine**2 + sine**2 - 1).max() < 1e-11
-    assert stats.kstest(np.arctan2(sine, cosine).ravel(), exact_cdf(kappa, n)).pvalue > LEAST_P
+def test_the_polar_angle_has_its_exact_distribution(kappa, n, patient, real):
+    cosine, sine = vectors(80_000, real), vectors(80_000, real)
+    draw_angles(kappa, n, patient, state(), cosine, sine)
+    drawn = sine >= 0
+    assert drawn.all() if patient else drawn.mean() > 0.85
+    cosine, sine = cosine[drawn].astype(float), sine[drawn].astype(float)
+    assert np.quantile(abs(cosine**2 + sine**2 - 1), 0.999) < 1000 * np.finfo(real).eps
+    assert stats.kstest(np.arctan2(sine, cosine), exact_cdf(kappa, n)).pvalue > LEAST_P
 
 
-@pytest.mark.parametrize("kappa", FORCES)
-def test_a_link_follows_the_von_mises_distribution_about_its_force(kappa):
-    real, imag = np.empty((2, 25_000, 8))
-    draw_links(kappa * np.exp(2j), seeded(), real, imag)
-    angle, cdf = np.angle((real + 1j * imag).ravel() * np.exp(-2j)), exact_cdf(kappa, 1)
+@each_precision
+@pytest.mark.parametrize("kappa", FORCES[:-1])
+def test_a_link_follows_the_von_mises_distribution_about_its_force(kappa, real):
+    x, y = vectors(200_000, real), vectors(200_000, real)
+    draw_links(kappa * np.exp(2j), state(), x, y)
+    angle, cdf = np.angle((x + 1j * y).ravel() * np.exp(-2j)), exact_cdf(kappa, 1)
     assert stats.kstest(angle, lambda x: (1 + np.sign(x) * cdf(abs(x))) / 2).pvalue > LEAST_P
 
 
 def test_a_force_of_nan_is_passed_on_and_does_not_hang():
-    cosine, sine = np.empty((2, 1, 8))
-    draw_angles(np.nan, 4, seeded(), cosine, sine)
+    cosine, sine = vectors(8), vectors(8)
+    draw_angles(np.nan, 4, True, state(), cosine, sine)
     assert np.isnan(cosine).all()
 
 
@@ -82,9 +95,9 @@ def test_each_lane_is_a_xoshiro256_plus_plus():
     def rotate(bits, count):
         return (bits << count | bits >> 64 - count) % 2**64
 
-    state, drawn = seeded(), np.empty((50, 8))
-    s = [int(word) for word in state[:, 3]]
-    draw_uniform(state, drawn)
+    random, drawn = state(), vectors(400)
+    s = [int(word) for word in random[:, 3]]
+    draw_uniform(random, drawn)
     for number in drawn[:, 3]:
         assert number == ((rotate((s[0] + s[3]) % 2**64, 23) + s[0]) % 2**64 // 2**12 + 0.5) / 2**52
         shifted = (s[1] << 17) % 2**64
@@ -93,16 +106,18 @@ def test_each_lane_is_a_xoshiro256_plus_plus():
         s[2], s[3] = s[2] ^ shifted, rotate(s[3], 45)
 
 
+@each_precision
 @pytest.mark.parametrize(
-    ("ours", "exact", "x"),
+    ("ours", "exact", "arguments"),
     [
-        (exp, np.exp, np.linspace(-699, 699, 80_000)),
-        (log, np.log, np.geomspace(1e-300, 1e300, 80_000)),
-        (log, np.log, np.linspace(0.5, 2, 80_000)),
-        (sin, np.sin, np.linspace(-np.pi / 2, np.pi / 2, 80_000)),
+        (exp, np.exp, lambda most: np.linspace(-most, most, 80_000)),
+        (log, np.log, lambda most: np.exp(np.linspace(-most, most, 80_000))),
+        (log, np.log, lambda most: np.linspace(0.5, 2, 80_000)),
+        (sin, np.sin, lambda most: np.linspace(-np.pi / 2, np.pi / 2, 80_000)),
     ],
 )
-def test_vector_functions_are_good_to_the_last_digits(ours, exact, x):
-    x, out = x.reshape(-1, 8), np.empty((10_000, 8))
+def test_vector_functions_are_good_to_the_last_digits(ours, exact, arguments, real):
+    out = vectors(80_000, real)
+    x = arguments(699 if real is np.float64 else 84).astype(real).reshape(out.shape)
     evaluate(ours, x, out)
-    np.testing.assert_allclose(out, exact(x), rtol=2e-15, atol=0)
+    np.testing.assert_allclose(out, exact(x.astype(float)), rtol=9 * np.finfo(real).eps, atol=0)

@@ -30,7 +30,7 @@ def test_both_identities_hold_in_the_bulk_and_at_the_defect(N, L, c, precision):
     field, k, g = model.start(True, rng), oracle.couplings(L, 3, c), 2 * N * config.beta
     model.sweep(field, config.beta, repeated(update(config, c), 200), rng)
     sites, links, defect_links = [], [], []
-    for _ in range(4000):
+    for _ in range(8000):
         model.sweep(field, config.beta, update(config, c), rng)
         z, U = (a.astype(complex) for a in model.pack(field).values())
         sites.append(imbalance(z, oracle.site_force(z, U, k), g))
@@ -46,4 +46,4 @@ def test_both_identities_hold_in_the_bulk_and_at_the_defect(N, L, c, precision):
         "links in line with the defect": links[:, [-2, 0], :3, 0],
     }
     for what, values in parts.items():
-        assert_agrees(binned(values.reshape(4000, -1).mean(axis=1)), 0, what=what)
+        assert_agrees(binned(values.reshape(8000, -1).mean(axis=1)), 0, what=what)

@@ -35,7 +35,7 @@ def test_defects_that_touch_are_refused():
 @given(st.integers(4, 30), st.integers(4, 30), st.integers(1, 4), st.integers(-1, 8), st.booleans())
 def test_batches_cover_a_region_once_with_independent_sites(L0, L1, L_d, margin, two):
     lattice = Lattice(settings(L=(L0, L1), L_d=L_d, n_defects=1 + two))
-    plan = make_plan(lattice, [margin])
+    plan = make_plan(lattice, [margin], width=8)
     numbers = range(plan.first_batch[margin + 1], plan.first_batch[margin + 2])
     batches = [plan.stencil[n, : plan.n_sites[n], -1] for n in numbers]
     assert sorted(np.concatenate(batches)) == lattice.region(margin).tolist()

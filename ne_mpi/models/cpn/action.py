@@ -10,12 +10,12 @@ S = -2Nβ Re(v†F) + terms without v.
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import conj
-from ne_mpi.kernels.memory import Indices, gather, load, store, zero_block
-from ne_mpi.kernels.vectors import Block, ComplexLanes, times_i
-from ne_mpi.models.batches import Plan, coupling, sites_at
+from ne_mpi.kernels.complex import conj, real_dot
+from ne_mpi.kernels.gathers import gather
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes, full_like
+from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, coupling, sites_at
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.lattice import DOWN, DOWN2, HERE, UP, UP2, Lattice
+from ne_mpi.models.lattice import Lattice
 
 C1, C2 = 4 / 3, -1 / 12
 
@@ -24,7 +24,7 @@ C1, C2 = 4 / 3, -1 / 12
 def weighted_link(field: Field, plan: Plan, batch: int, at: int, mu: int, c: float) -> ComplexLanes:
     """k_μ U_μ, at the sites of a batch or their neighbours in one direction."""
     link = gather(field.U, sites_at(plan, batch, at), mu)
-    return coupling(plan, batch, at, c) * link if mu == 0 else link
+    return coupling(field.U, plan, batch, at, c) * link if mu == 0 else link
 
 
 @inline
@@ -41,52 +41,29 @@ def link_force(field: Field, plan: Plan, batch: int, mu: int, c: float) -> Compl
     begins = after * bond(field, plan, batch, up2, FAR + mu)
     ends = before * bond(field, plan, batch, up, FAR + mu)
     force = C1 * bond(field, plan, batch, up, NEAR + mu) + C2 * (begins + ends)
-    return coupling(plan, batch, HERE, c) * force if mu == 0 else force
+    return coupling(field.U, plan, batch, HERE, c) * force if mu == 0 else force
 
 
 @inline
-def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
-    store(hops, 2 * neighbour, 0, hop.real)
-    store(hops, 2 * neighbour + 1, 0, hop.imag)
+def hops_along(field: Field, plan: Plan, batch: int, mu: int, c: float) -> tuple[ComplexLanes, ...]:
+    """A site's force is Σ_n h_n z(neighbour n). These are h at x + μ, x - μ, x + 2μ, x - 2μ."""
+    forward = weighted_link(field, plan, batch, HERE, mu, c)
+    backward = conj(weighted_link(field, plan, batch, DOWN + mu, mu, c))
+    further = weighted_link(field, plan, batch, UP + mu, mu, c)
+    further_back = conj(weighted_link(field, plan, batch, DOWN2 + mu, mu, c))
+    return C1 * forward, C1 * backward, C2 * (forward * further), C2 * (backward * further_back)
 
 
 @inline
-def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) -> None:
-    """The factors h_n in the force F = Σ_n h_n z(neighbour n) on each site of a batch."""
-    for mu in (0, 1):
-        forward = weighted_link(field, plan, batch, HERE, mu, c)
-        backward = conj(weighted_link(field, plan, batch, DOWN + mu, mu, c))
-        further = weighted_link(field, plan, batch, UP + mu, mu, c)
-        further_back = conj(weighted_link(field, plan, batch, DOWN2 + mu, mu, c))
-        set_hop(hops, UP + mu, C1 * forward)
-        set_hop(hops, DOWN + mu, C1 * backward)
-        set_hop(hops, UP2 + mu, C2 * (forward * further))
-        set_hop(hops, DOWN2 + mu, C2 * (backward * further_back))
-
-
-@inline
-def site_force(
-    z: np.ndarray, around: Indices, hop: tuple[float, ...], n_terms: int, j: int
-) -> Block:
-    """Block j of Σ_n h_n z(neighbour n), where `hop` is Re h_0, Im h_0, Re h_1, ..."""
-    real0 = imag0 = real1 = imag1 = zero_block(z)  # Four sums keep the multipliers busy.
-    for n in range(0, n_terms, 2):
-        z0, z1 = load(z, around[n], j), load(z, around[n + 1], j)
-        real0, imag0 = real0 + hop[2 * n] * z0, imag0 + hop[2 * n + 1] * z0
-        real1, imag1 = real1 + hop[2 * n + 2] * z1, imag1 + hop[2 * n + 3] * z1
-    return real0 + real1 + times_i(imag0 + imag1)
-
-
-@inline
-def defect_sum(field: Field, plan: Plan) -> float:
-    """The terms of the sum in S that hold c, at c = 1."""
-    U, bonds, neighbours = field.U, field.bonds, plan.neighbours
-    total = 0.0
-    for x in plan.defect_sites:
-        up, up2, down = neighbours[x, UP], neighbours[x, UP2], neighbours[x, DOWN]
-        far = np.conj(U[up, 0]) * bonds[up2, FAR] + np.conj(U[down, 0]) * bonds[up, FAR]
-        total += (np.conj(U[x, 0]) * (C1 * bonds[up, NEAR] + C2 * far)).real
-    return total
+def defect_terms(field: Field, plan: Plan) -> Lanes:
+    """The terms of the sum in S that hold c, at c = 1. Each holds just one defect link."""
+    terms = full_like(field.U, 0.0)
+    for batch in batches_of(plan, 0):
+        if plan.in_defect[batch, HERE]:
+            link = gather(field.U, sites_at(plan, batch, HERE), 0)
+            is_defect = 1.0 - coupling(field.U, plan, batch, HERE, 0.0)
+            terms += is_defect * real_dot(link, link_force(field, plan, batch, 0, 1.0))
+    return terms
 
 
 def whole_sum(field: Field, lattice: Lattice) -> float:

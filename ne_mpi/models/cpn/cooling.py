@@ -1,13 +1,12 @@
 """Cooling: align every link, then every site, with its force under the unimproved action."""
 
 from ne_mpi.kernels.complex import conj, norm2
-from ne_mpi.kernels.memory import gather, scatter
-from ne_mpi.kernels.vectors import lanes, sqrt
-from ne_mpi.models.batches import Plan, batches_of, sites_at
-from ne_mpi.models.cpn.action import bond, set_hop
+from ne_mpi.kernels.gathers import gather, scatter
+from ne_mpi.kernels.vectors import full_like, sqrt
+from ne_mpi.models.batches import DOWN, HERE, UP, Plan, batches_of, sites_at
+from ne_mpi.models.cpn.action import bond
 from ne_mpi.models.cpn.field import NEAR, Field, Scratch, settle_bonds
-from ne_mpi.models.cpn.sweeps import FF, find_forces, move_sites, product
-from ne_mpi.models.lattice import DOWN, HERE, UP
+from ne_mpi.models.cpn.sweeps import FF, find_forces, move_sites, product, set_hop
 from ne_mpi.models.protocol import WHOLE
 
 
@@ -24,6 +23,7 @@ def cool(field: Field, plan: Plan, n_steps: int, scratch: Scratch) -> None:
                 behind = gather(field.U, sites_at(plan, batch, DOWN + mu), mu)
                 set_hop(scratch.hops, UP + mu, gather(field.U, sites_at(plan, batch, HERE), mu))
                 set_hop(scratch.hops, DOWN + mu, conj(behind))
-            find_forces(field, plan, batch, 4, False, scratch)
-            move_sites(field, plan, batch, 1.0 / sqrt(product(scratch, FF)), lanes(0.0), scratch)
+            find_forces(field, plan, batch, False, False, scratch)
+            a = 1.0 / sqrt(product(scratch, FF))
+            move_sites(field, plan, batch, a, full_like(a, 0.0), scratch)
         settle_bonds(field, plan, WHOLE)

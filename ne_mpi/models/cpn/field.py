@@ -9,11 +9,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ne_mpi.kernels.across import times_i, totals
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.memory import Indices, aligned_zeros, indices, load, store, zero_block
-from ne_mpi.kernels.vectors import BLOCK_BYTES, WIDTH, Block, times_i, totals
-from ne_mpi.models.batches import Plan
-from ne_mpi.models.lattice import DOWN, DOWN2
+from ne_mpi.kernels.cpu import known_to_compiler, width_of
+from ne_mpi.kernels.gathers import Indices, indices
+from ne_mpi.kernels.memory import aligned_zeros, load, store
+from ne_mpi.kernels.vectors import Block, full_like
+from ne_mpi.models.batches import AROUND, DOWN, DOWN2, Plan
 
 # Columns of the bonds. Add the direction μ to each.
 NEAR, FAR = 0, 2
@@ -45,16 +47,16 @@ class Scratch(NamedTuple):
 
 
 def empty_field(volume: int, N: int, real: type) -> Field:
-    width = BLOCK_BYTES // np.dtype(real).itemsize
+    width = width_of(real)
     z = aligned_zeros((volume, -(-2 * N // width), width), real)
     bonds = aligned_zeros((volume, 4), np.result_type(real, np.complex64))
-    unrolled = (True,) * z.shape[1] if z.shape[1] <= _MOST_UNROLLED else ()
+    unrolled = known_to_compiler(z.shape[1] if z.shape[1] <= _MOST_UNROLLED else 0)
     return Field(z, aligned_zeros((volume, 2), bonds.dtype), bonds, bonds.view(real), unrolled)
 
 
 def empty_scratch(field: Field) -> Scratch:
     _, blocks, width = field.z.shape
-    shapes = (16, width), (WIDTH, blocks, width), (3, WIDTH, width), (2, width)
+    shapes = (16, width), (width, blocks, width), (3, width, width), (2, width)
     return Scratch(*(aligned_zeros(shape, field.z.dtype) for shape in shapes))
 
 
@@ -70,7 +72,7 @@ def blocks_of(field: Field) -> range:
 
 @inline
 def no_bonds(z: np.ndarray) -> BondSums:
-    zero = zero_block(z)
+    zero = full_like(z, 0.0)
     return zero, zero, zero, zero, zero, zero, zero, zero
 
 
@@ -89,7 +91,7 @@ def add_to_bonds(s: BondSums, a: Block, z: np.ndarray, around: Indices, j: int) 
 def refresh_bonds(field: Field, plan: Plan, sites: np.ndarray) -> None:
     z = field.z
     for x in sites:
-        around, sums = indices(plan.neighbours, x, 0, 1), no_bonds(z)
+        around, sums = indices(plan.neighbours, x, 0, 1, AROUND), no_bonds(z)
         for j in blocks_of(field):
             sums = add_to_bonds(sums, load(z, x, j), z, around, j)
         store(field.bond_parts, x, 0, totals(sums))

@@ -6,13 +6,16 @@ import numpy as np
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.random import Random
-from ne_mpi.models import gauge
+from ne_mpi.kernels.cpu import real_type, width_of
+from ne_mpi.kernels.random import seeded
+from ne_mpi.models import phases
 from ne_mpi.models.batches import make_plan
 from ne_mpi.models.cpn import action, observables
 from ne_mpi.models.cpn.cooling import cool
 from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
-from ne_mpi.models.cpn.sweeps import Theory, run_sweeps
+from ne_mpi.models.cpn.patchwork import LanePatchwork
+from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
+from ne_mpi.models.cpn.updates import Theory
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 
@@ -23,16 +26,14 @@ _COLD_NOISE = 0.05
 class CPN:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._N = settings, settings.N
-        self._real = np.float32 if settings.precision == "single" else np.float64
-        self._least_sine2 = 64 * float(np.finfo(self._real).eps)
+        self._real = real_type(settings.precision)
         self._lattice = Lattice(settings)
-        self._plan = make_plan(self._lattice, settings.margins)
-        self._cooling_plan = make_plan(self._lattice, (), in_order=True)
+        self._plan = make_plan(self._lattice, settings.margins, width_of(self._real))
+        self._cooling_plan = make_plan(self._lattice, (), width_of(self._real), in_order=True)
         self._scratch = empty_scratch(empty_field(1, self._N, self._real))
-        self._random = Random()
         self._run_sweeps, self._cool = Kernel(run_sweeps), Kernel(cool)
         self._refresh_bonds = Kernel(refresh_bonds)
-        self._defect_sum = Kernel(action.defect_sum)
+        self._defect_sum = Kernel(defect_sum)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -42,14 +43,14 @@ class CPN:
         if not hot:
             z[..., 0] += np.sqrt(2 * self._N) / _COLD_NOISE
         z /= np.linalg.norm(z, axis=-1, keepdims=True)
-        U = gauge.start_links(self._lattice.volume, hot, rng)
+        U = phases.start_links(self._lattice.volume, hot, rng)
         return self.unpack({"z": z, "U": self._lattice.grid(U)})
 
     def sweep(
         self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
     ) -> np.ndarray:
-        theory = Theory(self._N, 2.0 * self._N * beta, self._settings.theta, self._least_sine2)
-        random, after = self._random.seeded(rng), np.empty(len(sweeps.c))
+        theory = Theory.of(self._settings, beta)
+        random, after = seeded(rng), np.empty(len(sweeps.c))
         self._run_sweeps(field, self._plan, theory, sweeps, self._scratch, random, after)
         return after
 
@@ -88,8 +89,11 @@ class CPN:
         self._refresh_bonds(field, self._plan, self._lattice.region(WHOLE))
         return field
 
+    def patchwork(self) -> LanePatchwork:
+        return LanePatchwork(self._settings, self._lattice, self._plan)
+
     def _cooled_charges(self, field: Field, n_steps: int) -> dict[str, float]:
         self._cool(field, self._cooling_plan, n_steps, self._scratch)
-        densities = gauge.charge_densities(gauge.plaquettes(field.U, self._lattice))
+        densities = phases.charge_densities(phases.plaquettes(field.U, self._lattice))
         densities["_z"] = observables.spin_charge_density(field, self._N, self._lattice)
-        return gauge.charges(densities, self._lattice)
+        return phases.charges(densities, self._lattice)

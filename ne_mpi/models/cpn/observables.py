@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ne_mpi.models.batches import UP
 from ne_mpi.models.cpn.field import NEAR, Field, spins
-from ne_mpi.models.lattice import UP, Lattice
+from ne_mpi.models.lattice import Lattice
 
 
 def correlators(field: Field, N: int, lattice: Lattice) -> dict[str, float]:

@@ -1,81 +1,73 @@
-"""Over-relaxation and over-heat-bath sweeps: first all links of a region, then all its sites.
+"""Sweeps of one lattice, with vectors along z: first all links of a region, then all its sites.
 
-Both site updates have the form z' = a F + b z. A batch goes through three stages: the forces,
-site by site; a and b, for all its sites at once; and the new z with its bonds.
+A batch goes through three stages: the forces, site by site; the factors in z' = a F + b z, for
+all its sites at once; and the new z with its bonds.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from ne_mpi.kernels.across import times_i, total, totals
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.memory import (
-    align_stack,
-    lane_of_rows,
-    load,
-    prefetch,
-    store,
-    zero_block,
-)
-from ne_mpi.kernels.samplers import polar_angle
-from ne_mpi.kernels.vectors import WIDTH, Lanes, lanes, sqrt, totals, where
-from ne_mpi.models.batches import Plan, batches_of, neighbours_of, sites_at
-from ne_mpi.models.cpn.action import defect_sum, find_hops, link_force, site_force
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.memory import align_stack, lane_of_rows, load, load_square, prefetch, store
+from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like
+from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, neighbours_of
+from ne_mpi.models.cpn.action import defect_terms, hops_along
 from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, blocks_of, no_bonds, settle_bonds
-from ne_mpi.models.gauge import staples, theta_force, update_link
-from ne_mpi.models.lattice import HERE, UP2
+from ne_mpi.models.cpn.updates import Theory, over_heat_bath, overrelax, sweep_links
 from ne_mpi.models.protocol import Sweeps
 
 FF, FZ, ZZ = 0, 1, 2  # Rows of the scratch sums: |F|², Re F†z and |z|².
 
 
-class Theory(NamedTuple):
-    N: int
-    g: float
-    """2Nβ"""
-    theta: float
-    least_sine2: float
-    """Below this sin², rounding hides in which direction z departs from F."""
+@inline
+def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
+    store(hops, 2 * neighbour, 0, hop.real)
+    store(hops, 2 * neighbour + 1, 0, hop.imag)
 
 
 @inline
-def overrelax(ff: Lanes, fz: Lanes) -> tuple[Lanes, Lanes]:
-    """Reflect z about its force: z' = 2 F Re(F†z) / |F|² - z."""
-    return where(ff > 0.0, 2.0 * fz / ff, 0.0), lanes(-1.0)
+def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) -> None:
+    for mu in (0, 1):
+        up, down, up2, down2 = hops_along(field, plan, batch, mu, c)
+        set_hop(hops, UP + mu, up)
+        set_hop(hops, DOWN + mu, down)
+        set_hop(hops, UP2 + mu, up2)
+        set_hop(hops, DOWN2 + mu, down2)
 
 
 @inline
-def over_heat_bath(
-    ff: Lanes, fz: Lanes, zz: Lanes, theory: Theory, random: np.ndarray
-) -> tuple[Lanes, Lanes]:
-    """Draw a new angle θ to the force and turn to the far side: z' = F̂ cos θ - ẑ_⊥ sin θ.
-
-    z_⊥ is measured from z's true length, so that z' has length 1 and rounding cannot pile up.
-    Moves into and out of the tiny cap around F are both refused, which keeps the balance exact.
-    """
-    size = sqrt(ff)
-    cosine, sine = polar_angle(theory.g * size, theory.N, random)
-    along = fz / size
-    across2 = zz - along * along
-    b = -1.0 * sine / sqrt(across2)
-    moves = (across2 > theory.least_sine2) & (sine * sine > theory.least_sine2)
-    return where(moves, (cosine - b * along) / size, 0.0), where(moves, b, 1.0)
+def four_terms(z: np.ndarray, around: Indices, first: int, hop: tuple[float, ...], j: int) -> Block:
+    """Block j of Σ_n h_n z(neighbour first + n), where `hop` is Re h_0, Im h_0, Re h_1, ..."""
+    z0, z1 = load(z, around[first], j), load(z, around[first + 1], j)
+    z2, z3 = load(z, around[first + 2], j), load(z, around[first + 3], j)
+    imag = hop[1] * z0 + hop[3] * z1 + hop[5] * z2 + hop[7] * z3
+    return times_i(imag) + hop[0] * z0 + hop[2] * z1 + hop[4] * z2 + hop[6] * z3
 
 
 @inline
 def find_forces(
-    field: Field, plan: Plan, batch: int, n_terms: int, with_zz: bool, scratch: Scratch
+    field: Field, plan: Plan, batch: int, with_far: bool, with_zz: bool, scratch: Scratch
 ) -> None:
-    """Turn the hops in the scratch into each site's force and its products."""
+    """Turn the hops in the scratch into each site's force and its products.
+
+    The far and the near neighbours take turns, since AVX2 has registers for only four hops.
+    """
     z = field.z
-    for lane in range(WIDTH):
-        ff = fz = zz = zero_block(z)
+    for lane in range(len(plan.lanes)):
+        ff = fz = zz = full_like(z, 0.0)
         if lane < plan.n_sites[batch]:
-            x = plan.stencil[batch, lane, HERE]
-            around, hop = neighbours_of(plan, batch, lane), lane_of_rows(scratch.hops, lane)
+            x, around = plan.stencil[batch, lane, HERE], neighbours_of(plan, batch, lane)
+            if with_far:
+                hop = lane_of_rows(scratch.hops, 2 * UP2, lane)
+                for j in blocks_of(field):
+                    prefetch(z, around[UP2 + 1] + 4, j)  # The one row that is new to the cache.
+                    store(scratch.force, lane, j, four_terms(z, around, UP2, hop, j))
+            hop = lane_of_rows(scratch.hops, 2 * UP, lane)
             for j in blocks_of(field):
-                prefetch(z, around[UP2 + 1] + 4, j)  # The one row that is new to the cache.
-                force, spin = site_force(z, around, hop, n_terms, j), load(z, x, j)
+                force, spin = four_terms(z, around, UP, hop, j), load(z, x, j)
+                if with_far:
+                    force += load(scratch.force, lane, j)
                 store(scratch.force, lane, j, force)
                 ff += force * force
                 fz += force * spin
@@ -90,10 +82,7 @@ def find_forces(
 @inline
 def product(scratch: Scratch, row: int) -> Lanes:
     """|F|², Re F†z or |z|² of every site of the batch."""
-    s = scratch.sums
-    first = load(s, row, 0), load(s, row, 1), load(s, row, 2), load(s, row, 3)
-    second = load(s, row, 4), load(s, row, 5), load(s, row, 6), load(s, row, 7)
-    return totals(first + second)
+    return totals(load_square(scratch.sums, row))
 
 
 @inline
@@ -116,7 +105,7 @@ def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch
 
 
 @helper
-def sweep_sites(
+def sweep(
     field: Field,
     plan: Plan,
     theory: Theory,
@@ -127,13 +116,14 @@ def sweep_sites(
     random: np.ndarray,
 ) -> None:
     align_stack()
+    sweep_links(field, plan, theory, margin, c, heat_bath, True, False, random)
     batches = batches_of(plan, margin)
     find_hops(field, plan, batches.start, c, scratch.hops)
     for batch in batches:
-        find_forces(field, plan, batch, 8, heat_bath, scratch)
+        find_forces(field, plan, batch, True, heat_bath, scratch)
         ff, fz = product(scratch, FF), product(scratch, FZ)
         if heat_bath:
-            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), theory, random)
+            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), theory, True, random)
         else:
             a, b = overrelax(ff, fz)
         if batch + 1 < batches.stop:  # Work for the CPU while it waits for a and b.
@@ -142,25 +132,9 @@ def sweep_sites(
     settle_bonds(field, plan, margin)
 
 
-@helper
-def sweep_links(
-    field: Field,
-    plan: Plan,
-    theory: Theory,
-    margin: int,
-    c: float,
-    heat_bath: bool,
-    random: np.ndarray,
-) -> None:
-    align_stack()
-    for batch in batches_of(plan, margin):
-        x = sites_at(plan, batch, HERE)
-        for mu in (0, 1):
-            force = theory.g * link_force(field, plan, batch, mu, c)
-            if theory.theta != 0.0:
-                upper, lower = staples(field.U, plan, batch, mu)
-                force = force + theta_force(upper, lower, mu, theory.theta)
-            update_link(field.U, x, mu, force, heat_bath, random)
+@inline
+def defect_sum(field: Field, plan: Plan) -> float:
+    return total(defect_terms(field, plan))
 
 
 def run_sweeps(
@@ -174,6 +148,5 @@ def run_sweeps(
 ) -> None:
     for n in range(len(sweeps.c)):
         margin, c, heat_bath = sweeps.margin[n], sweeps.c[n], sweeps.heat_bath[n]
-        sweep_links(field, plan, theory, margin, c, heat_bath, random)
-        sweep_sites(field, plan, theory, margin, c, heat_bath, scratch, random)
+        sweep(field, plan, theory, margin, c, heat_bath, scratch, random)
         defect_action[n] = -2 * theory.N * defect_sum(field, plan)

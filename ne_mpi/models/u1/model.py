@@ -3,27 +3,34 @@
 k is c on the defect's plaquettes and 1 elsewhere. A field is U[site, μ], and U[x0, x1, μ] packed.
 """
 
+from functools import partialmethod
 from typing import Any
 
 import numpy as np
 
 from ne_mpi.config.settings import Settings
+from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.random import Random
-from ne_mpi.models import gauge
-from ne_mpi.models.batches import Plan, batches_of, coupling, make_plan, sites_at
-from ne_mpi.models.gauge import staples, theta_force, update_link
-from ne_mpi.models.lattice import DOWN, HERE, UP, Lattice
+from ne_mpi.kernels.complex import real_dot
+from ne_mpi.kernels.cpu import real_type, width_of
+from ne_mpi.kernels.gathers import gather
+from ne_mpi.kernels.loops import turned
+from ne_mpi.kernels.random import seeded
+from ne_mpi.models import phases
+from ne_mpi.models.batches import DOWN, HERE, Plan, batches_of, coupling, make_plan, sites_at
+from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.patches import SitePatchwork
+from ne_mpi.models.phases import staples, theta_force, update_link
 from ne_mpi.models.protocol import Arrays, Sweeps
 
 
 @inline
 def defect_action(U: np.ndarray, plan: Plan) -> float:
-    total = 0.0
-    for x in plan.defect_sites:
-        up0, up1 = plan.neighbours[x, UP], plan.neighbours[x, UP + 1]
-        total -= (U[x, 0] * U[up0, 1] * np.conj(U[up1, 0] * U[x, 1])).real
-    return total
+    result = 0.0
+    for batch in batches_of(plan, 0):
+        link, (upper, _) = gather(U, sites_at(plan, batch, HERE), 0), staples(U, plan, batch, 0)
+        result -= total((1.0 - coupling(U, plan, batch, HERE, 0.0)) * real_dot(link, upper))
+    return result
 
 
 def run_sweeps(
@@ -32,56 +39,68 @@ def run_sweeps(
     beta: float,
     theta: float,
     sweeps: Sweeps,
+    backward: bool,
     random: np.ndarray,
     after: np.ndarray,
 ) -> None:
     for n in range(len(sweeps.c)):
-        for batch in batches_of(plan, sweeps.margin[n]):
+        for batch in turned(batches_of(plan, sweeps.margin[n]), backward):
             x, c = sites_at(plan, batch, HERE), sweeps.c[n]
-            for mu in (0, 1):
+            for mu in turned(range(2), backward):
                 upper, lower = staples(U, plan, batch, mu)
-                force = beta * coupling(plan, batch, HERE, c) * upper
-                force = force + beta * coupling(plan, batch, DOWN + 1 - mu, c) * lower
+                force = beta * coupling(U, plan, batch, HERE, c) * upper
+                force = force + beta * coupling(U, plan, batch, DOWN + 1 - mu, c) * lower
                 force = force + theta_force(upper, lower, mu, theta)
-                update_link(U, x, mu, force, sweeps.heat_bath[n], random)
+                update_link(U, x, mu, force, sweeps.heat_bath[n], True, random)
         after[n] = defect_action(U, plan)
 
 
 class U1:
     def __init__(self, settings: Settings) -> None:
-        self._theta = settings.theta
-        self._dtype = np.complex64 if settings.precision == "single" else np.complex128
+        self._settings, real = settings, real_type(settings.precision)
+        self._dtype = np.result_type(real, np.complex64)
         self._lattice = Lattice(settings)
-        self._plan = make_plan(self._lattice, settings.margins)
-        self._random = Random()
+        self._plan = make_plan(self._lattice, settings.margins, width_of(real))
         self._run_sweeps, self._defect_action = Kernel(run_sweeps), Kernel(defect_action)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
 
     def start(self, hot: bool, rng: np.random.Generator) -> np.ndarray:
-        return gauge.start_links(self._lattice.volume, hot, rng).astype(self._dtype)
+        return phases.start_links(self._lattice.volume, hot, rng).astype(self._dtype)
 
     def sweep(
-        self, field: np.ndarray, beta: float, sweeps: Sweeps, rng: np.random.Generator
+        self,
+        field: np.ndarray,
+        beta: float,
+        sweeps: Sweeps,
+        rng: np.random.Generator,
+        backward: bool = False,
     ) -> np.ndarray:
-        random, after = self._random.seeded(rng), np.empty(len(sweeps.c))
-        self._run_sweeps(field, self._plan, float(beta), self._theta, sweeps, random, after)
+        theta, after = self._settings.theta, np.empty(len(sweeps.c))
+        self._run_sweeps(
+            field, self._plan, float(beta), theta, sweeps, backward, seeded(rng), after
+        )
         return after
+
+    sweep_back = partialmethod(sweep, backward=True)
+
+    def patchwork(self) -> SitePatchwork:
+        return SitePatchwork(self._settings, self._lattice, rim=1, build=U1)
 
     def defect_action(self, field: np.ndarray) -> float:
         return float(self._defect_action(field, self._plan))
 
     def action(self, field: np.ndarray) -> float:
-        return float(-gauge.plaquettes(field, self._lattice).real.sum())
+        return float(-phases.plaquettes(field, self._lattice).real.sum())
 
     def translate(self, field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.asarray(field[self._lattice.random_shift(rng)])
 
     def measure(self, field: np.ndarray) -> dict[str, Any]:
-        plaquettes = gauge.plaquettes(field, self._lattice)
+        plaquettes = phases.plaquettes(field, self._lattice)
         mean = plaquettes.real.mean()
-        charges = gauge.charges(gauge.charge_densities(plaquettes), self._lattice)
+        charges = phases.charges(phases.charge_densities(plaquettes), self._lattice)
         return {"energy": 1 - mean, "plaquette": mean} | charges
 
     def pack(self, field: np.ndarray) -> Arrays:

@@ -1,4 +1,4 @@
-"""The U(1) links that both built-in models have: staples, the link update and charges.
+"""The U(1) links of the two-dimensional models: staples, the link update and charges.
 
 Π(x) = U_0(x) U_1(x+0) Ū_0(x+1) Ū_1(x) is the plaquette.
 """
@@ -6,12 +6,12 @@
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import conj
-from ne_mpi.kernels.memory import Indices, gather, look_up, scatter
+from ne_mpi.kernels.complex import complex_like, conj
+from ne_mpi.kernels.gathers import Indices, gather, look_up, scatter
 from ne_mpi.kernels.samplers import heat_bath_link, overrelax_link
-from ne_mpi.kernels.vectors import ComplexLanes, complex_lanes, lanes
-from ne_mpi.models.batches import Plan, sites_at
-from ne_mpi.models.lattice import DOWN, HERE, UP, Lattice
+from ne_mpi.kernels.vectors import ComplexLanes
+from ne_mpi.models.batches import DOWN, HERE, UP, Plan, sites_at
+from ne_mpi.models.lattice import Lattice
 
 
 @inline
@@ -28,16 +28,22 @@ def staples(U: np.ndarray, plan: Plan, batch: int, mu: int) -> tuple[ComplexLane
 @inline
 def theta_force(upper: ComplexLanes, lower: ComplexLanes, mu: int, theta: float) -> ComplexLanes:
     """The F with which θ Q_plaq = Re(Ū_μ(x) F) + terms without this link."""
-    return complex_lanes(lanes(0.0), lanes((1 - 2 * mu) * theta / (2 * np.pi))) * (upper - lower)
+    return complex_like(upper.real, 1j * (1 - 2 * mu) * theta / (2 * np.pi)) * (upper - lower)
 
 
 @inline
 def update_link(
-    U: np.ndarray, x: Indices, mu: int, force: ComplexLanes, heat_bath: bool, random: np.ndarray
+    U: np.ndarray,
+    x: Indices,
+    mu: int,
+    force: ComplexLanes,
+    heat_bath: bool,
+    patient: bool,
+    random: np.ndarray,
 ) -> None:
     """Update U_μ(x), whose weight is exp(Re ŪF)."""
     old = gather(U, x, mu)
-    new = heat_bath_link(old, force, random) if heat_bath else overrelax_link(old, force)
+    new = heat_bath_link(old, force, patient, random) if heat_bath else overrelax_link(old, force)
     scatter(U, x, mu, new)
 
 

@@ -1,0 +1,63 @@
+"""Operations that mix the elements of a vector."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ne_mpi.kernels.vectors import Vector, shuffle
+
+
+@intrinsic
+def times_i(typer: Any, block: Any) -> Any:
+    """Multiply the complex numbers of a block by i."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        picks = [k - 1 if k % 2 else block.width + k + 1 for k in range(block.width)]
+        return shuffle(builder, args[0], builder.fneg(args[0]), picks)
+
+    return block(block), emit
+
+
+def _folded(builder: Any, vector: Any, width: int) -> Any:
+    """Emit the sum of a vector's halves, again and again, until it has this width."""
+    while (half := vector.type.count // 2) >= width:
+        halves = (shuffle(builder, vector, vector, range(k, k + half)) for k in (0, half))
+        vector = builder.fadd(*halves)
+    return vector
+
+
+@intrinsic
+def total(typer: Any, x: Any) -> Any:
+    """The sum of all lanes, taken in double precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = builder.fpext(args[0], ir.VectorType(ir.DoubleType(), x.width))
+        return builder.extract_element(_folded(builder, wide, 1), ir.IntType(32)(0))
+
+    return types.float64(x), emit
+
+
+@intrinsic
+def totals(typer: Any, blocks: Any) -> Any:
+    """A vector with the sum of each of 4, 8 or 16 blocks: far cheaper than separate sums."""
+    width = blocks.dtype.width
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def merge(a: Any, b: Any, span: int) -> Any:
+            """Add elements `span` apart. The sums of a and of b take turns in the result."""
+            if span >= width:
+                return shuffle(builder, a, b, range(2 * span))
+            own = [k + width * bool(k & span) for k in range(width)]
+            partner = [k ^ span for k in own]
+            return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, partner))
+
+        parts, span = cgutils.unpack_tuple(builder, args[0]), 1
+        while len(parts) > 1:
+            parts = [merge(a, b, span) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            span *= 2
+        return _folded(builder, parts[0], len(blocks))
+
+    return Vector(blocks.dtype.element, len(blocks))(blocks), emit

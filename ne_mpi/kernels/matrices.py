@@ -1,0 +1,92 @@
+"""A square matrix of `ComplexLanes` on the stack, whose size the compiler knows.
+
+m[i, j] is an element, m[k] the k-th when read row by row, and len(m) the size. A matrix lives as
+long as the function that made it, so results go into an argument.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from ne_mpi.kernels.complex import INLINE, conj
+from ne_mpi.kernels.vectors import ComplexVector, vector_of
+
+Matrix: TypeAlias = Any
+
+
+class _Matrix(types.Type):
+    def __init__(self, element: ComplexVector, size: int, is_adjoint: bool) -> None:
+        self.element, self.size, self.is_adjoint = element, size, is_adjoint
+        super().__init__(f"Matrix({element}, {size}, {is_adjoint})")
+
+
+@register_model(_Matrix)
+class _MatrixModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, matrix: _Matrix) -> None:
+        element = manager.lookup(matrix.element).get_value_type()
+        super().__init__(manager, matrix, element.as_pointer())
+
+
+@intrinsic
+def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
+    """Room for len(rows)² elements, in the precision of an array."""
+    element = ComplexVector(vector_of(model.dtype))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            return builder.alloca(context.get_value_type(element), cgutils.intp_t(len(rows) ** 2))
+
+    return _Matrix(element, len(rows), False)(model, rows), emit
+
+
+@intrinsic
+def dagger(typer: Any, m: Any) -> Any:
+    """A view of the Hermitian conjugate, for reading."""
+    return _Matrix(m.element, m.size, not m.is_adjoint)(m), lambda *emitting: emitting[-1][0]
+
+
+@intrinsic
+def _read(typer: Any, m: Any, k: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.gep(args[0], [args[1]]))
+
+    return m.element(m, types.intp), emit
+
+
+@intrinsic
+def _write(typer: Any, m: Any, k: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], builder.gep(args[0], [args[1]]))
+
+    return types.void(m, types.intp, m.element), emit
+
+
+@overload(len, jit_options=INLINE, strict=False)
+def _length(m: Any) -> Any:
+    size = m.size if isinstance(m, _Matrix) else None
+    return size and (lambda m: size)
+
+
+@overload(operator.getitem, jit_options=INLINE, strict=False)
+def _element(m: Any, at: Any) -> Any:
+    if not isinstance(m, _Matrix):
+        return None
+    size = m.size
+    if m.is_adjoint:
+        return lambda m, at: conj(_read(m, at[1] * size + at[0]))
+    if isinstance(at, types.Integer):
+        return lambda m, at: _read(m, at)
+    return lambda m, at: _read(m, at[0] * size + at[1])
+
+
+@overload(operator.setitem, jit_options=INLINE, strict=False)
+def _set_element(m: Any, at: Any, value: Any) -> Any:
+    if not isinstance(m, _Matrix) or m.is_adjoint:
+        return None
+    size = m.size
+    if isinstance(at, types.Integer):
+        return lambda m, at, value: _write(m, at, value)
+    return lambda m, at, value: _write(m, at[0] * size + at[1], value)

@@ -1,0 +1,129 @@
+"""Sweeps of several small lattices at once, one in each lane.
+
+Here the code is the scalar formula: nothing is padded, and no sum crosses the lanes. The `Field`
+has real arrays, whose rows hold a vector of real and one of imaginary parts for each column.
+"""
+
+import numpy as np
+
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.complex import complex_like, conj, multiply_add, norm2, real_dot
+from ne_mpi.kernels.gathers import Indices, gather, scatter
+from ne_mpi.kernels.loops import turned
+from ne_mpi.kernels.memory import align_stack, store
+from ne_mpi.kernels.vectors import ComplexLanes, full_like
+from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, sites_at
+from ne_mpi.models.cpn.action import defect_terms, hops_along
+from ne_mpi.models.cpn.field import FAR, NEAR, Field
+from ne_mpi.models.cpn.updates import Theory, over_heat_bath, overrelax, sweep_links
+from ne_mpi.models.protocol import Sweeps
+
+_ROW = (0,)  # The only one in the room for a force.
+
+
+@inline
+def line_through(plan: Plan, site: int, mu: int) -> tuple[Indices, ...]:
+    up, down = sites_at(plan, site, UP + mu), sites_at(plan, site, DOWN + mu)
+    return up, down, sites_at(plan, site, UP2 + mu), sites_at(plan, site, DOWN2 + mu)
+
+
+@inline
+def four_terms(
+    z: np.ndarray, line: tuple[Indices, ...], hops: tuple[ComplexLanes, ...], k: int
+) -> ComplexLanes:
+    """Component k of Σ_n h_n z(neighbour n), along one direction."""
+    near = multiply_add(hops[1], gather(z, line[1], k), hops[0] * gather(z, line[0], k))
+    far = multiply_add(hops[3], gather(z, line[3], k), hops[2] * gather(z, line[2], k))
+    return near + far
+
+
+@inline
+def update_site(
+    field: Field,
+    plan: Plan,
+    theory: Theory,
+    site: int,
+    c: float,
+    heat_bath: bool,
+    force: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """The two directions take turns, since AVX2 has registers for only four hops."""
+    z, x = field.z, sites_at(plan, site, HERE)
+    line, hops = line_through(plan, site, 1), hops_along(field, plan, site, 1, c)
+    for k in range(theory.N):
+        scatter(force, _ROW, k, four_terms(z, line, hops, k))
+    line, hops = line_through(plan, site, 0), hops_along(field, plan, site, 0, c)
+    ff = fz = zz = full_like(z, 0.0)
+    for k in range(theory.N):
+        F, spin = gather(force, _ROW, k) + four_terms(z, line, hops, k), gather(z, x, k)
+        scatter(force, _ROW, k, F)
+        ff, fz = ff + norm2(F), fz + real_dot(F, spin)
+        if heat_bath:
+            zz += norm2(spin)
+    a, b = over_heat_bath(ff, fz, zz, theory, False, random) if heat_bath else overrelax(ff, fz)
+    for k in range(theory.N):
+        scatter(z, x, k, a * gather(force, _ROW, k) + b * gather(z, x, k))
+
+
+@inline
+def refresh_bonds_at(field: Field, plan: Plan, N: int, site: int) -> None:
+    z, x, behind = field.z, (site,), plan.neighbours[site]
+    x0, x1 = (np.intp(behind[DOWN]),), (np.intp(behind[DOWN + 1]),)
+    x00, x11 = (np.intp(behind[DOWN2]),), (np.intp(behind[DOWN2 + 1]),)
+    near0 = near1 = far0 = far1 = complex_like(z, 0.0)
+    for k in range(N):
+        bra = conj(gather(z, x, k))
+        near0 = multiply_add(bra, gather(z, x0, k), near0)
+        near1 = multiply_add(bra, gather(z, x1, k), near1)
+        far0 = multiply_add(bra, gather(z, x00, k), far0)
+        far1 = multiply_add(bra, gather(z, x11, k), far1)
+    scatter(field.bonds, x, NEAR, near0)
+    scatter(field.bonds, x, NEAR + 1, near1)
+    scatter(field.bonds, x, FAR, far0)
+    scatter(field.bonds, x, FAR + 1, far1)
+
+
+@helper
+def sweep_sites(
+    field: Field,
+    plan: Plan,
+    theory: Theory,
+    margin: int,
+    c: float,
+    heat_bath: bool,
+    backward: bool,
+    force: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    align_stack()
+    for site in turned(batches_of(plan, margin), backward):
+        update_site(field, plan, theory, site, c, heat_bath, force, random)
+    for site in turned(batches_of(plan, margin), not backward):
+        if plan.settles[site, 0]:
+            refresh_bonds_at(field, plan, theory.N, sites_at(plan, site, HERE)[0])
+    for n in range(plan.first_unsettled[margin + 1], plan.first_unsettled[margin + 2]):
+        refresh_bonds_at(field, plan, theory.N, plan.unsettled[n])
+
+
+def run_sweeps_in_lanes(
+    field: Field,
+    plan: Plan,
+    theory: Theory,
+    sweeps: Sweeps,
+    backward: bool,
+    force: np.ndarray,
+    random: np.ndarray,
+    defect_action: np.ndarray,
+) -> None:
+    """`defect_action` gets a row before the first sweep, and one after each."""
+    align_stack()
+    store(defect_action, 0, 0, -2 * theory.N * defect_terms(field, plan))
+    for n in range(len(sweeps.c)):
+        margin, c, heat_bath = sweeps.margin[n], sweeps.c[n], sweeps.heat_bath[n]
+        for half in turned(range(2), backward):
+            if half == 0:
+                sweep_links(field, plan, theory, margin, c, heat_bath, False, backward, random)
+            else:
+                sweep_sites(field, plan, theory, margin, c, heat_bath, backward, force, random)
+        store(defect_action, n + 1, 0, -2 * theory.N * defect_terms(field, plan))

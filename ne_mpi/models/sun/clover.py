@@ -1,0 +1,63 @@
+"""The action density and the topological charge from the clover.
+
+G_μν = (C - C†) / 8, with C the sum of the four plaquettes around x, each in the sense μ, ν
+E = -Σ_{μ<ν} tr G_μν², without the trace of G
+q = Re tr(G_01 G_23 - G_02 G_13 + G_03 G_12) / 4π²
+"""
+
+import math
+
+import numpy as np
+
+from ne_mpi.kernels.across import total
+from ne_mpi.kernels.cache import helper
+from ne_mpi.kernels.complex import complex_like, conj
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.matrices import Matrix, new_matrix
+from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
+from ne_mpi.models.sun.action import add_staples
+from ne_mpi.models.sun.group import inner, multiply, set_diagonal
+from ne_mpi.models.sun.links import DOWN, Links, load_link, step
+from ne_mpi.models.sun.plan import Sites, sites_of
+
+_DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
+
+
+@helper
+def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lanes:
+    """Set G_μν, and return its share of E. A leaf run backward counts in C - C† with a minus."""
+    align_stack()
+    U, colours, N = links.U, links.colours, len(G)
+    link, staples = new_matrix(U, colours), new_matrix(U, colours)
+    ahead, behind = new_matrix(U, colours), new_matrix(U, colours)
+    for start in (x, step(links, x, DOWN + mu)):
+        load_link(link, links, start, mu, N)
+        set_diagonal(staples, complex_like(U, 0.0))
+        add_staples(staples, links, start, mu, nu, full_like(U, 1 / 8), full_like(U, -1 / 8))
+        if start[0] == x[0]:
+            multiply(ahead, link, staples, N)
+        else:
+            multiply(behind, staples, link, N)
+    trace = full_like(U, 0.0)
+    for i in range(N):
+        for j in range(N):
+            G[i, j] = ahead[i, j] + behind[i, j] - conj(ahead[j, i] + behind[j, i])
+        trace += G[i, i].imag
+    return inner(G, G) - trace * trace * (1 / N)
+
+
+def clover_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:
+    """Set sums[batch] to the E and the q of its sites."""
+    align_stack()
+    G, dual = new_matrix(links.U, links.colours), new_matrix(links.U, links.colours)
+    for batch in range(first, end):
+        x, energy = sites_of(sites, batch), full_like(links.U, 0.0)
+        charge = full_like(links.U, 0.0)
+        for mu, nu, rho, sigma in _DUAL_PLANES:
+            energy += field_strength(G, links, x, mu, nu)
+            energy += field_strength(dual, links, x, rho, sigma)
+            charge -= inner(G, dual)
+        in_use = as_mask(sites.in_use[batch], links.U)
+        sums[batch, 0] = total(where(in_use, energy, 0.0))
+        sums[batch, 1] = total(where(in_use, charge, 0.0)) / (4 * math.pi**2)

@@ -1,0 +1,132 @@
+"""Arithmetic in SU(N), with one matrix in each lane.
+
+An element of SU(2) is a pair (p, q), which stands for the matrix [[p, q], [-q̄, p̄]].
+"""
+
+from typing import TypeAlias
+
+from ne_mpi.kernels.cache import inline
+from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
+from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.samplers import NO_FORCE
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes, sqrt
+
+SU2: TypeAlias = tuple[ComplexLanes, ComplexLanes]
+
+
+@inline
+def element_of_product(a: Matrix, b: Matrix, i: int, j: int) -> ComplexLanes:
+    total = a[i, 0] * b[0, j]
+    for k in range(1, len(a)):
+        total = multiply_add(a[i, k], b[k, j], total)
+    return total
+
+
+@inline
+def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
+    """The first rows of a b."""
+    for i in range(rows):
+        for j in range(len(out)):
+            out[i, j] = element_of_product(a, b, i, j)
+
+
+@inline
+def free_rows(m: Matrix) -> int:
+    """In SU(2) and SU(3), the last row is cheaper to `complete` than to multiply out."""
+    return len(m) - 1 if len(m) <= 3 else len(m)
+
+
+@inline
+def complete(m: Matrix, rows: int) -> None:
+    """Set the last row, if it is not among the given ones."""
+    if len(m) == 2 and rows == 1:
+        m[1, 0], m[1, 1] = -1.0 * conj(m[0, 1]), conj(m[0, 0])
+    if len(m) == 3 and rows == 2:
+        for j, k, n in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            m[2, j] = conj(multiply_add(-1.0 * m[0, n], m[1, k], m[0, k] * m[1, n]))
+
+
+@inline
+def set_diagonal(m: Matrix, value: ComplexLanes) -> None:
+    """m = value × 1"""
+    for i in range(len(m)):
+        for j in range(len(m)):
+            m[i, j] = value if i == j else complex_like(value.real, 0.0)
+
+
+@inline
+def take_generator(m: Matrix) -> None:
+    """Keep the traceless part of (m - m†) / 2."""
+    N, trace = len(m), m[0, 0] - conj(m[0, 0])
+    for i in range(1, N):
+        trace = trace + (m[i, i] - conj(m[i, i]))
+    for i in range(N):
+        m[i, i] = 0.5 * (m[i, i] - conj(m[i, i])) - (0.5 / N) * trace
+        for j in range(i):
+            m[i, j] = 0.5 * (m[i, j] - conj(m[j, i]))
+            m[j, i] = -1.0 * conj(m[i, j])
+
+
+@inline
+def inner(a: Matrix, b: Matrix) -> Lanes:
+    """Re tr a†b"""
+    total = (conj(a[0]) * b[0]).real
+    for k in range(1, len(a) * len(a)):
+        total = total + a[k].real * b[k].real + a[k].imag * b[k].imag
+    return total
+
+
+@inline
+def su2_product(a: SU2, b: SU2) -> SU2:
+    return a[0] * b[0] - a[1] * conj(b[1]), a[0] * b[1] + a[1] * conj(b[0])
+
+
+@inline
+def su2_normalised(p: ComplexLanes, q: ComplexLanes) -> tuple[SU2, Lanes]:
+    """The element in the direction of (p, q), or 1 if there is none, and the length."""
+    size2 = norm2(p) + norm2(q)
+    size = sqrt(size2)
+    scale, is_zero = 1.0 / size, size2 < NO_FORCE
+    p = choose(is_zero, complex_like(size, 1.0), scale * p)
+    return (p, choose(is_zero, complex_like(size, 0.0), scale * q)), size
+
+
+@inline
+def rotate_rows(m: Matrix, i: int, j: int, g: SU2) -> None:
+    """m = g m, with g acting on the rows i and j."""
+    p, q = g
+    for k in range(len(m)):
+        upper, lower = m[i, k], m[j, k]
+        m[i, k] = multiply_add(q, lower, p * upper)
+        m[j, k] = multiply_add(-1.0 * conj(q), upper, conj(p) * lower)
+
+
+@inline
+def project(m: Matrix, spare: Matrix) -> None:
+    """Undo the drift of rounding: make the rows orthonormal, and the determinant 1."""
+    N, rows = len(m), free_rows(m)
+    for i in range(rows):
+        for j in range(i + 1):
+            overlap = conj(m[j, 0]) * m[i, 0]
+            for k in range(1, N):
+                overlap = multiply_add(conj(m[j, k]), m[i, k], overlap)
+            scale = 1.0 / sqrt(overlap.real) if j == i else overlap.real
+            for k in range(N):
+                m[i, k] = scale * m[i, k] if j == i else m[i, k] - overlap * m[j, k]
+    complete(m, rows)
+    if rows == N:
+        phase = conj(_unitary_determinant(m, spare))
+        for k in range(N):
+            m[N - 1, k] = phase * m[N - 1, k]
+
+
+@inline
+def _unitary_determinant(m: Matrix, spare: Matrix) -> ComplexLanes:
+    """Rotations in SU(2) bring m to diag(1, ..., 1, det m), and need no pivot."""
+    N = len(m)
+    for k in range(N * N):
+        spare[k] = m[k]
+    for i in range(N - 1):
+        for j in range(i + 1, N):
+            rotate_rows(spare, i, j, su2_normalised(conj(spare[i, i]), conj(spare[j, i]))[0])
+    return (1.0 / sqrt(norm2(spare[N - 1, N - 1]))) * spare[N - 1, N - 1]

@@ -1,0 +1,111 @@
+"""The updates of Cabibbo and Marinari: U' = g U, with g in each SU(2) subgroup in turn.
+
+The part of Re tr(g U Σ) that depends on g is k Re tr(g r†) / 2, with r in SU(2) and k ≥ 0. So
+cooling takes g = r, over-relaxation g = r², and the heat bath g = x r with x drawn about 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.complex import conj
+from ne_mpi.kernels.loops import turned
+from ne_mpi.kernels.matrices import Matrix, new_matrix
+from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.random import uniform
+from ne_mpi.kernels.samplers import polar_angle, random_phase
+from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
+from ne_mpi.models.sun.action import plaquette_sum, staple_sum
+from ne_mpi.models.sun.group import (
+    SU2,
+    element_of_product,
+    project,
+    rotate_rows,
+    su2_normalised,
+    su2_product,
+)
+from ne_mpi.models.sun.links import Links, load_link, store_link
+from ne_mpi.models.sun.plan import Plan, sites_of
+
+OVERRELAX, HEAT_BATH, COOL = 0, 1, 2
+
+
+class Program(NamedTuple):
+    """Sweeps or parts of them, as arrays of equal length."""
+
+    first_task: np.ndarray
+    end_task: np.ndarray
+    c: np.ndarray
+    kind: np.ndarray
+
+
+@inline
+def best_rotation(U: Matrix, staples: Matrix, i: int, j: int) -> tuple[SU2, Lanes]:
+    """r and k, from the four elements of U Σ in this subgroup."""
+    p = conj(element_of_product(U, staples, i, i)) + element_of_product(U, staples, j, j)
+    q = conj(element_of_product(U, staples, j, i)) - element_of_product(U, staples, i, j)
+    return su2_normalised(p, q)
+
+
+@inline
+def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
+    """Draw x with the weight exp(κ Re tr x / 2), for any κ ≥ 0."""
+    height, phase = 2.0 * uniform(random, kappa) - 1.0, random_phase(random, kappa)
+    cosine, sine, _ = polar_angle(kappa, 2, True, random)
+    return complex_lanes(cosine, sine * height), (
+        sine * sqrt((1.0 - height) * (1.0 + height))
+    ) * phase
+
+
+@helper
+def sweep_batches(
+    links: Links,
+    plan: Plan,
+    batches: range,
+    beta: float,
+    c: float,
+    kind: int,
+    backward: bool,
+    random: np.ndarray,
+) -> None:
+    align_stack()
+    U, staples = new_matrix(links.U, links.colours), new_matrix(links.U, links.colours)
+    N = len(U)
+    for batch in turned(batches, backward):
+        x, mu = sites_of(plan.sites, batch), int(plan.direction[batch])
+        staple_sum(staples, links, x, mu, plan.marks[batch], c)
+        load_link(U, links, x, mu, N)
+        for j in turned(range(1, N), backward):
+            for i in turned(range(j), backward):
+                g, k = best_rotation(U, staples, i, j)
+                if kind == OVERRELAX:
+                    g = su2_product(g, g)
+                elif kind == HEAT_BATH:
+                    g = su2_product(about_unity(k * (beta / N), random), g)
+                rotate_rows(U, i, j, g)
+        if kind == HEAT_BATH:
+            project(U, staples)
+        store_link(links, x, mu, U)
+
+
+def run_program(
+    links: Links,
+    plan: Plan,
+    beta: float,
+    program: Program,
+    backward: bool,
+    random: np.ndarray,
+    defect_action: np.ndarray,
+) -> None:
+    """The tasks of a phase have separate random streams. An empty `defect_action` stays so."""
+    for n in range(len(program.c)):
+        for task in turned(range(program.first_task[n], program.end_task[n]), backward):
+            batches = range(plan.first_batch[task], plan.first_batch[task + 1])
+            own = random[task % len(random)]
+            sweep_batches(links, plan, batches, beta, program.c[n], program.kind[n], backward, own)
+        if len(defect_action):
+            defect_action[n] = 0.0
+            for nu in range(1, 4):
+                first, end = plan.defect_batch[nu - 1], plan.defect_batch[nu]
+                defect_action[n] -= plaquette_sum(links, plan.defect, first, end, 0, nu)

@@ -1,0 +1,190 @@
+"""The SU(N) kernels against the NumPy oracle, and the symmetries of the theory.
+
+Each N and precision compiles anew, so most of them are left to `make validation`.
+"""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import settings as effort
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.stats import unitary_group
+
+from ne_mpi import threads
+from ne_mpi.models import build_model
+from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.protocol import WHOLE, Sweeps
+from ne_mpi.models.sun.plan import make_plan, region
+from ne_mpi.sampling.schedules import region_updates
+from tests import sun_oracle as oracle
+from tests.helpers import assert_agrees, binned, settings
+
+QUICK = [(3, (4, 5, 4, 6), 2, "single"), (3, (5, 4, 4, 4), 4, "double")]
+OTHERS = [(N, (4, 4, 5, 4), 3, p) for N in (2, 4, 5, 8) for p in ("single", "double")]
+each_case = pytest.mark.parametrize(
+    "case", QUICK + [pytest.param(case, marks=pytest.mark.validation) for case in OTHERS], ids=str
+)
+each_c = pytest.mark.parametrize("c", [0.0, 0.3, 1.0])
+
+
+class Bench:
+    def __init__(self, case, **changes):
+        self.N, self.L, self.L_d, precision = case
+        self.beta, self.rng = 0.64 * self.N**2, np.random.default_rng(2)
+        self.tolerance = 1e-3 if precision == "single" else 1e-10
+        own = {"N": self.N, "L": self.L, "L_d": self.L_d, "precision": precision}
+        own["schedule"] = "local"
+        self.model = build_model(settings(model="sun", **own, **changes))
+        self.field = self.model.start(True, self.rng)
+        self.sweep(region_updates([WHOLE] * 5, 1, 1.0))
+
+    def sweep(self, sweeps):
+        return self.model.sweep(self.field, self.beta, sweeps, self.rng)
+
+    @property
+    def U(self):
+        return self.model.pack(self.field)["U"].astype(complex)
+
+
+def as_the_kernel_orders_it(bench, margin, power, c=1.0):
+    """Batches that follow each other in one direction and colour are independent."""
+    U, plan, phases = bench.U, bench.model._plan, bench.model._phases[margin]
+    group, lattice = np.zeros(bench.L, bool), bench.model._lattice
+    batches = range(*plan.first_batch[phases[[0, -1]]])
+    for batch in batches:
+        mu, now = plan.direction[batch], plan.sites.numbers[batch]
+        group[np.unravel_index(now, bench.L, order="F")] = True
+        if batch + 1 in batches and plan.direction[batch + 1] == mu:
+            beside = lattice.neighbours[plan.sites.numbers[batch + 1]]
+            if not lattice.flatten(group)[beside].any():
+                continue
+        oracle.rotate(U, group, mu, power, bench.L_d, c)
+        group[:] = False
+    return U
+
+
+@each_case
+@each_c
+@pytest.mark.parametrize("margin", [WHOLE, 0, 1])
+def test_the_action_and_an_overrelaxation_sweep(case, c, margin):
+    bench = Bench(case)
+    ours = bench.model.action(bench.field) + (c - 1) * bench.model.defect_action(bench.field)
+    before = oracle.action(bench.U, bench.L_d, c)
+    assert ours == approx(before, rel=bench.tolerance / 100)
+    U = as_the_kernel_orders_it(bench, margin, 2, c)
+    (after,) = bench.sweep(Sweeps(np.array([c]), np.array([margin]), np.array([False])))
+    np.testing.assert_allclose(bench.U, U, atol=10 * bench.tolerance, rtol=0)
+    assert after == approx(oracle.action(U) - oracle.action(U, bench.L_d, 0), rel=bench.tolerance)
+    assert oracle.action(bench.U, bench.L_d, c) == approx(before, rel=bench.tolerance / 100)
+
+
+@each_case
+def test_cooling_and_observables(case):
+    bench = Bench(case, cooling_steps=1, save=["cooling"])
+    U, cooled = bench.U, as_the_kernel_orders_it(bench, WHOLE, 1)
+    found, near = bench.model.measure(bench.field), {"abs": bench.tolerance / 10}
+    assert found["plaquette"] == approx(-oracle.action(U) / (6 * np.prod(bench.L)), **near)
+    assert found["polyakov"] + 1j * found["polyakov_im"] == approx(oracle.polyakov(U), **near)
+    for step, field in enumerate((U, cooled)):
+        for name, value in oracle.clover(field).items():
+            assert found[f"{name}_cooling"][step] == approx(value, **near)
+
+
+@each_case
+def test_the_flow_with_fixed_steps(case):
+    bench = Bench(case)
+    expected = oracle.flow_step(oracle.flow_step(bench.U, 0.02), 0.02)
+    list(bench.model._observables.flow(bench.model._links(bench.field), np.array([0.04]), 0.02))
+    np.testing.assert_allclose(bench.U, expected, atol=bench.tolerance / 10, rtol=0)
+
+
+def test_the_adaptive_flow_agrees_with_small_fixed_steps():
+    bench = Bench((3, (6, 6, 6, 6), 1, "single"), gradient_flow=2.4)
+    bench.sweep(region_updates([WHOLE] * 20, 4, 1.0))
+    observables, links = bench.model._observables, bench.model._links(bench.field.copy())
+    found = bench.model.measure(bench.field)
+    times = np.linspace(0, 2.4, len(found["E_flow"]))
+    fine = [observables.clover(links) for _ in observables.flow(links, times, fixed_step=0.01)]
+    assert found["E_flow"] == approx([row["E_clover"] for row in fine], rel=1e-3)
+    assert found["Q_flow"] == approx([row["Q_clover"] for row in fine], abs=5e-3)
+
+
+@each_case
+def test_a_gauge_transformation_changes_nothing(case):
+    bench = Bench(case, gradient_flow=0.3)
+    g = unitary_group.rvs(bench.N, np.prod(bench.L), random_state=3).reshape(*bench.L, bench.N, -1)
+    g /= np.linalg.det(g)[..., None, None] ** (1 / bench.N)
+    turned = [g @ bench.U[..., mu, :, :] @ oracle.dagger(oracle.at(g, mu)) for mu in range(4)]
+    seen = [
+        {"defect": bench.model.defect_action(field)} | bench.model.measure(field)
+        for field in (bench.model.unpack({"U": np.stack(turned, axis=4)}), bench.field)
+    ]
+    for name, value in seen[0].items():
+        assert value == approx(seen[1][name], abs=bench.tolerance), name
+
+
+@each_case
+def test_links_stay_in_the_group(case):
+    bench = Bench(case)
+    bench.sweep(region_updates([1] * 200, 4, 0.0))
+    U = bench.U
+    assert abs(U @ oracle.dagger(U) - np.eye(bench.N)).max() < bench.tolerance / 100
+    assert abs(np.linalg.det(U) - 1).max() < bench.tolerance / 100
+
+
+@each_c
+@pytest.mark.parametrize("N", [3, *(pytest.param(N, marks=pytest.mark.validation) for N in (2, 5))])
+def test_the_identity_holds_in_and_beside_the_defect(N, c):
+    """(N² - 1) ⟨Re tr M⟩ = β ⟨tr A²⟩. At c = 0 a defect link is uniform instead."""
+    bench, rows = Bench((N, (4, 4, 4, 4), 2, "single")), []
+    for _ in range(340):
+        bench.sweep(region_updates([WHOLE, 1], 1, c))
+        U, imbalances = bench.U, []
+        for mu in (0, 1):
+            M = oracle.plaquettes_from(U, mu, 2, c)
+            A = oracle.traceless(M - oracle.dagger(M)) / 2j
+            imbalances.append(oracle.trace((N**2 - 1) * M - bench.beta * A @ A).real)
+        along, across = imbalances
+        inside = along if c else oracle.trace(oracle.plaquettes_from(U, 0)).real
+        parts = along, across, inside[-1, :2, :2, :2], along[-1, [2, 3], :2, :2]
+        rows.append([part.mean() for part in (*parts, across[[-1, 0]][:, [-1, 0, 1], :2, :2])])
+    names = "time links", "space links", "in the defect", "beside it", "at its ends"
+    for what, values in zip(names, np.transpose(rows[20:]), strict=True):
+        assert_agrees(binned(values), 0, what=what)
+
+
+@pytest.mark.parametrize("smoothing", [{"cooling_steps": 1}, {"gradient_flow": 0.02}])
+def test_threads_change_no_bit(smoothing, monkeypatch):
+    seen = []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "_sweep_threads", count)
+        bench = Bench((3, (6, 6, 16, 16), 2, "single"), **smoothing)
+        assert len(bench.model._phases[WHOLE]) > 2, "too small to be shared"
+        after = bench.sweep(region_updates([1, WHOLE, 2], 1, 0.5))
+        seen.append([after, bench.U, *bench.model.measure(bench.field).values()])
+    np.testing.assert_equal(*seen)
+
+
+@effort(max_examples=25)
+@given(
+    st.tuples(st.integers(4, 7), st.integers(4, 9), st.integers(4, 19), st.integers(4, 19)),
+    st.integers(1, 4),
+    st.integers(-1, 3),
+)
+def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(L, L_d, margin):
+    lattice = Lattice(settings(model="sun", L=L, L_d=L_d), 4, (1, -1))
+    plan, phases = make_plan(lattice, [margin], width=8)
+    visits, first = np.zeros((lattice.volume, 4), int), plan.first_batch
+    for tasks in map(range, phases[margin], phases[margin][1:]):
+        owner = np.full(lattice.volume, -1)
+        for task in tasks:
+            numbers = plan.sites.numbers[first[task] : first[task + 1]]
+            direction = plan.direction[first[task] : first[task + 1], None]
+            in_use = plan.sites.in_use[first[task] : first[task + 1], None] >> np.arange(8) & 1
+            np.add.at(visits, (numbers, direction), in_use)
+            assert (lattice.neighbours[numbers][..., None] != numbers[:, None, None]).all()
+            reach = lattice.neighbours[lattice.neighbours[numbers, :4], 4:]  # x + μ - ν
+            assert (owner[reach] < 0).all() and (owner[lattice.neighbours[numbers]] < 0).all()
+            owner[numbers] = task
+    assert (visits == region(lattice, margin)).all()

@@ -20,11 +20,11 @@ class Rotor:
     def start(self, hot: bool, rng: np.random.Generator) -> np.ndarray:
         return hot * rng.uniform(-np.pi, np.pi, self.L)
 
-    def sweep(self, phi: np.ndarray, beta: float, sweeps: Any, rng: np.random.Generator) -> Any:
+    def sweep(self, phi: np.ndarray, beta: float, sweeps: Any, rng: Any, first: int = 0) -> Any:
         after, k = [], np.ones(self.L)
         for c, heat_bath in zip(sweeps.c, sweeps.heat_bath, strict=True):
             k[-1] = c
-            for half in (slice(0, None, 2), slice(1, None, 2)):
+            for half in (slice(first, None, 2), slice(1 - first, None, 2)):
                 spin = np.exp(1j * phi)
                 force = beta * (k * np.roll(spin, -1) + np.roll(k * spin, 1))[half]
                 angle = np.angle(force)
@@ -50,6 +50,13 @@ class Rotor:
 
     def unpack(self, arrays: dict[str, np.ndarray]) -> np.ndarray:
         return arrays["phi"].copy()
+
+
+class ReversibleRotor(Rotor):
+    """With this, it has `method: ncmc` too."""
+
+    def sweep_back(self, phi: np.ndarray, beta: float, sweeps: Any, rng: Any) -> Any:
+        return self.sweep(phi, beta, sweeps, rng, first=1)
 
 
 def magnetisation(arrays: dict[str, np.ndarray], settings: Any) -> float:

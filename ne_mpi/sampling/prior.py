@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.settings import Settings
-from ne_mpi.models.protocol import Arrays, Field, Model
-from ne_mpi.sampling.schedules import count_visits, repeated, update
+from ne_mpi.models.protocol import WHOLE, Arrays, Field, Model
+from ne_mpi.sampling.schedules import count_visits, region_updates, repeated, update
 
 
 class Prior:
     def __init__(self, settings: Settings, model: Model) -> None:
-        self._model = model
+        self._model, self._n_or = model, settings.n_or
         self._beta = settings.beta_prior if settings.method == "beta" else settings.beta
         self._update = update(settings, c=settings.c_prior if settings.has_defect else 1.0)
         self.visits_per_update = count_visits(model, self._update.margin)
@@ -22,6 +22,12 @@ class Prior:
 
     def advance(self, field: Field, updates: range, rng: np.random.Generator) -> None:
         self._model.sweep(field, self._beta, repeated(self._update, len(updates)), rng)
+
+    def trial(self, field: Field, rng: np.random.Generator) -> int:
+        """A moment of typical work, which loads the kernels. Return its site visits."""
+        sweeps = region_updates([WHOLE], min(self._n_or, 4), 1.0)
+        self._model.sweep(field, self._beta, sweeps, rng)
+        return count_visits(self._model, sweeps.margin)
 
     def pack(self, field: Field) -> Arrays:
         return self._model.pack(field)

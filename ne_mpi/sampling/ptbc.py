@@ -13,6 +13,7 @@ import numpy as np
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.models.protocol import WHOLE, Arrays, Field, Model
+from ne_mpi.sampling.prior import Prior
 from ne_mpi.sampling.schedules import count_visits, region_updates, unroll, update
 
 _NEW, _LEFT_PERIODIC, _REACHED_OPEN = 0, 1, 2
@@ -66,6 +67,9 @@ class Tempering:
             _swap(ladder, [beta * s for s in defect_actions], rng)
             if margin in self._widest:
                 ladder.fields[0] = model.translate(ladder.fields[0], rng)
+
+    def trial(self, field: Field, rng: np.random.Generator) -> int:
+        return Prior(self._settings, self._model).trial(field, rng)
 
     def pack(self, ladder: Ladder) -> Arrays:
         arrays = {name: getattr(ladder, name).copy() for name in _BOOKKEEPING}

@@ -1,6 +1,5 @@
 """Every method as the same two jobs: advance a chain, and turn its snapshots into records."""
 
-import time
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +9,14 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import RunError, SettingError
 from ne_mpi.models.protocol import WHOLE, Arrays, Field, Model
+from ne_mpi.pool import core_time
 from ne_mpi.records import RESERVED, Record, State
 from ne_mpi.sampling import streams
 from ne_mpi.sampling.evolution import BetaEvolution, DefectEvolution, NoEvolution
+from ne_mpi.sampling.ncmc import Moves
 from ne_mpi.sampling.prior import Prior
 from ne_mpi.sampling.ptbc import Tempering
-from ne_mpi.sampling.schedules import region_updates, repeats_per_block
+from ne_mpi.sampling.schedules import repeats_per_block
 
 Observable = Callable[[Arrays, Settings], float]
 
@@ -24,6 +25,7 @@ _METHODS: dict[str, tuple[Any, Any]] = {
     "beta": (Prior, BetaEvolution),
     "periodic": (Prior, NoEvolution),
     "ptbc": (Tempering, NoEvolution),
+    "ncmc": (Moves, NoEvolution),
 }
 
 
@@ -58,14 +60,13 @@ class Sampler:
         """Compile or load every kernel and try the observables. Return the seconds per visit."""
         rng = np.random.default_rng(0)
         field = self.model.start(True, rng)
-        sweeps = region_updates([WHOLE], min(self.settings.n_or, 4), 1.0)
-        for _ in range(2):
-            began = time.thread_time()
-            self.model.sweep(field, self.settings.beta, sweeps, rng)
-        seconds = time.thread_time() - began
+        self.markov.trial(field, rng)
+        began = core_time()
+        visits = self.markov.trial(field, rng)
+        seconds = (core_time() - began) / visits
         self.model.defect_action(field)
-        self._measure(field)
-        return seconds / (len(sweeps.c) * self._volume)
+        self._measure(self.model.unpack(self.model.pack(field)))
+        return seconds
 
     def begin(self, number: int) -> Chain:
         if self._start is not None:
@@ -77,7 +78,7 @@ class Sampler:
 
     def advance(self, chain: Chain) -> None:
         """Do one block of updates. It ends at the next snapshot at the latest."""
-        began = time.thread_time()
+        began = core_time()
         n_therm, n_relax = self.settings.n_therm, self.settings.n_relax
         past = chain.updates - n_therm
         if past >= 0 and past % n_relax == 0:
@@ -86,13 +87,13 @@ class Sampler:
         rng = streams.chain_stream(self.settings.seed, chain.number, chain.updates)
         self.markov.advance(chain.fields, range(chain.updates, chain.updates + count), rng)
         chain.updates += count
-        chain.seconds += time.thread_time() - began
+        chain.seconds += core_time() - began
 
     def freeze(self, chain: Chain) -> State:
-        began = time.thread_time()
+        began = core_time()
         arrays = self.markov.pack(chain.fields)
         _require_finite(arrays, chain.number, self.settings.next_index(chain.updates))
-        seconds = chain.seconds + time.thread_time() - began
+        seconds = chain.seconds + core_time() - began
         return State(chain.number, chain.updates, seconds, arrays)
 
     def thaw(self, state: State) -> Chain:
@@ -101,16 +102,16 @@ class Sampler:
     def evolve(self, snapshot: State) -> Generator[Record | None, None, None]:
         """Yield None after each block but the last, and then the record."""
         settings, index = self.settings, self.settings.next_index(snapshot.updates)
-        seconds = -time.thread_time()
+        seconds = -core_time()
         field, notes = self.markov.sample(snapshot.arrays)
         rng = streams.evolution_stream(settings.seed, snapshot.chain, index)
         blocks = [np.zeros(1)]
         for work in self.evolution.run(field, rng):
             blocks.append(work)
             if sum(map(len, blocks)) <= settings.n_step:
-                seconds += time.thread_time()
+                seconds += core_time()
                 yield None
-                seconds -= time.thread_time()
+                seconds -= core_time()
         accumulated = np.cumsum(np.concatenate(blocks))
         record = {"chain": snapshot.chain, "index": index, "W": accumulated[-1], **notes}
         if "work" in settings.save and settings.has_work:
@@ -123,7 +124,7 @@ class Sampler:
             "prior_seconds": snapshot.seconds,
             "visits": self.evolution.visits,
             "volume": self._volume,
-            "seconds": seconds + time.thread_time(),
+            "seconds": seconds + core_time(),
         }
 
     def _measure(self, field: Field) -> Record:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ne_mpi.config.settings import Layer, Level, Settings
-from ne_mpi.models.protocol import WHOLE, Model, Sweeps
+from ne_mpi.models.protocol import WHOLE, Model, Patchwork, Sweeps
 from ne_mpi.sampling.protocols import progress
 
 # Work is cut into blocks of a fraction of a second, between which a rank can turn to other things.
@@ -18,7 +18,7 @@ def repeats_per_block(visits: float, n_sweeps: int) -> int:
     return max(1, min(int(_BLOCK_VISITS / visits), _BLOCK_SWEEPS // n_sweeps))
 
 
-def count_visits(model: Model, margin: np.ndarray) -> int:
+def count_visits(model: Model | Patchwork, margin: np.ndarray) -> int:
     margins, counts = np.unique(margin, return_counts=True)
     return sum(model.sites(int(m)) * int(n) for m, n in zip(margins, counts, strict=True))
 
@@ -61,7 +61,7 @@ class Schedule:
         self._c = settings.c_prior + (1 - settings.c_prior) * self._c
         if self._local:
             steps = np.arange(settings.n_step)
-            self.visits = count_visits(model, _local_sweeps(settings.levels, steps)[0])
+            self.visits = count_visits(model, local_sweeps(settings.levels, steps)[0])
         else:
             self.visits = settings.n_step * count_visits(model, self._update.margin)
 
@@ -73,13 +73,13 @@ class Schedule:
 
     def _sweeps(self, steps: np.ndarray) -> Sweeps:
         if self._local:
-            return Sweeps(self._c[steps + 1], *_local_sweeps(self._settings.levels, steps))
+            return Sweeps(self._c[steps + 1], *local_sweeps(self._settings.levels, steps))
         within = np.minimum(np.arange(self.sweeps_per_step) + 1, self._increments_per_step)
         increments = (steps[:, None] * self._increments_per_step + within).ravel()
         return repeated(self._update, len(steps))._replace(c=self._c[increments])
 
 
-def _local_sweeps(levels: Sequence[Level], steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def local_sweeps(levels: Sequence[Level], steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A step sweeps the last level that is due. Every (n_or + 1)-th of a level is a heat bath."""
     n = steps + 1
     margin, heat_bath = np.empty(len(n), np.int64), np.empty(len(n), bool)

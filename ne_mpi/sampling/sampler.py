@@ -20,6 +20,7 @@ from ne_mpi.sampling.schedules import repeats_per_block
 
 Observable = Callable[[Arrays, Settings], float]
 
+_LARGE_BYTES = 2**23
 _METHODS: dict[str, tuple[Any, Any]] = {
     "jarzynski": (Prior, DefectEvolution),
     "beta": (Prior, BetaEvolution),
@@ -65,7 +66,8 @@ class Sampler:
         visits = self.markov.trial(field, rng)
         seconds = (core_time() - began) / visits
         self.model.defect_action(field)
-        self._measure(self.model.unpack(self.model.pack(field)))
+        field = self.model.unpack(self.model.pack(field))
+        self._measure(field)
         return seconds
 
     def begin(self, number: int) -> Chain:
@@ -104,6 +106,10 @@ class Sampler:
         settings, index = self.settings, self.settings.next_index(snapshot.updates)
         seconds = -core_time()
         field, notes = self.markov.sample(snapshot.arrays)
+        if sum(array.nbytes for array in snapshot.arrays.values()) >= _LARGE_BYTES:
+            seconds += core_time()
+            yield None  # From here on the caller may free the snapshot.
+            seconds -= core_time()
         rng = streams.evolution_stream(settings.seed, snapshot.chain, index)
         blocks = [np.zeros(1)]
         for work in self.evolution.run(field, rng):

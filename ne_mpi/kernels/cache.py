@@ -2,16 +2,21 @@
 
 numba's own cache notices changes only in the file of the cached function, needs a writable
 install or home, and lets every rank compile at once. So each entry point gets a folder of
-its own, named after all kernel sources, the CPU and the argument types, and a lock.
+its own, named after all kernel sources, the CPU and the argument types, with a lock and a
+checksum. The cache only saves time: whatever is wrong with it, the kernel is compiled again.
 """
 
 import fcntl
 import hashlib
 import os
+import pickle
+import shutil
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,12 +24,15 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 
-from ne_mpi.errors import RunError
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without numba's reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+_SEAL = "sha256"
+_LONGEST_WAIT = 120  # Seconds, for another process to compile a kernel.
+# numba raises RuntimeError if it cannot write. The last two come from a race with another node.
+_CACHE_ERRORS = (OSError, RuntimeError, EOFError, pickle.UnpicklingError)
+_SETTING_THE_FOLDER = threading.Lock()
 
 
 def inline(function: Function) -> Function:
@@ -53,17 +61,42 @@ class Kernel:
 @cache
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     name = f"{function.__name__}-{_digest(function.__module__, str(signature), _build())}"
-    folder = cache_folder() / name
-    ready = folder / "ready"
-    with _node_lock(name, shared=ready.exists()):
+    folders = [base / name for base in cache_folders()]
+    with _node_lock(name, shared=any(map(_is_sound, folders))):
+        for folder in sorted(folders, key=_is_sound, reverse=True):
+            with suppress(*_CACHE_ERRORS):
+                return _load_or_compile(function, signature, folder)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher.compile(signature)
+    return dispatcher
+
+
+def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path) -> Any:
+    if not _is_sound(folder):  # Damaged machine code must never be loaded.
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(exist_ok=True)
+        (folder / _SEAL).write_text("A full disk shows here, before the time is spent.")
+    with _SETTING_THE_FOLDER:
         default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = default
-        dispatcher.compile(signature)
-        ready.touch()
+    dispatcher.compile(signature)
+    if dispatcher.stats.cache_misses:
+        (folder / _SEAL).write_bytes(_checksum(folder))
     return dispatcher
+
+
+def _is_sound(folder: Path) -> bool:
+    with suppress(OSError):
+        return (folder / _SEAL).read_bytes() == _checksum(folder)
+    return False
+
+
+def _checksum(folder: Path) -> bytes:
+    files = sorted(folder.rglob("*.nb[ic]"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest().encode()
 
 
 @cache
@@ -77,34 +110,43 @@ def _build() -> str:
 
 
 def _digest(*texts: str) -> str:
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+    return hashlib.sha256("\0".join(texts).encode(errors="backslashreplace")).hexdigest()[:16]
 
 
 @cache
-def cache_folder() -> Path:
-    """The first writable one of $NUMBA_CACHE_DIR, the user's cache and the temporary folder."""
+def cache_folders() -> list[Path]:
+    """The first writable one of $NUMBA_CACHE_DIR and the user's cache, then the temporary one."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folders = []
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
         with suppress(OSError):
             folder = Path(base).absolute() / "ne-mpi"
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return _private_temporary_folder()
+            folders.append(folder)
+            break
+    with suppress(OSError):
+        folders.append(_private_temporary_folder())
+    return folders
 
 
 def _private_temporary_folder() -> Path:
     folder = Path(tempfile.gettempdir()) / f"ne-mpi-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
-    if folder.stat().st_uid != os.getuid():  # Cached code is executed: it must be our own.
-        raise RunError(f"{folder} belongs to another user. Set TMPDIR to a folder of your own.")
+    if folder.lstat().st_uid != os.getuid():  # Cached code is executed: it must be our own.
+        raise PermissionError(folder)
     return folder
 
 
 @contextmanager
 def _node_lock(name: str, shared: bool) -> Iterator[None]:
     """Let one process of this node compile while the others sleep."""
-    with open(_private_temporary_folder() / f"{name}.lock", "a+") as lock:
+    with ExitStack() as stack:
         with suppress(OSError):  # Without locks we only compile more often.
-            fcntl.flock(lock, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
+            lock = stack.enter_context(open(_private_temporary_folder() / f"{name}.lock", "a+"))
+            for _ in range(10 * _LONGEST_WAIT):  # Its holder may have been stopped for good.
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_NB | (fcntl.LOCK_SH if shared else fcntl.LOCK_EX))
+                    break
+                time.sleep(0.1)
         yield

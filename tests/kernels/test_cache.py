@@ -1,13 +1,66 @@
+import errno
+import fcntl
 import os
 import platform
 import shutil
 import sys
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import numba
 import pytest
 
+from ne_mpi.kernels import cache
 from tests.helpers import ROOT, command, exported, finish, started, write_config
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.fixture
+def start(monkeypatch):
+    """Load a small kernel as a new process would. Return whether it came from the cache."""
+    Path("temporary").mkdir()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", os.path.abspath("cache"))
+    monkeypatch.setattr(tempfile, "tempdir", os.path.abspath("temporary"))
+    monkeypatch.setattr(cache, "cache_folders", cache.cache_folders.__wrapped__)
+
+    def call():
+        kernel = cache._load.__wrapped__(doubled, (numba.int64,))
+        assert kernel(21) == 42
+        return bool(kernel.stats.cache_hits)
+
+    return call
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "sha256"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_damaged_cache_is_made_again(pattern, kept, start):
+    assert [start(), start()] == [False, True]
+    (path,) = Path("cache").rglob(pattern)
+    os.truncate(path, int(kept * path.stat().st_size))
+    assert [start(), start()] == [False, True]
+
+
+@pytest.mark.parametrize("full", [["cache"], ["cache", "temporary"]])
+def test_a_full_quota_sends_the_cache_elsewhere_or_nowhere(full, start, monkeypatch):
+    def replace(source, target, really=os.replace):
+        if Path(target).relative_to(Path.cwd()).parts[0] in full:
+            raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+        really(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    assert [start(), start()] == [False, "temporary" not in full]
+
+
+def test_a_process_that_stops_while_it_compiles_holds_up_no_other_for_good(start, monkeypatch):
+    monkeypatch.setattr(cache, "_LONGEST_WAIT", 1)
+    start()
+    with open(next(Path("temporary").rglob("*.lock"))) as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert start()
 
 
 def test_of_several_processes_on_a_cold_cache_one_compiles():

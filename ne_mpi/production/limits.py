@@ -30,7 +30,7 @@ def _limit_files(proc: Path) -> Iterator[Path]:
         (root, mount), (kind, _, options) = fields[3:5], fields[-3:]
         if kind in groups and (kind == "cgroup2" or "memory" in options.split(",")):
             # In a container, the mount may show only our own part of the tree.
-            group = groups[kind]
-            own = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+            path = groups[kind]
+            own = path.relative_to(root) if path.is_relative_to(root) else PurePosixPath()
             for folder in (own, *own.parents):
                 yield Path(mount.replace(r"\040", " "), folder, _LIMIT_FILES[kind])

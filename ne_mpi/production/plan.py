@@ -2,17 +2,15 @@
 
 import errno
 import tempfile
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import psutil
 
 from ne_mpi.config.reader import Config
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.models import describe
 from ne_mpi.parallel.layout import Costs, choose_chains
+from ne_mpi.production.limits import available_memory
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.sampling.sampler import Sampler
@@ -129,9 +127,7 @@ def memory_per_rank(settings: Settings) -> int:
 
 
 def require_memory(settings: Settings, ranks_on_node: int) -> None:
-    available = psutil.virtual_memory().total
-    with suppress(OSError, ValueError):
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    available = available_memory()
     # The interpreter's pages are largely shared between ranks.
     needed = ranks_on_node * (memory_per_rank(settings) - _INTERPRETER_BYTES)
     if needed > available:

@@ -2,10 +2,12 @@
 
 import sys
 import time
-from contextlib import suppress
+from typing import TextIO, cast
 
 import numpy as np
 from tqdm import tqdm
+
+from ne_mpi.terminal import Forgiving
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 5.0, 300.0
 
@@ -17,10 +19,16 @@ class Progress:
         self._count(work_so_far)
         self._first: tuple[float, int] | None = None  # The rate leaves out thermalisation.
         self._began = self._written_at = time.monotonic()
-        self._bar = None
-        if bar or sys.stderr.isatty():
+        self._bar, self._stream = None, Forgiving(sys.stderr)
+        if bar or self._stream.isatty():
             self._bar = tqdm(
-                total=total, initial=self._done, unit="ev", smoothing=0.02, mininterval=0.2
+                total=total,
+                initial=self._done,
+                unit="ev",
+                smoothing=0.02,
+                mininterval=0.2,
+                file=cast(TextIO, self._stream),
+                dynamic_ncols=True,
             )
 
     def add(self, work: np.ndarray) -> None:
@@ -68,5 +76,4 @@ class Progress:
             left = tqdm.format_interval((self._total - self._done) / rate)
             parts += [f"{rate:.3g} ev/s", f"{left} left"]
         parts.append(self._ess() if self._done else "thermalising")
-        with suppress(OSError):  # A closed pipe or a full log must not end the run.
-            print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)
+        print(", ".join(filter(None, parts)), file=self._stream, flush=True)

@@ -1,11 +1,14 @@
 """How far runs have come."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.storage import folder
 from ne_mpi.storage.lock import living_jobs
+
+_WATCHED_AT_ONCE = 64  # It takes a moment to see whether a job on another node lives.
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,14 @@ class Status:
     damaged: tuple[str, ...] = ()
 
 
-def status_of(path: Path, planned: int = 0) -> Status:
+def status_of(path: Path) -> Status:
+    return _status(path, 0, living_jobs(path))
+
+
+def _status(path: Path, planned: int, living: set[str]) -> Status:
     run = folder.read_run(path)
     n_ev = max(run.settings.n_ev, planned)
-    living, left = living_jobs(path), n_ev - run.done
+    left = n_ev - run.done
     rates = [run.rates[job] for job in living & run.rates.keys()] or list(run.rates.values())[-1:]
     rate = sum(rates) if rates and not run.imported else None
     state = "complete" if left <= 0 else "running" if living else "stopped"
@@ -35,10 +42,15 @@ def status_of(path: Path, planned: int = 0) -> Status:
 
 def statuses(target: Path) -> list[Status]:
     """Of a run, a campaign's folder, or the runs that a config or campaign file describes."""
-    if not target.is_file():
-        return [status_of(path) for path in folder.find_runs(target)]
-    planned = [(Path(c.settings.output), c.settings.n_ev) for c in load_configs(target)]
+    if target.is_file():
+        planned = {Path(c.settings.output): c.settings.n_ev for c in load_configs(target)}
+    else:
+        planned = dict.fromkeys(folder.find_runs(target), 0)
+    with ThreadPoolExecutor(_WATCHED_AT_ONCE) as threads:
+        living = list(threads.map(living_jobs, planned))
     return [
-        status_of(path, n_ev) if folder.is_run(path) else Status(str(path), "not started", 0, n_ev)
-        for path, n_ev in planned
+        _status(path, n_ev, jobs)
+        if folder.is_run(path)
+        else Status(str(path), "not started", 0, n_ev)
+        for (path, n_ev), jobs in zip(planned.items(), living, strict=True)
     ]

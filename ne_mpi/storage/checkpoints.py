@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.records import State
+from ne_mpi.storage.lock import moved
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
 FOLDER = "checkpoints"
@@ -24,6 +25,8 @@ class Checkpoints:
         self._folder, self._settings = run / FOLDER, settings
 
     def save(self, state: State) -> None:
+        if not self._folder.parent.is_dir():  # Writing would make the folder again.
+            raise moved(self._folder.parent)
         path = self._folder / f"{state.chain:05d}-{state.updates:012d}.h5"
         place = {"chain": state.chain, "updates": state.updates, "seconds": state.seconds}
         write_sealed(path, self._settings, state.arrays, **place)

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.member import Member, Task
@@ -30,6 +32,9 @@ class Timing:
     letter: float = 0.0
     record: float = 0.0
     jitter: float = 0.1
+    field_bytes: int = 0
+    silence: float = 30.0
+    """From the death of a rank until the coordinator hears of it."""
 
 
 class _Work:
@@ -37,14 +42,17 @@ class _Work:
 
     checkpoint_every = 60.0
 
-    def __init__(self, timing: Timing, spend: Callable[[str, float], None]) -> None:
-        self._timing, self._spend, self._leads = timing, spend, False
+    def __init__(
+        self, timing: Timing, spend: Callable[[str, float], None], saved: set[tuple[int, int]]
+    ) -> None:
+        self._timing, self._spend, self._saved, self._leads = timing, spend, saved, False
         self._n_therm = math.ceil(timing.thermalisation / timing.block)
         self._n_relax = math.ceil(timing.relaxation / timing.block)
 
     def open(self, chain: int, index: int) -> list[int]:
         self._leads = True
-        return [chain, 0]
+        target = self._n_therm + index * self._n_relax
+        return [chain, max((n for c, n in self._saved if c == chain and n <= target), default=0)]
 
     def approach(self, chain: list[int], index: int) -> bool:
         target = self._n_therm + index * self._n_relax
@@ -57,10 +65,16 @@ class _Work:
 
     def freeze(self, chain: list[int]) -> State:
         self._spend("copies", self._timing.copy)
-        return State(chain[0], chain[1], 0.0, {})
+        return State(
+            chain[0],
+            chain[1],
+            0.0,
+            {"field": np.broadcast_to(np.uint8(0), self._timing.field_bytes)},
+        )
 
     def save(self, state: State) -> None:
         self._spend("copies", 10 * self._timing.copy)
+        self._saved.add((state.chain, state.updates))
 
     def next_index(self, state: State) -> int:
         return max(0, math.ceil((state.updates - self._n_therm) / self._n_relax))
@@ -87,9 +101,13 @@ class Cluster:
         self._computing, self._heard_at = [False] * size, [0.0] * size
         self._last_arrival: dict[tuple[int, int], float] = {}
         self._rank_0_free_at = 0.0
+        self.dead: set[int] = set()
+        self.saved: set[tuple[int, int]] = set()
         self.coordinator = Coordinator(size, todo, self._sender(0), self._gather)
         self.members = [
-            Member(rank, size, _Work(timing, self._spend), self._sender(rank), lambda: self.now)
+            Member(
+                rank, size, _Work(timing, self._spend, self.saved), self._sender(rank), self._clock
+            )
             for rank in range(size)
         ]
 
@@ -99,6 +117,13 @@ class Cluster:
         while self._events and not self.coordinator.is_over:
             self.now, _, action, args = heapq.heappop(self._events)
             action(*args)
+
+    def kill(self, rank: int, when: float) -> None:
+        self._at(when, self.dead.add, rank)
+        self._at(when + self._timing.silence, self.coordinator.lose, frozenset({rank}))
+
+    def _clock(self) -> float:
+        return self.now + self._task_seconds
 
     def _at(self, when: float, action: Callable[..., None], *args: Any) -> None:
         heapq.heappush(self._events, (when, next(self._order), action, args))
@@ -130,6 +155,8 @@ class Cluster:
         self._at(self._rank_0_free_at, self._deliver, source, rank, message)
 
     def _deliver(self, source: int, rank: int, message: Any) -> None:
+        if self.dead & {source, rank}:
+            return
         self._heard_at[rank] = self.now
         for_coordinator = isinstance(message, m.FOR_COORDINATOR)
         (self.coordinator if for_coordinator else self.members[rank]).receive(source, message)
@@ -137,11 +164,14 @@ class Cluster:
 
     def _keep_busy(self, rank: int) -> None:
         if not self._computing[rank] and (task := self.members[rank].next_task()):
-            self._computing[rank], self._task_seconds = True, 0.0
+            self._computing[rank] = True
             result = task.compute()
-            self._at(self.now + self._task_seconds, self._finish, rank, task, result)
+            self._at(self._clock(), self._finish, rank, task, result)
+        self._task_seconds = 0.0
 
     def _finish(self, rank: int, task: Task, result: Any) -> None:
+        if rank in self.dead:
+            return
         self._computing[rank] = False
         task.finish(result)
         self._keep_busy(rank)

@@ -28,6 +28,7 @@ def run(
     config: PathLike | Mapping[str, Any],
     *,
     workers: int | None = None,
+    threads: int = 1,
     time_limit: str | None = None,
     **overrides: Any,
 ) -> bool | None:
@@ -39,6 +40,8 @@ def run(
         A YAML file, or its keys as a mapping.
     workers
         Local processes, by default one for each usable core. An MPI launcher overrides it.
+    threads
+        For the sweeps of each process. No result depends on it.
     time_limit
         Stop cleanly before this much wall time, written as for SLURM.
     **overrides
@@ -47,12 +50,15 @@ def run(
     Returns
     -------
     True if it is complete, and False if it stopped with work left. None on MPI ranks but 0.
+    After SIGTERM or SIGUSR1, every later call returns False at once.
     """
     from ne_mpi.config.document import from_python
     from ne_mpi.production.launch import launch
 
     nodes = from_python(overrides, "run()").items("overrides")
-    return launch(config, nodes, workers=workers, time_limit=time_limit, began=time.time())
+    return launch(
+        config, nodes, workers=workers, threads=threads, time_limit=time_limit, began=time.time()
+    )
 
 
 def status(run: PathLike) -> Status:

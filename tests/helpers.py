@@ -63,9 +63,9 @@ def undisturbed(**changes):
 
 
 def mpirun(ranks):
-    """The launcher of the MPI wheel, or else the system's."""
+    """The launcher that .ci/openmpi names, or that of the MPI wheel, or else the system's."""
     own = Path(sys.executable).with_name("mpirun")
-    return str(own if own.exists() else "mpirun"), "-n", str(ranks)
+    return os.environ.get("TEST_MPIRUN") or str(own if own.exists() else "mpirun"), "-n", str(ranks)
 
 
 @contextmanager
@@ -119,6 +119,12 @@ def wait_until(condition, seconds=120):
 
 def wait_for_records(output="run"):
     wait_until(lambda: any(Path(output).glob("records/*.h5")))
+
+
+def rank_process(rank):
+    """Of a run whose model is `tests.faults:Troubled`, once that rank has begun to work."""
+    wait_until(Path(f"rank{rank}.pid").exists)
+    return psutil.Process(int(Path(f"rank{rank}.pid").read_text()))
 
 
 def assert_agrees(found, value, error=0.0, what=""):

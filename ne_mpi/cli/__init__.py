@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import sys
 import time
 from collections.abc import Sequence
@@ -11,7 +10,8 @@ from typing import NoReturn
 from ne_mpi import __version__
 from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, tune
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.launcher import launched_rank
+from ne_mpi.parallel.launcher import OwnLaunchError, launched_rank
+from ne_mpi.terminal import Forgiving, drop_unwritable_output, open_closed_streams
 from ne_mpi.threads import limit_threads_at_import
 
 _COMMANDS = {
@@ -63,28 +63,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _set_up_output()
     try:
         args = _parser().parse_args(words)
-        return int(args.execute(args) or 0)
+        code = int(args.execute(args) or 0)
+        if args.execute is not run.execute and sys.stdout:
+            sys.stdout.flush()  # Results that cannot be written are a failure.
+        return code
     except InputError as error:
-        if launched_rank() == 0:
-            print(error, file=sys.stderr)
+        if launched_rank() == 0 or isinstance(error, OwnLaunchError):
+            print(error, file=Forgiving(sys.stderr))
         else:
             time.sleep(1)  # Or the launcher may kill rank 0 before it has spoken.
         return 2
     except BrokenPipeError:  # As under `| head`.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (RunError, OSError) as error:
-        print(f"ne-mpi: {error}", file=sys.stderr)
+        print(f"ne-mpi: {error}", file=Forgiving(sys.stderr))
         return 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        drop_unwritable_output()
 
 
 def _set_up_output() -> None:
+    open_closed_streams()
     if hasattr(sys.stdout, "reconfigure"):  # A batch job's locale may lack Greek letters.
         sys.stdout.reconfigure(errors="backslashreplace")
     log = logging.getLogger("ne_mpi")
-    log.handlers = [logging.StreamHandler()]
+    log.handlers = [logging.StreamHandler(Forgiving(sys.stderr))]
     log.handlers[0].setFormatter(_Formatter())
     log.setLevel(logging.INFO)
 

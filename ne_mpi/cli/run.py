@@ -8,11 +8,16 @@ from argparse import ArgumentParser, Namespace
 
 from ne_mpi.cli.options import add_config
 
-WORK_LEFT = 75
-
 
 def configure(parser: ArgumentParser) -> None:
     add_config(parser, "a config or campaign file")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        default=1,
+        metavar="K",
+        help="threads for the sweeps of each rank (default: 1); no result depends on it",
+    )
     parser.add_argument(
         "--time-limit", metavar="HH:MM:SS", help="stop cleanly before this much wall time"
     )
@@ -40,11 +45,13 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     from ne_mpi.config.reader import parse_overrides
     from ne_mpi.errors import InputError
+    from ne_mpi.parallel.stopping import WORK_LEFT
     from ne_mpi.production.launch import dry_run, launch
 
     overrides = parse_overrides(args.set)
     if args.dry_run:
-        if text := dry_run(args.config, overrides, args.workers, args.ranks, args.point):
+        text = dry_run(args.config, overrides, args.workers, args.ranks, args.point, args.threads)
+        if text:
             print(text)
         return 0
     if args.ranks is not None:
@@ -58,5 +65,7 @@ def execute(args: Namespace) -> int:
         point=args.point,
         part=args.part,
         bar=args.bar,
+        threads=args.threads,
+        owns_process=True,
     )
     return WORK_LEFT if complete is False else 0

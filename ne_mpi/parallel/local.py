@@ -1,18 +1,30 @@
-"""The transport between processes of one machine. It never imports MPI."""
+"""The transport between processes of one machine. It never imports MPI.
+
+Each sender has a stream of its own to each receiver, so a rank that stops in the middle of a
+letter holds up no other. It opens one by passing its far end through the receiver's door.
+"""
 
 import multiprocessing
 import os
 import resource
+import socket
+import struct
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, TypeAlias
 
 from ne_mpi.errors import RunError
+from ne_mpi.parallel.launcher import core_numbers
+from ne_mpi.parallel.transport import IsDone
+from ne_mpi.processes import Process
 
 _CHECK_EVERY = 0.2
+_HEAD = struct.Struct("Q?")  # The envelope's length, and whether buffers follow.
+_Orders: TypeAlias = SimpleQueue[tuple[list[Any], threading.Event] | None]
 
 
 class LocalTransport:
@@ -20,41 +32,49 @@ class LocalTransport:
 
     def __init__(self, size: int) -> None:
         self.rank, self.size, self.wake = 0, size, threading.Event()
-        self.ranks_on_node = size
-        self._arrived: deque[Any] = deque()
-        self._queues: list[Any] = []
-        self._children: list[Any] = []
+        self.ranks_on_node, self.cores_per_rank = size, len(core_numbers()) / size
+        self.watched: dict[int, Process] = {}
+        self.witnesses: list[int] = []
+        self._children: dict[int, Any] = {}
+        self._doors: list[tuple[socket.socket, socket.socket]] = []
+        self._to_write: dict[int, _Orders] = {}
+        self._to_fill: dict[int, _Orders] = defaultdict(SimpleQueue)
+        self._arrived: deque[tuple[int, bytearray]] = deque()
+        self._error: Exception | None = None
         self._checked_at = 0.0
-        self._listener: threading.Thread | None = None
 
     def start(self, follow: Callable[["LocalTransport"], None]) -> None:
-        if self._queues or self.size == 1:
+        if self._doors or self.size == 1:
             return
         context = multiprocessing.get_context("fork")
-        with suppress(OSError, ValueError):  # Each process takes about four descriptors.
+        with suppress(OSError, ValueError):  # Each process takes about six descriptors.
             most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
         try:
-            self._queues = [context.Queue() for _ in range(self.size)]
+            self._doors = [socket.socketpair(type=socket.SOCK_DGRAM) for _ in range(self.size)]
             for rank in range(1, self.size):
                 child = context.Process(target=self._become, args=(rank, os.getpid(), follow))
                 child.start()
-                self._children.append(child)
+                self._children[rank], self.watched[rank] = child, Process.local(child.pid)
         except OSError as error:
-            raise RunError(
-                f"cannot start {self.size} processes: {error.strerror}. Lower --workers."
-            ) from None
-        self._listen()
+            raise self._too_many(error) from None
+        self._in_background(self._answer_door)
 
-    def send(self, rank: int, item: Any) -> None:
-        self._queues[rank].put(item)
+    def send(self, rank: int, envelope: bytes, buffers: list[memoryview]) -> IsDone:
+        if rank not in self._to_write:
+            self._to_write[rank] = SimpleQueue()
+            self._in_background(self._write, rank)
+        head = _HEAD.pack(len(envelope), bool(buffers))
+        return _order(self._to_write[rank], [head + envelope, *buffers])
 
-    def receive(self) -> Any:
+    def receive(self) -> tuple[int, bytearray] | None:
         if self._arrived:
             return self._arrived.popleft()
+        if self._error:
+            raise self._too_many(self._error)
         if time.monotonic() - self._checked_at >= _CHECK_EVERY:
             self._checked_at = time.monotonic()
-            for rank, child in enumerate(self._children, 1):
+            for rank, child in self._children.items():
                 if child.exitcode is not None:
                     raise RunError(
                         f"rank {rank} died with status {child.exitcode}, perhaps for lack of "
@@ -62,28 +82,85 @@ class LocalTransport:
                     )
         return None
 
-    def is_sending(self) -> bool:
-        return False
+    def fetch(self, source: int, buffers: list[memoryview]) -> IsDone:
+        return _order(self._to_fill[source], buffers)
+
+    def pulse(self, asked: Iterable[int]) -> list[int]:
+        return [rank for rank, process in self.watched.items() if process.runs()]
+
+    def give_up(self, rank: int) -> None:
+        if child := self._children.pop(rank, None):
+            child.kill()
+            child.join(1)
 
     def close(self) -> None:
-        if self._listener:
-            self._queues[0].put(None)
-            self._listener.join(0.5)  # A child that died mid-letter would block it for ever.
-        for child in self._children:
-            child.kill()
-            child.join()
-        for queue in self._queues:
-            queue.cancel_join_thread()
-            queue.close()
+        for rank in list(self._children):
+            self.give_up(rank)
+        for orders in (*self._to_write.values(), *self._to_fill.values()):
+            orders.put(None)
+        if self._doors:
+            self._doors[0][1].send(b"end")
+        for door in self._doors[1:]:
+            for side in door:
+                side.close()
 
-    def _listen(self) -> None:
-        def listen() -> None:
-            for item in iter(self._queues[self.rank].get, None):
-                self._arrived.append(item)
+    def _too_many(self, error: Exception) -> RunError:
+        cause = getattr(error, "strerror", None) or error
+        return RunError(f"cannot run {self.size} processes: {cause}. Lower --workers.")
+
+    def _in_background(self, function: Callable[..., None], *args: Any) -> None:
+        def run() -> None:
+            try:
+                function(*args)
+            except (ConnectionError, EOFError):  # Rank 0 notices that the other has died.
+                pass
+            except Exception as error:
+                self._error = error
+
+        threading.Thread(target=run, daemon=True).start()
+
+    def _answer_door(self) -> None:
+        inside, outside = self._doors[self.rank]
+        with inside, outside:
+            while (knock := socket.recv_fds(inside, 16, 1))[0] != b"end":
+                if not knock[1]:
+                    raise OSError("Too many open files")
+                self._in_background(self._read, int(knock[0]), socket.socket(fileno=knock[1][0]))
+
+    def _write(self, rank: int) -> None:
+        near, far = socket.socketpair()
+        with near:
+            with far:
+                socket.send_fds(self._doors[rank][1], [b"%d" % self.rank], [far.fileno()])
+            while self._carry_out(self._to_write[rank], near.sendall):
+                pass
+
+    def _read(self, source: int, stream: socket.socket) -> None:
+        def fill(buffer: Any) -> Any:
+            view = memoryview(buffer)
+            while view:
+                if not (count := stream.recv_into(view, 0, socket.MSG_WAITALL)):
+                    raise EOFError
+                view = view[count:]
+            return buffer
+
+        orders = self._to_fill[source]
+        with stream:
+            while True:
+                length, has_buffers = _HEAD.unpack(fill(bytearray(_HEAD.size)))
+                self._arrived.append((source, fill(bytearray(length))))
                 self.wake.set()
+                if has_buffers and not self._carry_out(orders, fill):
+                    return
 
-        self._listener = threading.Thread(target=listen, daemon=True)
-        self._listener.start()
+    def _carry_out(self, orders: _Orders, move: Callable[[Any], object]) -> bool:
+        if order := orders.get():
+            buffers, done = order
+            while buffers:
+                move(buffers.pop(0))
+            done.set()
+            self.wake.set()
+        return order is not None
 
     def _become(self, rank: int, parent: int, follow: Callable[["LocalTransport"], None]) -> None:
         def die_with_parent() -> None:
@@ -91,7 +168,13 @@ class LocalTransport:
                 time.sleep(_CHECK_EVERY)
             os._exit(1)
 
-        self.rank, self._children = rank, []
-        threading.Thread(target=die_with_parent, daemon=True).start()
-        self._listen()
+        self.rank, self._children, self.watched = rank, {}, {}
+        self._in_background(die_with_parent)
+        self._in_background(self._answer_door)
         follow(self)
+
+
+def _order(orders: _Orders, buffers: list[Any]) -> IsDone:
+    done = threading.Event()
+    orders.put((buffers, done))
+    return done.is_set

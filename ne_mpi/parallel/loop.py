@@ -1,19 +1,26 @@
 """Driving the scheduler in real time: messages on this thread, computing on a second one."""
 
+import logging
+import math
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from queue import SimpleQueue
 from typing import Any
 
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.member import Member, Task
 from ne_mpi.parallel.post import Post
-from ne_mpi.parallel.stopping import signalled
+from ne_mpi.parallel.stopping import note_signals, received_signals, signalled
+from ne_mpi.parallel.watch import patience
 from ne_mpi.parallel.work import Work
 
 _CHORES_EVERY = 0.05
 _LETTERS_IN_A_ROW = 100
+_TO_END_A_TASK = 2 / 3  # Of the patience. SLURM usually kills 30 s after SIGTERM.
+log = logging.getLogger(__name__)
 
 
 def drive(
@@ -25,26 +32,80 @@ def drive(
     """Take part in a run until it is over. Rank 0 brings the coordinator and its chores."""
     member = Member(post.rank, post.size, work, post.send, time.monotonic)
     boss = coordinator or member
-    running: tuple[Task, Future[Any]] | None = None
-    chores_at, asked_to_stop, letter = 0.0, False, None
-    with ThreadPoolExecutor(1) as thread:
+    chores_at, leave_at, asked_to_stop = 0.0, math.inf, False
+    with closing(_Computer(post.wake)) as computer:
         while not boss.is_over:
             if signalled() and not asked_to_stop:
-                post.send(m.COORDINATOR, m.PleaseHalt())
+                post.send(m.COORDINATOR, m.PleaseHalt(received_signals()))
                 asked_to_stop = True
+            if coordinator:
+                coordinator.lose(post.lost)
+                post.watch.is_hurried = coordinator.is_halting and coordinator.remaining > 0
             if time.monotonic() - chores_at >= _CHORES_EVERY:
                 chores()
                 chores_at = time.monotonic()
-            if running and running[1].done():
-                running[0].finish(running[1].result())
-                running = None
+            computer.finish_if_done()
+            if member.is_halting and computer.task:
+                leave_at = min(leave_at, time.monotonic() + _TO_END_A_TASK * patience())
+                if time.monotonic() > leave_at:
+                    log.warning("rank %d stops in the middle of a long call.", post.rank)
+                    computer.task = None
+                    member.leave_task()
+            # Only rank 0 gets bulky letters that it has not asked for. It takes them between tasks.
+            is_full = coordinator and (computer.task or post.parcels.is_sending_bulk())
             for _ in range(_LETTERS_IN_A_ROW):
-                if boss.is_over or not (letter := post.receive()):
+                got_letter = _deliver(post, member, boss, member.is_halting or not is_full)
+                if not got_letter:
                     break
-                reader = boss if isinstance(letter.message, m.FOR_COORDINATOR) else member
-                reader.receive(letter.source, letter.message)
-            if not running and (task := member.next_task()):
-                running = task, thread.submit(task.compute)
-                running[1].add_done_callback(lambda _: post.wake.set())
-            if not letter:
+            if not computer.task:
+                has_room = not (post.parcels.is_sending_bulk() or post.parcels.is_fetching_bulk())
+                computer.begin(member.next_task(has_room))
+            if not got_letter:
                 post.nap()
+
+
+def _deliver(post: Post, member: Member, boss: Coordinator | Member, has_room: bool) -> bool:
+    if boss.is_over or not (letter := post.receive(has_room)):
+        return False
+    if isinstance(letter.message, m.PleaseHalt):
+        note_signals(letter.message.signals)
+    reader = boss if isinstance(letter.message, m.FOR_COORDINATOR) else member
+    reader.receive(letter.source, letter.message)
+    return True
+
+
+class _Computer:
+    """A thread for one task at a time. Unlike an executor's, it can be left behind."""
+
+    def __init__(self, wake: threading.Event) -> None:
+        self.task: Task | None = None
+        self._wake = wake
+        self._orders: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+        self._outcomes: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def begin(self, task: Task | None) -> None:
+        self.task = task
+        if task:
+            self._orders.put(task.compute)
+
+    def finish_if_done(self) -> None:
+        if self.task and not self._outcomes.empty():
+            (result, error), task, self.task = self._outcomes.get(), self.task, None
+            if error:
+                raise error
+            task.finish(result)
+
+    def close(self) -> None:
+        self._orders.put(None)
+        self._thread.join(2)
+
+    def _work(self) -> None:
+        while compute := self._orders.get():
+            try:
+                self._outcomes.put((compute(), None))
+            except BaseException as error:
+                self._outcomes.put((None, error))
+            del compute  # It may hold a field.
+            self._wake.set()

@@ -1,47 +1,61 @@
-"""A chain and the snapshots that it has ready."""
+"""A chain and the snapshots that it has ready.
+
+Of small snapshots it keeps a stock. A bulky one is not copied until somebody can take it: the
+chain itself waits there.
+"""
 
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
+from ne_mpi.config.settings import Settings
 from ne_mpi.parallel.messages import Todo
+from ne_mpi.parallel.parcels import BULKY_BYTES
 from ne_mpi.parallel.work import Work
 from ne_mpi.records import State
 
-# Snapshots kept ready for workers. This bounds a master's memory, and leaves one for them when it
-# takes one to evolve itself.
-_STOCK = 2
+_STOCK = 2  # This leaves one for the workers when the master takes one to evolve itself.
+_SHARE_OF_CHECKPOINTS = 0.025  # Of the time, at most, unless the user has set their interval.
 
 
 class Master:
     def __init__(self, number: int, todo: Todo, work: Work, clock: Callable[[], float]) -> None:
         self.number = number
         self.ready: deque[State] = deque()
-        self.workers: set[int] = set()
+        self.workers: dict[int, int | None] = {}
+        """The index that each was given last."""
+        self.is_bulky = self.is_at_snapshot = False
         self._todo, self._work, self._clock = todo, work, clock
-        self._chain: Any = None
-        self._saved_at = clock()
+        self._chain: object = None
+        self._save_at = clock() + work.checkpoint_every
 
     @property
-    def is_behind(self) -> bool:
-        return bool(self._todo and self.workers) and len(self.ready) < _STOCK
+    def can_advance(self) -> bool:
+        has_room = len(self.ready) < (1 if self.is_bulky else _STOCK)
+        return bool(self._todo) and has_room and not self.is_at_snapshot
 
     @property
     def is_spent(self) -> bool:
         return not self._todo and not self.ready
 
-    def advance(self) -> State | None:
+    def advance(self, may_copy: bool) -> State | None:
         """Compute one block and save a checkpoint if one is due. Return any new snapshot."""
-        work = self._work
         if self._chain is None:
-            self._chain = work.open(self.number, self._todo.first)
-        snapshot = (
-            work.freeze(self._chain) if work.approach(self._chain, self._todo.first) else None
-        )
-        is_last = snapshot is not None and len(self._todo) == 1  # A longer run goes on from here.
-        if is_last or self._clock() - self._saved_at >= work.checkpoint_every:
-            work.save(snapshot or work.freeze(self._chain))
-            self._saved_at = self._clock()
+            self._chain = self._work.open(self.number, self._todo.first)
+        self.is_at_snapshot = self._work.approach(self._chain, self._todo.first)
+        if self.is_at_snapshot:
+            return None if self.is_bulky else self.take()
+        if may_copy and (began := self._clock()) >= self._save_at:
+            self._save(self._work.freeze(self._chain), began)
+        return None
+
+    def take(self) -> State:
+        """Copy the snapshot at which the chain stands."""
+        snapshot = self._work.freeze(self._chain)
+        self.is_bulky = sum(array.nbytes for array in snapshot.arrays.values()) >= BULKY_BYTES
+        self.is_at_snapshot = False
+        is_last = len(self._todo) == 1  # A longer run goes on from here.
+        if is_last or self._clock() >= self._save_at:
+            self._save(snapshot, self._clock())
         return snapshot
 
     def stock(self, snapshot: State | None) -> None:
@@ -49,5 +63,25 @@ class Master:
             self.ready.append(snapshot)
             self._todo.remove(self._todo.first)
 
-    def states(self) -> list[State]:
-        return [*self.ready, *([] if self._chain is None else [self._work.freeze(self._chain)])]
+    def give(self, worker: int) -> State:
+        self.workers[worker] = self._work.next_index(self.ready[0])
+        return self.ready.popleft()
+
+    def redo(self, missing: Todo, own: Iterable[int]) -> None:
+        """Take up what is missing and in no living hands, from a checkpoint if it lies behind."""
+        for index in (*own, *self.workers.values(), *map(self._work.next_index, self.ready)):
+            if index is not None:
+                missing.remove(index)
+        if missing.first < self._todo.first:
+            self._chain = None
+        self._todo, self.is_at_snapshot = missing, False
+
+    def freeze(self) -> State | None:
+        return None if self._chain is None else self._work.freeze(self._chain)
+
+    def _save(self, state: State, began: float) -> None:
+        self._work.save(state)
+        now, interval = self._clock(), self._work.checkpoint_every
+        if interval == Settings.checkpoint_every:
+            interval = max(interval, (now - began) / _SHARE_OF_CHECKPOINTS)
+        self._save_at = now + interval

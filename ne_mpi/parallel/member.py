@@ -2,19 +2,23 @@
 
 A member only reacts. Whoever drives it delivers messages, asks for the next task, computes
 that on another thread and hands back the result. So a simulated clock can drive it too.
+
+Beside its chain and the field under evolution, a master holds one bulky copy at most: a
+snapshot, a checkpoint, a saved configuration or a letter in transit.
 """
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.master import Master
+from ne_mpi.parallel.outbox import Outbox
 from ne_mpi.parallel.work import Work
-from ne_mpi.records import Record, State, as_columns
+from ne_mpi.records import Record, State
 
-_LARGEST_TEAM_WITH_A_WORKING_COORDINATOR = 128
-_BULKY_BYTES = 2**20
 _LONGEST_NEGLECT = 8  # Blocks of the chain, before a master's own evolution gets a turn.
 
 
@@ -23,74 +27,108 @@ class Task(NamedTuple):
     finish: Callable[[Any], None]
 
 
-class Evolution(NamedTuple):
-    snapshot: State
+@dataclass
+class Evolution:
+    index: int
     blocks: Iterator[Record | None]
+    snapshot: State | None
+    """It is kept if there is room, since it marks where to resume."""
 
 
 class Member:
     def __init__(
         self, rank: int, size: int, work: Work, send: m.Send, clock: Callable[[], float]
     ) -> None:
-        self._work, self._send, self._clock = work, send, clock
+        self._rank, self._work, self._send, self._clock = rank, work, send, clock
         self._master: Master | None = None
         self._helping: m.Help | None = None
         self._evolution: Evolution | None = None
+        self._redo: m.Redo | None = None
         self._neglect = 0
         # An Ask can arrive before the Lead for its chain, or long after the chain is spent.
         self._asking: dict[int, deque[int]] = defaultdict(deque)
         self._spent: set[int] = set()
-        self._records: list[Record] = []
-        self._reported_at = clock()
-        self._report_every = min(max(0.2, size / 1000), work.checkpoint_every / 4)
-        self._halting = self._halted = self.is_over = False
-        if rank != m.COORDINATOR or size <= _LARGEST_TEAM_WITH_A_WORKING_COORDINATOR:
+        self._lost: set[int] = set()
+        self._outbox = Outbox(min(max(0.2, size / 1000), work.checkpoint_every / 4), send, clock)
+        self._is_leaving = self._has_left_task = False
+        self.is_halting = self._halted = self.is_over = False
+        if rank != m.COORDINATOR or size <= m.LARGEST_TEAM_WITH_A_WORKING_COORDINATOR:
             send(m.COORDINATOR, m.Idle(None))
 
     def receive(self, source: int, message: Any) -> None:
         match message:
+            case _ if source in self._lost:
+                pass
             case m.Lead(chain, todo):
-                self._master = Master(chain, todo, self._work, self._clock)
-            case m.Help(chain, master):
-                self._helping = message
-                self._send(master, m.Ask(chain))
+                self._master, self._redo = Master(chain, todo, self._work, self._clock), None
+                self._spent.discard(chain)
+            case m.Help():
+                self._helping, self._is_leaving = message, False
+                self._ask()
             case m.Ask(chain):
                 self._asking[chain].append(source)
                 self._answer(chain)
             case m.Snapshot(state):
-                self._evolution = Evolution(state, self._work.evolve(state))
+                self._begin(state)
             case m.NoMore(chain):
-                self._helping = None
                 self._go_idle(chain)
+            case m.Leave():
+                self._is_leaving = True
+            case m.Lost(ranks):
+                self._lose(ranks)
+            case m.Redo(chain) if self._master and self._master.number == chain:
+                self._redo = message  # The chain may be in use just now.
             case m.Halt():
-                self._halting = True
+                self.is_halting = True
             case m.Finish(first_missing):
                 self._save_before(first_missing)
                 self._send(m.COORDINATOR, m.Finished())
                 self.is_over = True
 
-    def next_task(self) -> Task | None:
-        """To be called whenever no task is being computed."""
-        if self._halting:
+    def next_task(self, has_room: bool = True) -> Task | None:
+        """To be called whenever no task is being computed. A bulky letter takes up the room."""
+        if self.is_halting or self.is_over:
             self._halt()
             return None
-        if self._clock() - self._reported_at >= self._report_every:
-            self._report()
-        master = self._master
-        if master and master.is_behind and self._neglect < _LONGEST_NEGLECT:
-            self._neglect += self._evolution is not None
-            return Task(master.advance, self._stock)
-        if master and master.ready and not self._evolution:  # It is ahead of its workers.
-            snapshot = master.ready.popleft()
-            self._evolution = Evolution(snapshot, self._work.evolve(snapshot))
-            self._answer(master.number)
-        if self._evolution:
+        self._outbox.send_if_due()
+        if self._master and (task := self._lead(self._master, has_room)):
+            return task
+        if self._evolution and has_room:
             self._neglect = 0
+            if self._master and self._master.is_bulky:
+                self._evolution.snapshot = None
             return Task(self._evolution.blocks.__next__, self._keep)
-        if master and master.is_spent:
-            self._master = None
+        return None
+
+    def leave_task(self) -> None:
+        """Halt without waiting any longer for the task that is being computed."""
+        self._has_left_task = True
+        self._halt()
+
+    def _lead(self, master: Master, has_room: bool) -> Task | None:
+        """The master's next task, unless it is the turn of its own evolution."""
+        own = self._evolution
+        if self._redo:
+            master.redo(self._redo.todo, [own.index] if own else [])
+            self._redo = None
+            self._spent.discard(master.number)
+            self._answer(master.number)
+        if master.is_bulky and own and own.snapshot:  # Its first block will free the copy.
+            return None
+        is_wanted = bool(self._asking[master.number]) or not own
+        if master.is_at_snapshot and is_wanted and has_room and not master.ready:
+            return Task(master.take, self._stock)
+        is_urgent = bool(master.workers) and self._neglect < _LONGEST_NEGLECT
+        if master.can_advance and (is_urgent or not (own or master.ready)):
+            self._neglect += own is not None
+            return Task(partial(master.advance, has_room), self._stock)
+        if master.ready and not own:  # It is ahead of its workers.
+            self._begin(master.ready.popleft())
+            self._answer(master.number)
+        elif master.is_spent and not own:
+            self._answer(master.number)
             self._go_idle(master.number)
-        return Task(master.advance, self._stock) if master and not master.is_spent else None
+        return None
 
     def _stock(self, snapshot: State | None) -> None:
         assert self._master is not None
@@ -100,41 +138,54 @@ class Member:
     def _answer(self, chain: int) -> None:
         """Serve the workers that wait for this chain."""
         master, asking = self._master, self._asking[chain]
-        if self._halting:
+        if self.is_halting:
             return
         if master and master.number == chain:
-            master.workers.update(asking)
+            master.workers.update(dict.fromkeys(asking))
             while asking and master.ready:
-                self._send(asking.popleft(), m.Snapshot(master.ready.popleft()))
+                worker = asking.popleft()
+                self._send(worker, m.Snapshot(master.give(worker)))
             if master.is_spent:
                 self._spent.add(chain)
         while asking and chain in self._spent:
             self._send(asking.popleft(), m.NoMore(chain))
 
-    def _keep(self, record: Record | None) -> None:
-        if record is None:
-            return
-        self._evolution = None
-        self._records.append(record)
-        if self._helping and not self._halting:
+    def _ask(self) -> None:
+        if self._helping and (self._is_leaving or self._helping.master in self._lost):
+            self._go_idle(None)
+        elif self._helping and not self.is_halting:
             self._send(self._helping.master, m.Ask(self._helping.chain))
-        size = sum(getattr(value, "nbytes", 8) for value in record.values())
-        if size * len(self._records) >= _BULKY_BYTES:
-            self._report()
 
-    def _report(self) -> None:
-        if self._records:
-            self._send(m.COORDINATOR, m.Results(as_columns(self._records)))
-            self._records, self._reported_at = [], self._clock()
+    def _begin(self, snapshot: State) -> None:
+        index = self._work.next_index(snapshot)
+        self._evolution = Evolution(index, self._work.evolve(snapshot), snapshot)
 
-    def _go_idle(self, spent_chain: int) -> None:
+    def _keep(self, record: Record | None) -> None:
+        if record is not None:
+            self._evolution = None
+            self._outbox.add(record)
+            self._ask()
+
+    def _lose(self, ranks: frozenset[int]) -> None:
+        self._lost |= ranks
+        self.is_over |= self._rank in ranks
+        for chain, asking in self._asking.items():
+            self._asking[chain] = deque(rank for rank in asking if rank not in ranks)
+        for rank in ranks:
+            if self._master:
+                self._master.workers.pop(rank, None)
+        if self._helping and self._helping.master in ranks and not self._evolution:
+            self._go_idle(None)
+
+    def _go_idle(self, spent_chain: int | None) -> None:
         if not self._halted:
-            self._report()
+            self._master = self._helping = None
+            self._outbox.send()
             self._send(m.COORDINATOR, m.Idle(spent_chain))
 
     def _halt(self) -> None:
         if not self._halted:
-            self._report()
+            self._outbox.send()
             self._halted = True
             chain = self._master.number if self._master else self._helping and self._helping.chain
             self._send(m.COORDINATOR, m.Halted(chain))
@@ -144,7 +195,8 @@ class Member:
         if first_missing is None:
             return
         states = [self._evolution.snapshot] if self._evolution else []
-        states += self._master.states() if self._master else []
-        usable = [state for state in states if self._work.next_index(state) <= first_missing]
+        if self._master:
+            states += [*self._master.ready, None if self._has_left_task else self._master.freeze()]
+        usable = [s for s in states if s and self._work.next_index(s) <= first_missing]
         if usable:
             self._work.save(max(usable, key=lambda state: state.updates))

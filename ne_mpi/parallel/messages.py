@@ -5,6 +5,7 @@
     any rank    --Results-->  coordinator
 
 A run ends with Halt, Halted, Finish and Finished, whether it is complete or not.
+When ranks go silent, the coordinator tells all that they are Lost, and their masters what to Redo.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 from ne_mpi.records import Columns, State
 
 COORDINATOR = 0
+LARGEST_TEAM_WITH_A_WORKING_COORDINATOR = 128
 Send: TypeAlias = Callable[[int, Any], None]
 
 
@@ -28,8 +30,12 @@ class Todo:
     def __len__(self) -> int:
         return self.end - self.first - len(self.done)
 
+    def __contains__(self, index: int) -> bool:
+        return self.first <= index < self.end and index not in self.done
+
     def remove(self, index: int) -> None:
-        self.done.add(index)
+        if index in self:
+            self.done.add(index)
         while self.first in self.done:
             self.done.remove(self.first)
             self.first += 1
@@ -66,8 +72,22 @@ class Results(NamedTuple):
     columns: Columns
 
 
+class Lost(NamedTuple):
+    ranks: frozenset[int]
+
+
+class Redo(NamedTuple):
+    chain: int
+    todo: Todo
+    """All that the coordinator still misses."""
+
+
+class Leave(NamedTuple):
+    """A worker is to go idle after its evolution, since another chain needs it more."""
+
+
 class PleaseHalt(NamedTuple):
-    pass
+    signals: frozenset[int]
 
 
 class Halt(NamedTuple):

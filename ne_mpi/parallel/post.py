@@ -1,11 +1,14 @@
 """Sending and waiting, the same on every transport."""
 
-import threading
 import time
 from collections import deque
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from ne_mpi.errors import RunError
+from ne_mpi.parallel.messages import Lost
+from ne_mpi.parallel.parcels import Parcels
+from ne_mpi.parallel.transport import Transport
+from ne_mpi.parallel.watch import Watch
 
 _SHORTEST_NAP, _LONGEST_NAP = 0.0002, 0.02
 
@@ -13,22 +16,6 @@ _SHORTEST_NAP, _LONGEST_NAP = 0.0002, 0.02
 def nap_seconds(quiet_seconds: float) -> float:
     """The longer it has been quiet, the longer a rank sleeps."""
     return min(max(quiet_seconds / 8, _SHORTEST_NAP), _LONGEST_NAP)
-
-
-class Transport(Protocol):
-    rank: int
-    size: int
-    wake: threading.Event
-    """Set this to end a nap early."""
-
-    def send(self, rank: int, item: Any) -> None:
-        """Return at once. Items to one rank arrive in order."""
-
-    def receive(self) -> Any:
-        """Return at once, with None if nothing has come."""
-
-    def is_sending(self) -> bool:
-        """Whether a transfer needs further calls to make progress."""
 
 
 class Failed(NamedTuple):
@@ -44,10 +31,12 @@ class Letter(NamedTuple):
 class Post:
     """A team works in rounds, such as the runs of a campaign. Letters of past rounds are lost."""
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, watch: Watch) -> None:
         self.rank, self.size, self.wake = transport.rank, transport.size, transport.wake
         self.round = 0
-        self._transport = transport
+        self.parcels, self.watch = Parcels(transport), watch
+        self.lost: frozenset[int] = frozenset()
+        """No letter of these ranks will be received any more."""
         self._own: deque[Letter] = deque()
         self._active_at = time.monotonic()
 
@@ -56,13 +45,16 @@ class Post:
         if rank == self.rank:
             self._own.append(letter)
         else:
-            self._transport.send(rank, letter)
+            self.parcels.send(rank, letter)
             self._active_at = time.monotonic()
 
-    def receive(self) -> Letter | None:
-        while letter := self._own.popleft() if self._own else self._transport.receive():
+    def receive(self, has_room: bool = True) -> Letter | None:
+        self._give_up(self.watch.lost)
+        while letter := self._own.popleft() if self._own else self.parcels.receive(has_room):
             if isinstance(letter.message, Failed):
                 raise RunError(letter.message.text)
+            if isinstance(letter.message, Lost):
+                self._give_up(letter.message.ranks)
             if letter.source != self.rank:
                 self._active_at = time.monotonic()
             if letter.round >= self.round:
@@ -78,6 +70,11 @@ class Post:
     def nap(self) -> None:
         """Sleep a little. A blocking MPI call would spin."""
         if not self._own:
-            quiet = 0 if self._transport.is_sending() else time.monotonic() - self._active_at
+            quiet = 0 if self.parcels.is_moving() else time.monotonic() - self._active_at
             self.wake.wait(nap_seconds(quiet))
             self.wake.clear()
+
+    def _give_up(self, ranks: frozenset[int]) -> None:
+        for rank in ranks - self.lost:
+            self.parcels.give_up(rank)
+            self.lost |= {rank}

@@ -1,131 +1,129 @@
-"""The processes that share a job. Rank 0 leads, and the others do what it calls for."""
+"""Forming a team out of a launcher's tasks or local processes, and ending it whatever happens."""
 
-import os
-import time
-import traceback
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+import atexit
+import logging
+import multiprocessing
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.launcher import launched_size, needs_mpi
+from ne_mpi.parallel.backstop import Backstop
+from ne_mpi.parallel.calls import GoHome, Team, describe
+from ne_mpi.parallel.launcher import core_numbers, in_step_of_srun, launched_size, needs_mpi
 from ne_mpi.parallel.local import LocalTransport
 from ne_mpi.parallel.mpi import MpiTransport
-from ne_mpi.parallel.post import Failed, Post, Transport
-from ne_mpi.parallel.stopping import catching_signals
-from ne_mpi.threads import wanted_threads
+from ne_mpi.parallel.stopping import WORK_LEFT, Deadline, catching_signals
+from ne_mpi.parallel.watch import patience
+from ne_mpi.terminal import forgiving_output
+from ne_mpi.threads import MAX_SWEEP_THREADS, set_sweep_threads, sweep_threads, wanted_threads
 
 T = TypeVar("T")
 MAX_WORKERS = 1024
-_PATIENCE = 10.0  # Seconds that a failed rank gives rank 0 to save its results and end the job.
+_NO_DEADLINE = Deadline()
+_survivors: Team | None = None
+"""An MPI team that has lost a rank. It can neither part nor meet anew, so it stays together."""
+log = logging.getLogger(__name__)
 
 
-class Call(NamedTuple):
-    """Run function(post, *args). No function means go home."""
-
-    function: Callable[..., None] | None
-    args: tuple[Any, ...] = ()
-
-
-class Team:
-    def __init__(self, transport: LocalTransport | MpiTransport) -> None:
-        self._transport, self.post = transport, Post(transport)
-        self.size, self.ranks_on_node = transport.size, transport.ranks_on_node
-
-    def start(self) -> None:
-        """Fork the local processes, if that is still to do. Call it while there is one thread."""
-        if isinstance(self._transport, LocalTransport):
-            self._transport.start(_follow)
-
-    def call_others(self, function: Callable[..., None] | None, *args: Any) -> None:
-        self.start()
-        self.post.round += 1
-        for rank in range(1, self.size):
-            self.post.send(rank, Call(function, args))
-
-    def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        """Deal the items to the ranks in turn, and return the results in order."""
-        self.call_others(_map_share, function, items)
-        results: list[Any] = list(items)
-        results[:: self.size] = map(function, items[:: self.size])
-        for _ in range(1, self.size):
-            letter = self.post.wait()
-            results[letter.source :: self.size] = letter.message
-        return results
-
-
-def _map_share(post: Post, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
-    post.send(0, [function(item) for item in items[post.rank :: post.size]])
+def with_team(
+    workers: int | None,
+    lead: Callable[[Team], T],
+    threads: int = 1,
+    deadline: Deadline = _NO_DEADLINE,
+    owns_process: bool = False,
+) -> T | None:
+    """Call `lead` on rank 0 and return its result there. The other MPI ranks return None."""
+    _require_count("--threads", threads, MAX_SWEEP_THREADS)
+    patience()  # Refuse a bad one here, and not on some thread.
+    uses_mpi = needs_mpi(workers)
+    with ExitStack() as stack:
+        stack.callback(set_sweep_threads, sweep_threads())
+        set_sweep_threads(threads)
+        stack.enter_context(forgiving_output())
+        stack.enter_context(threadpool_limits(wanted_threads()))
+        backstop = Backstop(deadline)
+        if uses_mpi or owns_process:
+            backstop.start()
+            stack.callback(backstop.stop)
+        if not uses_mpi:
+            transport = LocalTransport(_local_size(workers, threads))
+            team = Team(transport, backstop)
+            stack.enter_context(catching_signals())
+            stack.callback(transport.close)
+            stack.callback(team.watch.stop)
+            return lead(team)
+        team = _survivors or Team(MpiTransport(deadline), backstop)
+        assert isinstance(team.transport, MpiTransport)
+        team.backstop, backstop.mpi = backstop, team.transport
+        stack.enter_context(catching_signals())  # Until now they kill, also inside MPI_Init.
+        return _with_mpi(team, team.transport, lead)
 
 
 def usable_cores() -> int:
-    with suppress(AttributeError):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return len(core_numbers())
 
 
-def with_team(workers: int | None, lead: Callable[[Team], T]) -> T | None:
-    """Call `lead` on rank 0 and return its result there. The other MPI ranks return None."""
-    with catching_signals(), threadpool_limits(wanted_threads()):
-        launched = launched_size()
-        if needs_mpi():
-            return _with_mpi(MpiTransport(launched or 1), lead)
-        if workers is not None and not 1 <= workers <= MAX_WORKERS:
-            raise InputError(f"--workers is {workers}. Choose 1 to {MAX_WORKERS}.")
-        # A single task of srun may still have many cores.
-        alone = launched == 1 and "SLURM_STEP_ID" not in os.environ
-        transport = LocalTransport(workers or (1 if alone else usable_cores()))
-        try:
-            return lead(Team(transport))
-        finally:
-            transport.close()
+def _require_count(flag: str, count: object, most: int) -> None:
+    is_whole = hasattr(count, "__index__") and not isinstance(count, bool)
+    if not is_whole or count not in range(1, most + 1):
+        raise InputError(f"{flag} is {count!r}. Choose 1 to {most}.")
 
 
-def _with_mpi(transport: MpiTransport, lead: Callable[[Team], T]) -> T | None:
+def _local_size(workers: int | None, threads: int) -> int:
+    if workers is not None:
+        _require_count("--workers", workers, MAX_WORKERS)
+    # A daemon may have no children, and a fork on a thread would catch the others in mid-step.
+    is_main = threading.current_thread() is threading.main_thread()
+    if multiprocessing.current_process().daemon or not is_main:
+        if workers != 1:
+            log.info("Called from a thread or a daemonic process, so one process does all.")
+        return 1
+    # A single task of srun may still have many cores.
+    alone = launched_size() == 1 and not in_step_of_srun()
+    return workers or (1 if alone else max(1, usable_cores() // threads))
+
+
+def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) -> T | None:
+    team.start()
     if transport.rank != 0:
-        _follow(transport)
-        transport.close()
+        _part(team, transport, team.follow(), status=0)
         return None
-    team = Team(transport)
     try:
         result = lead(team)
     except InputError:
-        _dismiss(team, transport)
+        _dismiss(team, transport, status=2)
         raise
     except BaseException as error:
-        transport.abort(f"ne-mpi: {error if isinstance(error, RunError) else _describe(0, error)}")
-    _dismiss(team, transport)
+        transport.abort(f"ne-mpi: {error if isinstance(error, RunError) else describe(0, error)}")
+    _dismiss(team, transport, status=WORK_LEFT if result is False else 0)
     return result
 
 
-def _dismiss(team: Team, transport: MpiTransport) -> None:
-    team.call_others(None)
-    transport.close()
+def _dismiss(team: Team, transport: MpiTransport, status: int) -> None:
+    order = GoHome(all_are_there=not team.watch.lost)
+    team.tell_others(order)
+    _part(team, transport, order, status)
 
 
-def _follow(transport: Transport) -> None:
-    post = Post(transport)
-    try:
-        while True:
-            call = post.wait().message
-            if isinstance(call, Call):
-                if call.function is None:
-                    return
-                call.function(post, *call.args)
-    except BaseException as error:
-        post.send(0, Failed(_describe(post.rank, error)))
-        for _ in range(int(_PATIENCE / 0.01)):
-            transport.is_sending()
-            time.sleep(0.01)
-        if isinstance(transport, MpiTransport):
-            transport.abort(f"ne-mpi: {_describe(post.rank, error)}")
-        raise
+def _part(team: Team, transport: MpiTransport, order: GoHome, status: int) -> None:
+    global _survivors
+    parcels = team.post.parcels
+    if order.all_are_there:
+        team.watch.stop()
+        if transport.close(lambda: parcels.receive() is not None or parcels.is_moving()):
+            return
+        team.watch.start()
+    _survivors = team
+    atexit.unregister(_end_without_finalize)
+    atexit.register(_end_without_finalize, transport, status)
 
 
-def _describe(rank: int, error: BaseException) -> str:
-    if isinstance(error, InputError | RunError):
-        return f"rank {rank}: {error}"
-    trace = "".join(traceback.format_exception(error)).rstrip()
-    return f"rank {rank} failed: {type(error).__name__}: {error}\n{trace}"
+def _end_without_finalize(transport: MpiTransport, status: int) -> None:
+    """MPI_Finalize would wait for the lost ranks. Rank 0 ends the job when its program is done."""
+    if transport.rank == 0:
+        transport.abort("ne-mpi: MPI cannot finalise without the lost ranks, so it aborts.", status)
+    threading.Event().wait()

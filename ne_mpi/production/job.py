@@ -23,12 +23,15 @@ from ne_mpi.production.progress import Progress
 from ne_mpi.production.simulation import Simulation
 from ne_mpi.records import Columns
 from ne_mpi.storage import folder, inputs
+from ne_mpi.storage.atomic import TEMPORARY
 from ne_mpi.storage.checkpoints import Checkpoints, set_aside
 from ne_mpi.storage.lock import FOLDER as LOCKS
-from ne_mpi.storage.lock import Lock, Part, living_jobs
-from ne_mpi.storage.sealed import TEMPORARY, write_sealed
+from ne_mpi.storage.lock import Lock, Part
+from ne_mpi.storage.sealed import write_sealed
 from ne_mpi.storage.segments import SegmentWriter
+from ne_mpi.threads import set_sweep_threads, sweep_threads
 
+STOPPED = "Stopped with work left. Run the same command again to go on."
 _STOP_FILE_EVERY = 0.5
 log = logging.getLogger(__name__)
 
@@ -45,13 +48,24 @@ class Options:
 
 def run_all(team: Team, configs: list[Config], options: Options) -> bool:
     """Do the runs one after the other. Return whether all are complete."""
+    _warn_of_too_few_cores(team)
     for config in configs[1:]:  # Refuse a bad point now, not after the others have run for days.
         make_plan(config, team.size, team.ranks_on_node, options.part, warm_up=False)
     for number, config in enumerate(configs):
         if (number and options.time_is_up()) or not _run(team, config, options):
-            log.info("Stopped with work left. Run the same command again to go on.")
+            log.info(STOPPED)
             return False
     return True
+
+
+def _warn_of_too_few_cores(team: Team) -> None:
+    threads, cores = sweep_threads(), team.transport.cores_per_rank
+    if threads > 1 and cores < threads:
+        log.warning(
+            f"--threads is {threads}, but a rank has only {cores:.3g} core(s) to itself. Start "
+            f"fewer ranks, or give each its cores: `--cpus-per-task={threads}` for SLURM, and "
+            "`--bind-to none` for mpirun."
+        )
 
 
 def _run(team: Team, config: Config, options: Options) -> bool:
@@ -70,7 +84,8 @@ def _run(team: Team, config: Config, options: Options) -> bool:
     return complete
 
 
-def _take_part(post: Post, settings: Settings) -> None:
+def _take_part(post: Post, settings: Settings, threads: int) -> None:
+    set_sweep_threads(threads)
     drive(post, Simulation(settings))
 
 
@@ -92,7 +107,7 @@ class _Job:
     def run(self) -> bool:
         try:
             if self._coordinator.remaining:
-                self._team.call_others(_take_part, self._settings)
+                self._team.call_others(_take_part, self._settings, sweep_threads())
                 drive(self._team.post, Simulation(self._settings), self._coordinator, self._chores)
         except InputError as error:  # Other ranks are at work, so this must end them all.
             raise RunError(str(error)) from None
@@ -115,7 +130,7 @@ class _Job:
             if path != header:
                 set_aside(path)
         (self._path / folder.STOP_FILE).unlink(missing_ok=True)
-        if living_jobs(self._path) == {self._lock.job}:
+        if self._lock.is_alone():
             for path in self._path.glob(f"*/.*{TEMPORARY}"):
                 if path.parent.name != LOCKS:  # A job that is just starting may be writing there.
                     path.unlink(missing_ok=True)
@@ -135,6 +150,7 @@ class _Job:
             self._coordinator.halt()
         if now - self._looked_at >= _STOP_FILE_EVERY:
             self._looked_at = now
+            self._lock.check()
             if (self._path / folder.STOP_FILE).exists():
                 self._coordinator.halt()
 

@@ -1,16 +1,20 @@
 """From the command line's words to a team at work."""
 
+import logging
+
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.document import Node
 from ne_mpi.config.reader import Config, Nodes, Source
 from ne_mpi.config.values import duration
 from ne_mpi.errors import InputError
-from ne_mpi.parallel.stopping import find_deadline
+from ne_mpi.parallel.stopping import own_deadline, signalled, slurm_deadline
 from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.dry_run import describe
-from ne_mpi.production.job import Options, run_all
+from ne_mpi.production.job import STOPPED, Options, run_all
 from ne_mpi.production.plan import make_plan, parse_part
 from ne_mpi.storage.lock import Part
+
+log = logging.getLogger(__name__)
 
 
 def launch(
@@ -23,21 +27,30 @@ def launch(
     point: int | None = None,
     part: str = "0/1",
     bar: bool = False,
+    threads: int = 1,
+    owns_process: bool = False,
 ) -> bool | None:
     def lead(team: Team) -> bool:
+        if signalled():  # In an earlier call.
+            log.info(STOPPED)
+            return False
         configs = _select(load_configs(source, overrides), point)
-        limit = (
-            None
-            if time_limit is None
-            else duration("the limit", Node(str(time_limit), "--time-limit"))
-        )
-        return run_all(team, configs, Options(parse_part(part), find_deadline(limit, began), bar))
+        deadline = team.stop_by(slurm_deadline())
+        return run_all(team, configs, Options(parse_part(part), deadline.stop, bar))
 
-    return with_team(workers, lead)
+    limit = None
+    if time_limit is not None:
+        limit = duration("the limit", Node(str(time_limit), "--time-limit"))
+    return with_team(workers, lead, threads, own_deadline(limit, began), owns_process)
 
 
 def dry_run(
-    source: Source, overrides: Nodes, workers: int | None, ranks: int | None, point: int | None
+    source: Source,
+    overrides: Nodes,
+    workers: int | None,
+    ranks: int | None,
+    point: int | None,
+    threads: int = 1,
 ) -> str | None:
     def lead(team: Team) -> str:
         if ranks is not None and not 1 <= ranks <= 10**6:
@@ -52,7 +65,7 @@ def dry_run(
             [*lines, f"{len(parts)} points (--array=0-{len(parts) - 1}), {hours:.3g} core hours"]
         )
 
-    return with_team(workers, lead)
+    return with_team(workers, lead, threads)
 
 
 def _select(configs: list[Config], point: int | None) -> list[Config]:

@@ -111,6 +111,7 @@ class Sampler:
             yield None  # From here on the caller may free the snapshot.
             seconds -= core_time()
         rng = streams.evolution_stream(settings.seed, snapshot.chain, index)
+        snapshot = State(snapshot.chain, snapshot.updates, snapshot.seconds, {})  # Frees a copy.
         blocks = [np.zeros(1)]
         for work in self.evolution.run(field, rng):
             blocks.append(work)

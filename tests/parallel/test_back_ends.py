@@ -118,13 +118,54 @@ def test_too_many_processes_are_an_error_and_no_hang():
         ({"SLURM_STEP_NUM_TASKS": "4"}, True),
         ({"SLURM_STEP_NUM_TASKS": "1", "PMIX_RANK": "0"}, False),
         ({"SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, False),
-        ({"SLURM_PTY_PORT": "1", "PMI_SIZE": "4"}, True),
+        ({"SLURM_PTY_PORT": "1", "PMI_SIZE": "4", "MPI_LOCALNRANKS": "4"}, True),
         ({"PMIX_RANK": "0"}, True),
+        ({"SLURM_PTY_PORT": "1", "PMI_SIZE": "4", "PMI_RANK": "0"}, False),
+        ({"SLURM_STEP_ID": "-5", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}, False),
+        ({"SLURM_STEP_ID": "4294967291", "SLURM_NTASKS": "4", "SLURM_STEP_NUM_TASKS": "4"}, False),
+        ({"SLURM_STEP_ID": "0", "SLURM_NTASKS": "4"}, True),
+        ({"PMI_PORT": "host:1", "PMI_ID": "0", "SLURM_STEP_NUM_TASKS": "1"}, True),
+        ({"ALPS_APP_PE": "0"}, True),
+        ({"PALS_RANKID": "0"}, True),
     ],
-    ids=["batch script", "srun", "one task", "shell", "mpirun in a shell", "bare PMIx"],
+    ids=[
+        "batch script",
+        "srun",
+        "one task",
+        "shell",
+        "mpirun in a shell",
+        "bare PMIx",
+        "shell with PMI",
+        "negative batch step",
+        "unsigned batch step",
+        "step",
+        "PMI port",
+        "aprun",
+        "PALS",
+    ],
 )
 def test_when_the_ranks_of_a_launcher_are_used(variables, expected, monkeypatch):
     monkeypatch.setattr(os, "isatty", lambda _: True)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert needs_mpi() == expected
+
+
+@pytest.mark.skipif("TEST_MPIRUN" in os.environ, reason="these are launches of MPICH")
+@pytest.mark.parametrize(
+    ("options", "env"),
+    [((), {"PMIX_NAMESPACE": "x", "PMIX_RANK": "0"}), (("-pmi-port",), {})],
+    ids=["inside PMIx", "by a port"],
+)
+def test_unusual_launches_give_one_world(options, env):
+    done = command(write_config(), launcher=(*mpirun(2), *options), env=env)
+    assert done.stderr.count("chain(s) on") == done.stderr.count("on 2 rank(s)") == 1
+
+
+def test_mpi_is_asked_for_no_more_than_threads_that_take_turns():
+    script = (
+        "import ne_mpi; ne_mpi.run('run.yaml'); from mpi4py import MPI; "
+        "assert MPI.Query_thread() == MPI.THREAD_SERIALIZED"
+    )
+    write_config()
+    command(script, program=(sys.executable, "-c"), launcher=mpirun(2))

@@ -1,5 +1,6 @@
 """The scheduler's logic, for any timing."""
 
+import pickle
 import threading
 from copy import deepcopy
 
@@ -7,10 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import simulator
 from benchmarks.simulator import Cluster, Timing
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.parallel.messages import Todo
+from ne_mpi.parallel.parcels import BULKY_BYTES
 from ne_mpi.parallel.post import Letter, Post
+from ne_mpi.parallel.watch import Watch
 
 seconds = st.floats(0.001, 2)
 timings = st.builds(
@@ -22,6 +26,8 @@ timings = st.builds(
     transfer=seconds | st.just(0),
     letter=seconds | st.just(0),
     jitter=st.floats(0, 1),
+    field_bytes=st.sampled_from([0, BULKY_BYTES]),
+    silence=seconds,
 )
 # For each chain, which evolutions an earlier job has done.
 histories = st.lists(st.lists(st.booleans(), max_size=12), min_size=1, max_size=6).filter(
@@ -64,8 +70,54 @@ def test_a_halt_at_any_moment_ends_every_rank_and_repeats_nothing(size, history,
     assert sorted((first.done + second.done).elements()) == missing
 
 
-def test_one_master_shares_its_chain_and_also_evolves():
-    cluster = Cluster(2, {0: Todo(0, 200)}, Timing(0, relaxation=0.05, evolution=1, block=0.05))
+deaths = st.dictionaries(st.integers(1, 11), st.floats(0, 12), min_size=1, max_size=6)
+
+
+@settings(max_examples=500)
+@given(st.integers(2, 12), histories, timings, deaths, st.none() | st.floats(0, 12))
+def test_whichever_ranks_die_the_others_finish_or_halt(size, history, timing, deaths, halt_at):
+    todo, missing = todo_and_missing(history)
+    cluster = Cluster(size, todo, timing)
+    for rank, moment in deaths.items():
+        cluster.kill(rank % size or 1, moment)
+    cluster.run(halt_at)
+    assert cluster.coordinator.is_over
+    assert all(m.is_over for rank, m in enumerate(cluster.members) if rank not in cluster.dead)
+    left = [(c, index) for c, index in missing if halt_at is not None and index in todo[c]]
+    assert sorted([*cluster.done.elements(), *left]) == missing
+
+
+@pytest.mark.parametrize("victim", [3, 57], ids=["master", "worker"])
+def test_losing_one_rank_of_a_hundred_costs_little_and_leaves_no_lasting_gap(victim):
+    def cluster():
+        return Cluster(100, {c: Todo(0, 600) for c in range(20)}, Timing(100, 4, 30, block=4))
+
+    whole, hit, halted = cluster(), cluster(), cluster()
+    whole.run()
+    hit.kill(victim, 1000)
+    hit.run()
+    assert hit.done == whole.done
+    assert hit.spent["updates"] < 1.002 * whole.spent["updates"]
+    assert hit.now < 1.06 * whole.now
+    halted.kill(victim, 1000)
+    halted.run(halt_at=1400)
+    for chain in range(20):
+        indices = {index for c, index in halted.done if c == chain}
+        assert indices >= set(range(max(indices) - 10))
+
+
+@pytest.mark.parametrize(("every", "least", "most"), [(60.0, 0.015, 0.03), (61.0, 0.08, 0.1)])
+def test_slow_checkpoints_are_rarer_unless_the_user_sets_them(every, least, most, monkeypatch):
+    monkeypatch.setattr(simulator._Work, "checkpoint_every", every)
+    cluster = Cluster(1, {0: Todo(0, 2)}, Timing(10**4, 1, 1, block=3, copy=0.6))
+    cluster.run()
+    assert least < cluster.spent["copies"] / cluster.now < most
+
+
+@pytest.mark.parametrize("field_bytes", [0, BULKY_BYTES])
+def test_one_master_shares_its_chain_and_also_evolves(field_bytes):
+    timing = Timing(0, relaxation=0.05, evolution=1, block=0.05, field_bytes=field_bytes)
+    cluster = Cluster(2, {0: Todo(0, 200)}, timing)
     cluster.run()
     assert cluster.spent["updates"] / (2 * cluster.now) > 0.95
 
@@ -95,12 +147,10 @@ def test_a_waiting_rank_sleeps():
 
         def receive(self):
             self.polls += 1
-            return Letter(0, 0, "hello") if self.arrived.is_set() else None
-
-        def is_sending(self):
-            return False
+            envelope = pickle.dumps(([], pickle.dumps(Letter(0, 0, "hello"))))
+            return (0, envelope) if self.arrived.is_set() else None
 
     threading.Timer(1, Quiet.arrived.set).start()
     transport = Quiet()
-    assert Post(transport).wait().message == "hello"
+    assert Post(transport, Watch(transport)).wait().message == "hello"
     assert transport.polls < 500

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import ne_mpi
-from ne_mpi.parallel.stopping import find_deadline
+from ne_mpi.parallel.stopping import slurm_deadline
 from tests.helpers import (
     ENDLESS,
     command,
@@ -79,21 +79,28 @@ def test_a_time_limit_under_mpirun_and_the_resume_after_it(compiled):
     assert across_the_stop <= set(undisturbed(**changes, n_ev=done[0] + 20).splitlines())
 
 
-def test_the_end_of_a_slurm_job(compiled):
+def squeue_that_says(answer, monkeypatch):
+    Path("squeue").write_text(f"#!/bin/sh\necho {answer}\n" if answer else "#!/bin/sh\nexit 1\n")
+    Path("squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", os.getcwd(), prepend=os.pathsep)
+
+
+def test_the_end_of_a_slurm_job(compiled, monkeypatch):
+    squeue_that_says(None, monkeypatch)
     env = {"SLURM_JOB_ID": "7", "SLURM_JOB_END_TIME": str(int(time.time()) + 18)}
     command(write_config(**ENDLESS), "--workers", 1, env=env, status=75)
     assert_stopped_cleanly()
 
 
 @pytest.mark.parametrize(
-    ("answer", "left"), [("1-00:00:00", 86280), ("10:00", 570), ("UNLIMITED", 0)]
+    ("answer", "left"), [("1-00:00:00", 86280), ("10:00", 570), ("UNLIMITED", 0), (None, 0)]
 )
-def test_an_older_slurm_is_asked_for_the_time_left(answer, left, monkeypatch):
-    Path("squeue").write_text(f"#!/bin/sh\necho {answer}\n")
-    Path("squeue").chmod(0o755)
-    monkeypatch.setenv("PATH", os.getcwd())
+@pytest.mark.parametrize("end", ["", "1700000000"], ids=["older SLURM", "stale variable"])
+def test_slurm_is_asked_for_the_time_left(answer, left, end, monkeypatch):
+    squeue_that_says(answer, monkeypatch)
+    monkeypatch.setenv("SLURM_JOB_END_TIME", end)
     monkeypatch.setenv("SLURM_JOB_ID", "7")
-    assert find_deadline(None, 0) - time.time() == pytest.approx(left or float("inf"), abs=5)
+    assert slurm_deadline().stop - time.time() == pytest.approx(left or float("inf"), abs=5)
 
 
 def test_a_closed_log_does_not_spoil_the_stop():

@@ -1,0 +1,89 @@
+"""Loading and starting MPI, or refusing a launch that cannot work."""
+
+import faulthandler
+import time
+from collections import Counter
+from typing import Any, NamedTuple
+
+from ne_mpi.errors import InputError
+from ne_mpi.parallel.launcher import (
+    OwnLaunchError,
+    core_numbers,
+    launched_rank,
+    launched_size,
+    prepare_for,
+)
+from ne_mpi.parallel.stopping import Deadline
+from ne_mpi.parallel.watch import patience
+from ne_mpi.processes import Process
+
+_LONGEST_START = 20  # Times the patience. A large job on a slow file system takes minutes.
+_STDERR = 2
+
+
+class Place(NamedTuple):
+    """What a rank knows of the others. `Transport` explains the names."""
+
+    ranks_on_node: int
+    cores_per_rank: float
+    watched: dict[int, Process]
+    witnesses: list[int]
+
+
+def start_mpi(deadline: Deadline) -> Any:
+    """Return mpi4py's module `MPI`, ready for use."""
+    size = launched_size()
+    tasks, refusal = (f"{size} tasks", InputError) if size else ("several tasks", OwnLaunchError)
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise refusal(
+            f"started as {tasks}, but MPI cannot be loaded ({str(error).splitlines()[0]}). Load "
+            "the cluster's MPI, or install the extra `mpich`, or start a single process."
+        ) from None
+    library = MPI.Get_library_version()
+    mismatch = refusal(
+        f"the launcher started {tasks}, but it and the MPI library "
+        f"({' '.join(library.split()[:3])}) do not match. Use the mpirun of that library or "
+        "`srun --mpi=pmi2` (Open MPI: `--mpi=pmix`), or build mpi4py against the cluster's MPI."
+    )
+    if not MPI.Is_initialized():
+        if not prepare_for(library):
+            raise mismatch
+        _wait_for_all_tasks_to_start_mpi(MPI, deadline)
+    if MPI.COMM_WORLD.Get_size() < (size or launched_rank() + 1):
+        raise mismatch
+    return MPI
+
+
+def _wait_for_all_tasks_to_start_mpi(mpi: Any, deadline: Deadline) -> None:
+    """No Python thread runs meanwhile. If it takes too long, the traceback shows this name."""
+    seconds = min(_LONGEST_START * patience(), max(deadline.limit - time.time(), patience()))
+    faulthandler.dump_traceback_later(seconds, file=_STDERR, exit=True)
+    try:
+        # Two threads take turns. Asked for more, Open MPI may give up its fast network.
+        mpi.Init_thread(mpi.THREAD_SERIALIZED)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def meet(comm: Any) -> Place:
+    everyone = comm.gather((Process.local(), core_numbers()))
+    return comm.scatter(_places(*zip(*everyone, strict=True)) if everyone else None)
+
+
+def _places(processes: tuple[Process, ...], bindings: tuple[frozenset[int], ...]) -> list[Place]:
+    hosts = [process.node[0] for process in processes]
+    sharing = Counter(zip(hosts, bindings, strict=True))
+    cores = min(len(binding) / ranks for (_, binding), ranks in sharing.items())
+    crowd = max(Counter(hosts).values())
+    one_on_each = list({host: rank for rank, host in enumerate(hosts) if host != hosts[0]}.values())
+    witnesses: dict[str, list[int]] = {hosts[0]: []}  # There one can see how rank 0 fares.
+    for k, rank in enumerate(one_on_each):  # Far apart, since neighbours may fail together.
+        chosen = {one_on_each[(k + n * len(one_on_each) // 3) % len(one_on_each)] for n in (1, 2)}
+        witnesses[hosts[rank]] = sorted(chosen - {rank})
+    first = Place(crowd, cores, dict(enumerate(processes[1:], 1)), [])
+    return [first, *(Place(crowd, cores, {0: processes[0]}, witnesses[host]) for host in hosts[1:])]

@@ -1,17 +1,23 @@
 """Reading a run's folder, live or not. This never writes, and never imports what the run names."""
 
-from collections.abc import Collection
+import logging
+import math
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISDIR
 
 import numpy as np
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns, join_columns
-from ne_mpi.storage import checkpoints, segments
+from ne_mpi.storage import checkpoints, lock, segments
 from ne_mpi.storage.sealed import Contents, DamagedFile, read_sealed
 
+log = logging.getLogger(__name__)
 HEADER = "run.h5"
 STOP_FILE = "STOP"
 BULKY = ("configuration", "work")
@@ -43,21 +49,68 @@ def is_run(path: Path) -> bool:
     return (path / HEADER).is_file() or any((path / segments.FOLDER).glob("*-*-*.h5"))
 
 
+class Unreadable(InputError):
+    """Data that may be sound, but is out of this user's reach."""
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turn a failure to look at or below this path into bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise Unreadable(
+            f"{error.filename or path}: cannot be read: {error.strerror}. Check the path and its "
+            "permissions."
+        ) from None
+
+
 def find_runs(path: Path) -> list[Path]:
-    """A run, or all runs of a campaign's folder."""
-    if is_run(path):
-        return [path]
-    if not path.is_dir():
-        raise InputError(f"{path}: is not a folder. Give the output folder of a run.")
-    if not (runs := sorted(child for child in path.iterdir() if is_run(child))):
+    """The runs at and below this path, each by one name.
+
+    A run may hold others: a campaign with no output of its own lands in that of its base.
+    """
+    with readable(path):
+        if not path.is_dir():
+            raise InputError(f"{path}: is not a folder. Give the output folder of a run.")
+        found = [path] if is_run(path) else []
+        try:
+            found += _runs_below(path, math.inf)
+        except PermissionError:
+            if not found:
+                raise
+    if not found:
         raise InputError(f"{path}: holds no {HEADER}. Give the output folder of a run.")
-    return runs
+    plain_names_first = sorted(found, key=lambda run: (run != path, run.is_symlink()))
+    return sorted({run.resolve(): run for run in reversed(plain_names_first)}.values())
+
+
+def _runs_below(folder: Path, depth: float) -> Iterator[Path]:
+    """Links are followed to a run or a campaign, but no further, and never upward."""
+    for child in sorted(folder.iterdir()):
+        if child.name in (segments.FOLDER, checkpoints.FOLDER, lock.FOLDER) and is_run(folder):
+            continue
+        try:
+            if not S_ISDIR(child.stat().st_mode) or folder.resolve().is_relative_to(
+                child.resolve()
+            ):
+                continue
+            if is_run(child):
+                yield child
+            if depth > 1 and not child.name.startswith("."):
+                yield from _runs_below(child, 1 if child.is_symlink() else depth - 1)
+        except OSError as error:
+            if os.path.lexists(child):  # Or else a live job has just renamed it.
+                log.warning(
+                    "%s: cannot be read: %s. Any run there is left out.", child, error.strerror
+                )
 
 
 def read_header(path: Path, damaged: dict[Path, str]) -> Contents:
     """Every file holds the config, so any sound one can stand in for a lost header."""
-    if find_runs(path) != [path]:
-        raise InputError(f"{path}: is a campaign. Give one of the runs in it.")
+    if not is_run(path):
+        inner = find_runs(path)[0]
+        raise InputError(f"{path}: is a campaign. Give one of the runs in it, like {inner}.")
     try:
         return read_sealed(path / HEADER)
     except (DamagedFile, FileNotFoundError):
@@ -72,8 +125,17 @@ def read_header(path: Path, damaged: dict[Path, str]) -> Contents:
 
 
 def read_run(path: Path, skip: Collection[str] = BULKY) -> StoredRun:
+    with readable(path):
+        return _read_run(path, skip)
+
+
+def _read_run(path: Path, skip: Collection[str]) -> StoredRun:
     damaged: dict[Path, str] = {}
     header = read_header(path, damaged)
+    if os.path.lexists(records := path / segments.FOLDER):
+        for file in records.iterdir():  # A glob would take an unreadable folder for an empty one.
+            if file.suffix == ".h5" and file.is_symlink() and not file.exists():
+                damaged[file] = f"{file}: is a link to a file that is gone."
     parts, rates = [], {}
     for file, segment in segments.read_segments(path, damaged, skip):
         if segment.settings.differences(header.settings):

@@ -96,21 +96,21 @@ def load(*runs: PathLike, discard: int = 0) -> Ensemble:
 
 def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | None = None) -> None:
     """Write one row per evolution as CSV, or the results as a dict of `Obs` in pyerrors' JSON."""
+    from ne_mpi.analysis.extension import revised
     from ne_mpi.storage.export import write_csv
     from ne_mpi.storage.folder import read_run
 
     if csv is None and pyerrors is None:
         raise InputError("export has no file to write. Give --csv FILE or --pyerrors FILE.")
     stored = read_run(Path(run))
-    for cause in stored.damaged.values():
-        log.warning("%s It is left out. Run the config again to redo it.", cause)
     if csv is not None:
-        write_csv(stored.columns, Path(csv))
+        for cause in stored.damaged.values():
+            log.warning("%s It is left out. Run the config again to redo it.", cause)
+        write_csv(revised(stored).columns, Path(csv))
     if pyerrors is not None:
         from ne_mpi.analysis.pyerrors_json import write_pyerrors
-        from ne_mpi.analysis.sample import load_sample
 
-        write_pyerrors(load_sample(Path(run), 0), Path(pyerrors))
+        write_pyerrors(stored, Path(pyerrors))
 
 
 def measure(

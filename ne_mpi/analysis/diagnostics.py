@@ -13,13 +13,19 @@ _CHAIN_IN_TAUS = 20
 _DRIFT_SIGMAS = 4.5
 _BIAS_SIGMAS = 4
 _AGREEMENT = 1e-4
+_LEAST_ACCEPTANCE = 0.05
+_UNFREEZE = {
+    "jarzynski": "Raise L_d, n_defects or n_relax",
+    "ptbc": "Raise L_d, n_defects or n_relax",
+    "ncmc": "Raise L_d, n_step or n_relax",
+}
 
 
 def diagnose(sample: Sample) -> list[str]:
     if not sample.has_errors:
         return [f"Error bars need at least 5 evolutions, and there are {sample.size}. Raise n_ev."]
     checks = (few_samples, heavy_weights, frozen_charge, short_chains, drift, disagreement, bias)
-    return [warning for check in checks if (warning := check(sample))]
+    return [warning for check in (*checks, rejections) if (warning := check(sample))]
 
 
 def few_samples(sample: Sample) -> str | None:
@@ -47,14 +53,21 @@ def frozen_charge(sample: Sample) -> str | None:
     jumps = int((same_chain & (np.diff(np.rint(sample.columns["Q"])) != 0)).sum())
     if jumps >= min(_FEWEST_JUMPS, same_chain.sum() / 5):
         return None
-    remedy = (
-        "Raise L_d, n_defects or n_relax"
-        if sample.settings.has_defect
-        else "Use a method with a defect"
-    )
+    remedy = _UNFREEZE.get(sample.settings.method, "Use a method with a defect")
     return (
         f"Q is frozen or barely moves: it changed {jumps} time(s), so results that depend on it "
         f"are unreliable. {remedy}, or raise n_ev."
+    )
+
+
+def rejections(sample: Sample) -> str | None:
+    if sample.settings.method != "ncmc":
+        return None
+    if (acceptance := sample.columns["acceptance"].mean()) >= _LEAST_ACCEPTANCE:
+        return None
+    return (
+        f"Only {acceptance:.1%} of the moves are accepted, so they do little to move Q. Raise "
+        "n_step, or shorten the defect."
     )
 
 
@@ -80,7 +93,7 @@ def drift(sample: Sample) -> str | None:
         ("energy", sample.columns["energy"], 0),
         ("|Q|", abs(sample.columns["Q"]), 0.25),
     ):
-        settled = Series("late", chain[late], values[late])
+        settled = Series("late", chain, index, late, values[late])
         tau = settled.spread(settled.mean(values[late])).tau
         variance = max(values[late].var(), floor)
         for part in (3, 10, 100):

@@ -1,5 +1,6 @@
 """One or more runs at a physics point, as a source of `Obs` and errors."""
 
+import logging
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
@@ -9,11 +10,12 @@ import numpy as np
 
 from ne_mpi.analysis.diagnostics import frozen_charge
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.sample import Sample, load_sample
+from ne_mpi.analysis.identity import PHYSICS, each_once
+from ne_mpi.analysis.sample import Sample
 from ne_mpi.errors import InputError
-from ne_mpi.storage.folder import find_runs
+from ne_mpi.storage.folder import find_runs, is_run, read_run
 
-PHYSICS = ("model", "options", "N", "beta", "theta", "L", "cooling_steps")
+log = logging.getLogger(__name__)
 
 
 class Ensemble:
@@ -84,7 +86,16 @@ class Ensemble:
 
 
 def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
-    return [load_sample(run, discard) for path in paths for run in find_runs(path)]
+    """A run stands for itself, and any other folder for the runs below it."""
+    runs = []
+    for path in paths:
+        found = find_runs(path)
+        if len(found) > 1 and is_run(path):
+            words = "%s: holds %d other run(s), like %s, which are left out. `report` shows all."
+            log.warning(words, path, len(found) - 1, found[1])
+            found = [path]
+        runs += found
+    return [Sample(run, discard) for run in each_once(map(read_run, runs))]
 
 
 def _share(sample: Sample) -> float:
@@ -99,7 +110,7 @@ def _require_combinable(a: Sample, b: Sample) -> None:
                 f"{a.path} has {key} = {mine}, but {b.path} has {key} = {theirs}. Only runs at one "
                 "physics point can be combined. Analyse them one by one, or use `report`."
             )
-    if a.settings.seed == b.settings.seed and a.imported == b.imported:
+    if a.settings.seed == b.settings.seed and not (a.imported or b.imported):
         raise InputError(
             f"{a.path} and {b.path} both have seed {a.settings.seed}, so they share random streams "
             "and are not independent. Leave one out, or redo it with another seed."

@@ -3,7 +3,10 @@
 import gzip
 import json
 import logging
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ne_mpi.analysis.diagnostics import diagnose, disagreement
 from ne_mpi.analysis.ensemble import Ensemble
@@ -11,20 +14,21 @@ from ne_mpi.analysis.results import all_obs
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import pe
 from ne_mpi.errors import InputError
+from ne_mpi.storage.folder import StoredRun
 from ne_mpi.storage.sealed import write_atomically
 
 log = logging.getLogger(__name__)
 
 
-def write_pyerrors(sample: Sample, path: Path) -> None:
+def write_pyerrors(run: StoredRun, path: Path) -> None:
     """Write a dict of `Obs` that `pyerrors.input.json.load_json_dict` reads."""
-    if not sample.has_errors:
+    if not (sample := Sample(run)).has_errors:
         raise InputError(f"{sample.path}: pyerrors needs at least 5 evolutions. Raise n_ev.")
-    for warning in diagnose(sample):
+    for warning in (*sample.notes, *diagnose(sample)):
         log.warning("%s", warning)
     if disagreement(sample):  # On loading, pyerrors would centre each replica and hide that.
-        joined = sample.columns | {"chain": 0 * sample.columns["chain"]}
-        sample = Sample(sample.path, sample.settings, joined)
+        rows = np.arange(sample.size)
+        sample = Sample(replace(run, columns=sample.columns | {"chain": 0 * rows, "index": rows}))
     found = all_obs([sample], Ensemble([sample]))
     description = {
         "OBSDICT": {name: f"DICTOBS{number}" for number, name in enumerate(found)},

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.settings import Settings
 from ne_mpi.records import BOOKKEEPING
@@ -36,12 +37,16 @@ def observables(ensemble: Ensemble, settings: Settings) -> dict[str, Any]:
     plain = [n for n in ensemble.names if n not in BOOKKEEPING and ensemble[n].ndim == 1]
     measured = {name: ensemble.obs(name) for name in sorted(plain, key=str.lower)}
     found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(ensemble, settings.theta)
-    if {"G0", "Gp"} <= measured.keys():
-        found["G0"] = G0 = measured["G0"]
-        if 0 < float(Gp := measured["Gp"]) < float(G0):
-            xi2 = (G0 / Gp - 1) / (4 * np.sin(np.pi / settings.L[0]) ** 2)
-            found |= {"xi": np.sqrt(xi2), "xi2_chi": xi2 * found["chi"]}
+    found |= analysis_of(settings).derive(ensemble, settings, found | measured)
+    if settings.method == "ncmc" and "acceptance" in measured:
+        found |= _acceptance(ensemble, measured.pop("acceptance"))
     return found | measured
+
+
+def _acceptance(ensemble: Ensemble, mean: Any) -> dict[str, Any]:
+    """Without thermalisation, no move comes before the first measurement."""
+    has_moved = ensemble["prior_visits"] > 0
+    return {"acceptance": mean / ensemble.obs(has_moved)} if has_moved.any() else {}
 
 
 def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:

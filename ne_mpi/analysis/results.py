@@ -10,8 +10,10 @@ import numpy as np
 from ne_mpi.analysis.diagnostics import diagnose
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.quantities import free_energy, observables, work_statistics
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.models import describe
 
 _MOST_SECTORS = 41
 _MOST_LAGS = 200
@@ -22,16 +24,12 @@ LABELS = {
     "Q": "⟨Q⟩",
     "Q2": "⟨Q²⟩",
     "chi": "a²χ",
-    "xi": "ξ",
-    "xi2_chi": "ξ²χ",
     "b2": "b₂",
-    "chi_prime_avg": "χ'",
     "tau_int": "τ_int of χ",
     "var_chi_cost": "Var(χ) × cost",
     "cost_updates": "updates per independent Q²",
     "cost_seconds": "core seconds per independent Q²",
 }
-_JSON_ONLY = ("Gp", "Q_z", "Q_plaq", "chi_prime", "chi_prime_z", "chi_prime_plaq")
 
 
 @dataclass
@@ -44,6 +42,10 @@ class Results:
     P_Q: dict[int, Estimate] = field(default_factory=dict)
     rho: list[Estimate] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    counted: str = "evolutions"
+    labels: dict[str, str] = field(default_factory=dict)
+    """The model's own, for estimates and details."""
+    json_only: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
@@ -60,9 +62,13 @@ class Results:
         }
 
     def rows(self) -> list[tuple[str, str]]:
-        rows = [("evolutions", str(self.n_ev))]
+        own, labels = self.labels, LABELS | self.labels
+        rows = [(self.counted, str(self.n_ev))]
+        rows += [(own[name], f"{self.details[name]:g}") for name in own if name in self.details]
         rows += [
-            (LABELS.get(k, k), str(e)) for k, e in self.estimates.items() if k not in _JSON_ONLY
+            (labels.get(name, name), str(estimate))
+            for name, estimate in self.estimates.items()
+            if name not in self.json_only
         ]
         if "thermalisation_share" in self.details:
             rows.append(
@@ -90,7 +96,10 @@ def all_obs(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, Any]:
 
 def summarise(samples: Sequence[Sample]) -> Results:
     ensemble = Ensemble(samples)
-    results = Results(len(ensemble), [])
+    counted = "evolutions" if any(s.settings.has_work for s in samples) else "measurements"
+    analysis = analysis_of(samples[0].settings)
+    results = Results(len(ensemble), [], counted=counted)
+    results.labels, results.json_only = dict(analysis.labels), analysis.json_only
     for name, obs in all_obs(samples, ensemble).items():
         estimate = ensemble.estimate(obs)
         if math.isfinite(estimate.value + (estimate.error or 0)):
@@ -105,6 +114,7 @@ def summarise(samples: Sequence[Sample]) -> Results:
     if len(samples) == 1:
         _add_efficiency(results, samples[0])
         _add_tempering(results, samples[0])
+    analysis.annotate(results, samples)
     return results
 
 
@@ -113,9 +123,9 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
         results.estimates["tau_int"] = Estimate(0.5, None)
         return
     spread = sample.series.spread(sample.reweighted(sample.columns["Q"] ** 2))
-    results.estimates["tau_int"] = tau = Estimate(spread.tau, spread.tau_error)
-    if not spread.variance:
+    if not spread.variance:  # A constant has no autocorrelation time.
         return
+    results.estimates["tau_int"] = tau = Estimate(spread.tau, spread.tau_error)
     lags = min(_MOST_LAGS, max(10, 2 * max(spread.window, sample.series.slowest.window)))
     rho = spread.rho[: lags + 1]
     errors = np.sqrt((2 * np.cumsum(rho**2) - 1) / sample.size)  # Bartlett's formula.
@@ -147,10 +157,11 @@ def updates_per_evolution(sample: Sample) -> float:
         return float(c["visits"][0] + c["prior_visits"][c["index"] > 0].max(initial=0)) / (
             5 * volume
         )
-    sites, repeats = volume, 1
+    sites, repeats, (length, *across) = volume, 1, describe(s.model).shape(s)
     for layer in s.hierarchy if s.has_defect else ():  # Their regions have 2 m + 1 rows.
         repeats *= layer.repeats
-        sites += repeats * (2 * layer.margin + 1) * (2 * layer.margin + s.L_d)
+        sides = [min(2 * layer.margin + s.L_d, side) for side in across]
+        sites += repeats * min(2 * layer.margin + 1, length) * math.prod(sides)
     return (s.n_step + s.n_relax * max(1, s.n_replicas)) * (s.n_or + 1) * sites / (5 * volume)
 
 

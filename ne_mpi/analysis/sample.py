@@ -1,44 +1,38 @@
 """The evolutions of one run, with their weights."""
 
-import hashlib
-import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ne_mpi.analysis.extension import revised
+from ne_mpi.analysis.identity import identify
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
-from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
-from ne_mpi.records import Columns
-from ne_mpi.storage.folder import read_run
+from ne_mpi.storage.folder import StoredRun, read_run
 
 
 class Sample:
-    def __init__(
-        self,
-        path: Path,
-        settings: Settings,
-        columns: Columns,
-        notes: tuple[str, ...] = (),
-        imported: bool = False,
-        discard: int = 0,
-    ) -> None:
-        self.with_discarded = columns
-        keep = columns["index"] >= discard
-        columns = {name: column[keep] for name, column in columns.items()} if discard else columns
-        self.path, self.settings, self.columns = path, settings, columns
-        self.notes, self.imported = notes, imported
+    def __init__(self, run: StoredRun, discard: int = 0) -> None:
+        if discard < 0:
+            raise InputError(f"--discard is {discard}. Choose 0 or more.")
+        self.path, self.settings, self.imported = run.path, run.settings, run.imported
+        self.with_discarded = columns = revised(run).without_gaps()
+        self.notes = _notes(run, len(columns["W"]))
+        if not (kept := columns["index"] >= discard).any():
+            longest = columns["index"].max() + 1
+            raise InputError(
+                f"{run.path}: its longest chain has {longest} evolutions. Discard fewer."
+            )
+        self.series = Series(*identify(run, columns), kept, columns["Q"][kept])
+        self.columns = columns = {name: column[kept] for name, column in columns.items()}
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.
         self.least_work = float(columns["W"].min())
         self._raw_weights = np.exp(self.least_work - columns["W"])
         self.weights = self._raw_weights / self._raw_weights.mean()
         self.ess = float(1 / np.mean(self.weights**2))
-        tag = hashlib.sha256(f"{path.absolute()} {settings.seed}".encode()).hexdigest()[:8]
-        name = re.sub(r"[^\w.=+-]", "_", path.absolute().name)
-        self.series = Series(f"{name}-{tag}", columns["chain"], columns["Q"])
 
     @property
     def has_errors(self) -> bool:
@@ -71,22 +65,20 @@ class NothingYet(InputError):
 
 
 def load_sample(path: Path, discard: int) -> Sample:
-    if discard < 0:
-        raise InputError(f"--discard is {discard}. Choose 0 or more.")
-    run = read_run(path)
-    columns = run.without_gaps()
-    usable = len(columns["W"])
+    return Sample(read_run(path), discard)
+
+
+def _notes(run: StoredRun, usable: int) -> list[str]:
+    """About all that is stored or planned, but not used."""
     notes = [
         f"{cause} It is left out. Run the config again to redo it."
         for cause in run.damaged.values()
     ]
     if not usable:
-        raise NothingYet(" ".join([f"{path}: has no usable evolution yet.", *notes]))
-    if usable < run.settings.n_ev:
+        raise NothingYet(" ".join([f"{run.path}: has no usable evolution yet.", *notes]))
+    if usable < (planned := max(run.settings.n_ev, run.done)):
         notes.append(
-            f"The run is not complete: this uses {usable} of {run.settings.n_ev} evolutions, each "
+            f"The run is not complete: this uses {usable} of {planned} evolutions, each "
             "chain up to its first gap. Let it finish, or run the config again to resume."
         )
-    if (longest := columns["index"].max() + 1) <= discard:
-        raise InputError(f"{path}: its longest chain has {longest} evolutions. Discard fewer.")
-    return Sample(path, run.settings, columns, tuple(notes), run.imported, discard)
+    return notes

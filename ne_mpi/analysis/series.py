@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from ne_mpi.analysis.plotting import load_matplotlib
+
+load_matplotlib()
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # About its use of scipy.odr.
     import pyerrors as pe
@@ -28,27 +31,46 @@ class Spread(NamedTuple):
 
 
 class Series:
-    """The chains of a run as replicas. `charge` is the unweighted Q, which shows the slow mode."""
+    """The chains of a run as replicas, whose `idl` is the index counted from 1.
 
-    def __init__(self, name: str, chain: np.ndarray, charge: np.ndarray) -> None:
-        self.name, self.size, self._charge = name, len(chain), charge
-        self._cuts = _replica_cuts(chain)
-        self._replicas = [f"{name}|r{k:05d}" for k in range(len(self._cuts) + 1)]
-        self.lengths = np.diff([0, *self._cuts, self.size])
+    Values are given for the `kept` rows alone. `charge` is the unweighted Q, which shows the slow
+    mode.
+    """
+
+    def __init__(
+        self, name: str, chain: np.ndarray, index: np.ndarray, kept: np.ndarray, charge: np.ndarray
+    ) -> None:
+        self.name, self._charge = name, charge
+        self._idl: dict[str, range] = {}
+        held = []
+        for rows in np.split(np.arange(len(chain)), _replica_cuts(chain)):
+            if kept[rows].any():
+                # Discarded rows fill up a replica that is too short, with no fluctuation.
+                skip = max(0, min(int(kept[rows].argmax()), len(rows) - SHORTEST_REPLICA))
+                first = int(index[rows[0]]) + 1
+                self._idl[f"{name}|r{chain[rows[0]]:05d}"] = range(first + skip, first + len(rows))
+                held.append(kept[rows[skip:]])
+        self._counts = np.concatenate(held)
+        self.size, self.lengths = len(self._counts), np.array([len(rows) for rows in held])
 
     def mean(self, values: np.ndarray) -> Any:
         """An `Obs`, or a plain number if there are too few values for one."""
-        if self.size < SHORTEST_REPLICA:
+        if len(values) < SHORTEST_REPLICA:
             return np.mean(values, dtype=float)
         obs = self.about_own_means(values)
         # pyerrors takes fluctuations about each replica's own mean, which hides that chains differ.
-        for replica in self._replicas:
+        for replica in self._idl:
             obs.deltas[replica] += obs.r_values[replica] - obs.value
             obs.r_values[replica] = obs.value
         return obs
 
     def about_own_means(self, values: np.ndarray) -> Any:
-        return pe.Obs(np.split(np.asarray(values, float), self._cuts), self._replicas)
+        filled = np.asarray(values, float)
+        if len(values) < self.size:
+            filled = np.full(self.size, mean := filled.mean())
+            filled[self._counts] += (values - mean) * self.size / len(values)
+        parts = np.split(filled, np.cumsum(self.lengths)[:-1])
+        return pe.Obs(parts, list(self._idl), list(self._idl.values()))
 
     def spread(self, obs: Any) -> Spread:
         """The Γ-method, plus what the slow modes add beyond its window.
@@ -56,16 +78,18 @@ class Series:
         Noisy weights close the window early. If the fluctuations have the correlation r with
         an unweighted series s, then their ρ(t) has the tail r² ρ_s(t), which is measured well.
         """
-        own, deltas = self._windowed(obs), self._deltas(obs)
+        own = self._windowed(obs)
         if own.variance == 0:
             return own
+        replicas = [obs.deltas[replica] for replica in obs.e_content[self.name]]
+        deltas, norm = self._deltas(obs), sum(part @ part for part in replicas)
         tails = [(0.0, 0.0)]
         for slow_deltas, slow in self._slow_modes:
-            r2 = (deltas @ slow_deltas) ** 2 / (deltas @ deltas * (slow_deltas @ slow_deltas))
+            r2 = (deltas @ slow_deltas) ** 2 / (norm * (slow_deltas @ slow_deltas))
             seen = 0.5 + slow.rho[1 : min(own.window, slow.window) + 1].sum()
             tails.append((r2 * (slow.tau - seen), r2 * slow.tau_error))
         tail, tail_error = max(tails) if own.window < self.slowest.window else tails[0]
-        variance = self._at_least_scatter(own.variance * (1 + tail / own.tau), deltas)
+        variance = _at_least_scatter(own.variance * (1 + tail / own.tau), replicas)
         tau = own.tau * variance / own.variance
         return own._replace(variance=variance, tau=tau, tau_error=max(own.tau_error, tail_error))
 
@@ -84,7 +108,7 @@ class Series:
 
     def lend_tail_to_pyerrors(self) -> None:
         """Let a plain `gamma_method()` attach the tail too, in pyerrors' more cautious way."""
-        if self.size >= SHORTEST_REPLICA and self.lengths.max() >= 16 and self.tau_exp > 1:
+        if len(self._charge) >= SHORTEST_REPLICA and self.lengths.max() >= 16 and self.tau_exp > 1:
             pe.Obs.tau_exp_dict[self.name] = self.tau_exp
         else:
             pe.Obs.tau_exp_dict.pop(self.name, None)
@@ -129,20 +153,24 @@ class Series:
         return spread
 
     def _deltas(self, obs: Any) -> np.ndarray:
-        return np.concatenate([obs.deltas[replica] for replica in self._replicas])
+        """At our evolutions. An `Obs` from another load of the run may have more, or fewer."""
+        parts = []
+        for replica, idl in self._idl.items():
+            if isinstance(theirs := obs.idl.get(replica, []), range) and theirs == idl:
+                parts.append(obs.deltas[replica])
+            else:
+                at = dict(zip(theirs, obs.deltas.get(replica, []), strict=True))
+                parts.append(np.array([at.get(number, 0.0) for number in idl]))
+        return np.concatenate(parts)
 
-    def _at_least_scatter(self, variance: float, deltas: np.ndarray) -> float:
-        """The scatter of the chains needs no window. Take it where it is clearly larger."""
-        freedom = len(self._cuts)
-        if not freedom:
-            return variance
-        sums = np.add.reduceat(deltas, [0, *self._cuts])
-        scatter = float((sums**2 / self.lengths).sum() / (freedom * self.size))
-        return (
-            scatter
-            if chdtrc(freedom, freedom * scatter / variance) < _CHAINS_DISAGREE
-            else variance
-        )
+
+def _at_least_scatter(variance: float, replicas: list[np.ndarray]) -> float:
+    """The scatter of the chains needs no window. Take it where it is clearly larger."""
+    if not (freedom := len(replicas) - 1):
+        return variance
+    between = sum(deltas.sum() ** 2 / len(deltas) for deltas in replicas)
+    scatter = float(between / (freedom * sum(map(len, replicas))))
+    return scatter if chdtrc(freedom, freedom * scatter / variance) < _CHAINS_DISAGREE else variance
 
 
 def _replica_cuts(chain: np.ndarray) -> list[int]:

@@ -19,8 +19,9 @@ DEFAULT_MODEL = "cpn"
 
 
 def describe(model: str) -> Description:
-    """This never imports a user's model."""
-    return BUILT_IN.get(model) or Description(implementation=model)
+    """This never imports a user's model. One that measures G0 and Gp gets ξ too."""
+    theirs = Description(implementation=model, analysis=cpn.DESCRIPTION.analysis)
+    return BUILT_IN.get(model, theirs)
 
 
 def model_of_format(name: str) -> str:

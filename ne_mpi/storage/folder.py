@@ -1,9 +1,8 @@
 """Reading a run's folder, live or not. This never writes, and never imports what the run names."""
 
 import logging
-import math
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,45 +64,47 @@ def readable(path: Path) -> Iterator[None]:
         ) from None
 
 
-def find_runs(path: Path) -> list[Path]:
-    """The runs at and below this path, each by one name.
+def find_runs(path: Path, warn: Callable[[str], None] = log.warning) -> list[Path]:
+    """The runs at and below this path, each by one name. `warn` hears of what cannot be searched.
 
     A run may hold others: a campaign with no output of its own lands in that of its base.
     """
     with readable(path):
         if not path.is_dir():
             raise InputError(f"{path}: is not a folder. Give the output folder of a run.")
-        found = [path] if is_run(path) else []
-        try:
-            found += _runs_below(path, math.inf)
-        except PermissionError:
-            if not found:
-                raise
+        found, seen, waiting = [], set(), [path]
+        while waiting:
+            folder = waiting.pop()
+            try:
+                if (real := _real_folder(folder)) is None or real in seen:
+                    continue
+                seen |= {real, *real.parents} if folder is path else {real}  # Never go upward.
+                found += [folder] * (holds_run := is_run(folder))
+                for child in _children(folder, holds_run):
+                    waiting.insert(0 if child.is_symlink() else len(waiting), child)  # Links last.
+            except OSError as error:
+                if folder is path and not found:
+                    raise
+                if os.path.lexists(folder):  # Or else a live job has just renamed it.
+                    warn(f"{folder}: cannot be read: {error.strerror}. Runs below it are left out.")
     if not found:
         raise InputError(f"{path}: holds no {HEADER}. Give the output folder of a run.")
-    plain_names_first = sorted(found, key=lambda run: (run != path, run.is_symlink()))
-    return sorted({run.resolve(): run for run in reversed(plain_names_first)}.values())
+    return sorted(found)
 
 
-def _runs_below(folder: Path, depth: float) -> Iterator[Path]:
-    """Links are followed to a run or a campaign, but no further, and never upward."""
-    for child in sorted(folder.iterdir()):
-        if child.name in (segments.FOLDER, checkpoints.FOLDER, lock.FOLDER) and is_run(folder):
-            continue
-        try:
-            if not S_ISDIR(child.stat().st_mode) or folder.resolve().is_relative_to(
-                child.resolve()
-            ):
-                continue
-            if is_run(child):
-                yield child
-            if depth > 1 and not child.name.startswith("."):
-                yield from _runs_below(child, 1 if child.is_symlink() else depth - 1)
-        except OSError as error:
-            if os.path.lexists(child):  # Or else a live job has just renamed it.
-                log.warning(
-                    "%s: cannot be read: %s. Any run there is left out.", child, error.strerror
-                )
+def _real_folder(path: Path) -> Path | None:
+    return path.resolve() if S_ISDIR(path.stat().st_mode) else None
+
+
+def _children(folder: Path, holds_run: bool) -> list[Path]:
+    """Hidden folders, like .git or .snapshot, are searched only if they are runs themselves."""
+    own = (segments.FOLDER, checkpoints.FOLDER, lock.FOLDER) if holds_run else ()
+    return [
+        child
+        for child in sorted(folder.iterdir())
+        if child.name not in own
+        and (not child.name.startswith(".") or os.path.isfile(child / HEADER))
+    ]
 
 
 def read_header(path: Path, damaged: dict[Path, str]) -> Contents:

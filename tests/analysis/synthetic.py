@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.settings import Settings
+from ne_mpi.storage.folder import StoredRun
+from ne_mpi.storage.sealed import write_sealed
 
 DELTA_F = -393.0
 Q2 = 4 + 1 / 12  # Of a rounded Gaussian of width 2.
@@ -30,9 +32,24 @@ def columns(seed=0, length=1000, chains=4, tau=0.5, var_W=0.3, replicas=1):
     }
 
 
-def as_sample(data, seed=0, **changes):
+def as_run(data, seed=0, **changes):
     chain, index = np.indices(data["Q"].shape)
-    flat = {name: a.ravel() for name, a in (data | {"chain": chain, "index": index}).items()}
-    settings = Settings(N=4, beta=1, L=(10,), L_d=2, n_step=1, hierarchy=(), seed=seed, **changes)
-    flat["volume"] = np.full(chain.size, 100)
-    return Sample(Path(f"run{seed}"), settings, flat, imported=True)
+    data = data | {"chain": chain, "index": index}
+    flat = {name: a.reshape(-1, *a.shape[2:]) for name, a in data.items()}
+    keys = {"N": 4, "beta": 1, "L": (10, 10), "L_d": 2, "n_step": 1, "hierarchy": (), "seed": seed}
+    settings = Settings(**keys | {"n_ev": chain.size, "chains": len(chain)} | changes)
+    costs = {"volume": 100, "visits": 500, "prior_visits": 500, "seconds": 1, "prior_seconds": 1}
+    flat = {name: np.full(chain.size, cost) for name, cost in costs.items()} | flat
+    return StoredRun(Path(f"run{seed}"), settings, False, flat, {}, {})
+
+
+def as_sample(data, seed=0, **changes):
+    return Sample(as_run(data, seed, **changes))
+
+
+def stored(output, data, seed=0, **changes):
+    run, output = as_run(data, seed, **changes), Path(output)
+    job = {"job": "job", "job_records": run.done, "job_seconds": 1.0}
+    write_sealed(output / "records/job-0-000000.h5", run.settings, run.columns, **job)
+    write_sealed(output / "run.h5", run.settings, {})
+    return output

@@ -27,8 +27,12 @@ def assert_covers(estimates, exact, what):
         {"var_W": 2},
         {"tau": 40, "var_W": 2},
         {"tau": 100, "replicas": 10, "length": 3000},
+        {"tau": 60, "replicas": 3, "length": 2000, "var_W": 0},
     ],
-    ids=["fast", "slow", "low ESS", "slow and hidden by the weights", "slow and weak, as in PTBC"],
+    ids=[
+        *("fast", "slow", "low ESS", "slow and hidden by the weights"),
+        *("slow and weak, as in PTBC", "unweighted, with a fast and a slow part"),
+    ],
 )
 def test_synthetic_runs(regime):
     Q2, delta_F = [], []
@@ -38,7 +42,8 @@ def test_synthetic_runs(regime):
         Q2.append(ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2)))
         delta_F.append(ensemble.estimate(free_energy(samples, ensemble)["delta_F"]))
     assert_covers(Q2, synthetic.Q2, "Q2")
-    assert_covers(delta_F, synthetic.DELTA_F, "delta_F")
+    if regime.get("var_W") != 0:
+        assert_covers(delta_F, synthetic.DELTA_F, "delta_F")
 
 
 @pytest.mark.validation

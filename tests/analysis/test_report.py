@@ -12,6 +12,7 @@ from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.analysis.results import summarise
 from ne_mpi.analysis.sample import load_sample
+from tests.analysis import synthetic
 from tests.helpers import SMALL, run
 
 NASTY = "a<script>document.title='x'<\\script>&$\\frac$ é"
@@ -66,6 +67,10 @@ def test_a_scan_gets_every_figure_of_the_paper_and_others_only_what_they_support
         (axes,) = plot.figure.axes
         assert all((axes.get_xlabel(), axes.get_ylabel()))
         assert axes.patches or all(points.has_yerr for points in axes.containers or [None])
+    for plot in drawn:
+        if plot.name.endswith("collapse"):
+            labels = [text.get_text() for text in plot.figure.legends[0].texts]
+            assert labels == ["$L_d$ = 1", "$L_d$ = 2"]
     one_defect = {plot.name for plot in plots(p for p in paths if "L_d=1" in p.name)}
     assert "ESS_vs_n_step" in one_defect
     assert not any("inverse_L_d" in name for name in one_defect)
@@ -81,6 +86,24 @@ def test_other_methods_and_very_short_runs_can_share_a_page():
     page = ne_mpi.report(*runs, output="report").read_text()
     assert all(f"Method: {own['method']}." in page for own in changes)
     assert "ESS_vs_n_step" not in page
+
+
+def test_figures_that_do_not_fit_into_the_page_are_linked(monkeypatch):
+    monkeypatch.setattr("ne_mpi.analysis.report.page._EMBEDDED_BYTES", 40_000)
+    output = synthetic.stored("run", synthetic.columns(), n_step=9999, protocol=(0.123,) * 9999)
+    page = ne_mpi.report(output, output="report").read_text()
+    linked = re.findall(r'src="([^"]*\.png)" loading="lazy"', page)
+    assert 0 < len(linked) == len(OF_EACH_RUN) - page.count("data:image") < len(OF_EACH_RUN)
+    assert all(Path("report", name).is_file() for name in linked)
+    assert len(page) < 50_000
+
+
+@pytest.mark.validation
+def test_the_page_of_32_runs_is_under_3_MB():
+    for k in range(32):
+        data = synthetic.columns(k, var_W=(1 + k % 4) / (1 + k // 4))
+        synthetic.stored(f"runs/{k}", data, k, L_d=1 + k % 4, n_step=100 * (1 + k // 4))
+    assert ne_mpi.report("runs", output="report").stat().st_size < 3_000_000
 
 
 @pytest.mark.browser

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from ne_mpi.analysis.series import pe
 from tests.analysis import synthetic
 from tests.helpers import assert_agrees, run
 
-FIXED = ("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "Q2", "chi", "G0", "xi", "tau_int")
+FIXED = ("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "Q2", "chi", "G0", "xi")
 
 
 @pytest.mark.parametrize(
@@ -41,6 +42,7 @@ def test_every_result_of_a_synthetic_run_with_known_answers():
         assert_agrees(results[name], value, what=name)
     assert_agrees(results.P_Q[0], 0.19741)
     assert_agrees(results.rho[1], ess * rho)
+    assert_agrees(results["cost_updates"], 2 * 2 * expected["tau_int"] / ess)
     assert results["var_chi_cost"].value == approx(results["chi"].error ** 2 * 80_000 * 2)
 
 
@@ -49,8 +51,34 @@ def test_the_json_has_its_fixed_names_however_short_the_run(n_ev, has_errors, cl
     printed = json.loads(cli("analyze", run(n_ev=n_ev), "--json").out)
     assert printed["n_ev"] == n_ev
     assert all(printed[name].keys() == {"value", "error"} for name in FIXED)
+    is_constant = len(set(ne_mpi.load("run")["Q"] ** 2)) == 1
+    assert ("tau_int" in printed) == (not has_errors or not is_constant)
     assert (printed["energy"]["error"] is not None) == has_errors
     assert printed["warnings"][0] in cli("analyze", "run").out
+
+
+@pytest.mark.parametrize("Q", [0, 3])
+def test_a_constant_charge_has_no_autocorrelation_time_and_no_cost(Q):
+    results = summarise([synthetic.as_sample(synthetic.columns() | {"Q": np.full((4, 1000), Q)})])
+    assert not results.estimates.keys() & {"tau_int", "cost_updates", "cost_seconds"}
+
+
+def test_local_moves_show_their_acceptance_and_nothing_of_the_work(cli):
+    data = synthetic.columns(length=200, var_W=0) | {"W": np.zeros((4, 200))}
+    data["acceptance"] = np.random.default_rng(0).uniform(0.2, 0.4, (4, 200))
+    data["prior_visits"] = np.full((4, 200), 500)
+    data["acceptance"][:, 0] = data["prior_visits"][:, 0] = 0
+    printed = json.loads(cli("analyze", synthetic.stored("run", data, method="ncmc"), "--json").out)
+    expected = {"value": data["acceptance"][:, 1:].mean(), "error": 0.2 / np.sqrt(12 * 796)}
+    assert printed["acceptance"]["value"] == approx(expected["value"])
+    assert printed["acceptance"] == approx(expected, rel=0.15)
+    assert not printed.keys() & {"delta_F", "D_KL", "ESS", "var_W"}
+    assert not printed["warnings"]
+    page = ne_mpi.report("run", output="report").read_text()
+    assert "<th>acceptance</th>" in page
+    assert len(list(Path("report").glob("*.pdf"))) == 3
+    data["acceptance"] /= 10
+    assert "are accepted" in summarise([synthetic.as_sample(data, method="ncmc")]).warnings[0]
 
 
 def test_the_start_of_each_chain_can_be_discarded(cli):

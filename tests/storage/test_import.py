@@ -180,7 +180,6 @@ def test_every_row_has_its_own_work_or_the_line_is_named(program, length, caplog
         outcomes[edits > 0, found is not None] += 1
         if found is not None and not edits:
             assert len(theirs.finished - found) <= 1
-    print(outcomes)
     assert outcomes[False, True] > 3 * outcomes[False, False]
     assert min(outcomes[True, True], outcomes[True, False]) > 40
 
@@ -267,7 +266,7 @@ def test_their_gauge_work_in_beta_loses_their_constant():
     folder = Path(shutil.copytree(GAUGE, "theirs"))
     set_keys(folder / "input", defect_size=None, flow_beta_target=6.0)
     W = [W for W, _, _ in rows(folder, "run")]
-    assert W == approx(np.loadtxt(folder / "work.dat")[:, 1] - 0.1 * 6 * 256)
+    assert approx(np.loadtxt(folder / "work.dat")[:, 1] - 0.1 * 6 * 256) == W
 
 
 @pytest.mark.parametrize(

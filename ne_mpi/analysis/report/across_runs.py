@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ne_mpi.analysis.ensemble import PHYSICS
+from ne_mpi.analysis.identity import PHYSICS
 from ne_mpi.analysis.report import one_run
 from ne_mpi.analysis.report import quantities as q
 from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group, label
@@ -66,13 +66,19 @@ _AT_EACH_POINT = (
     ),
 )
 _OVER_ALL_POINTS = (
-    Scatter("ESS_collapse", "The ESS collapses in n_step / L_d", q.STEPS_PER_LINK, q.ESS, PHYSICS),
+    Scatter(
+        "ESS_collapse",
+        "The ESS collapses in n_step per defect link",
+        q.STEPS_PER_LINK,
+        q.ESS,
+        (*PHYSICS, "L_d"),
+    ),
     Scatter(
         "D_KL_collapse",
-        "D_KL collapses in n_step / L_d",
+        "D_KL collapses in n_step per defect link",
         q.STEPS_PER_LINK,
         q.D_KL._replace(log=True),
-        PHYSICS,
+        (*PHYSICS, "L_d"),
     ),
     Scatter(
         "var_chi_vs_ESS",
@@ -124,7 +130,10 @@ def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
     plot, axes = new_plot(spec.name, spec.caption + ".", spec.x.label, spec.y.label)
     for number, members in enumerate(series):
         x, y = ([axis.of(row) for row in members] for axis in (spec.x, spec.y))
-        draw_points(axes, x, y, number, label(members[0], drawn, keys))
+        name = label(members[0], drawn, keys)
+        if "L_d" in keys and "$L_d$" not in name:
+            name = ", ".join(filter(None, (name, f"$L_d$ = {members[0].setting('L_d')}")))
+        draw_points(axes, x, y, number, name)
     if spec.y.log:
         axes.set_yscale("log")
     if spec.x.log:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.analysis.report.style import Plot, add_legend, colour, draw_points, new_plot
 
@@ -20,25 +21,31 @@ def run_plots(row: Row) -> Iterator[Plot]:
         yield _history(row, "W")
         yield work_distribution([row], [""], "Distribution of the work.")
         yield weight_distribution([row], [""], "Distribution of the weights.")
-    plot, axes = new_plot("P_Q", "Distribution of the charge, reweighted.", "$Q$", "$P(Q)$")
+    caption = "Distribution of the charge" + (", reweighted." if _is_weighted(row) else ".")
+    plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
     draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()))
     axes.set(xlim=(min(row.results.P_Q) - 1, max(row.results.P_Q) + 1), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     yield plot
     if row.results.rho:
         yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
+    yield from analysis_of(row.sample.settings).plots(row)
+
+
+def _is_weighted(row: Row) -> bool:
+    return bool(row.sample.columns["W"].any())
 
 
 def _history(row: Row, name: str) -> Plot:
     columns = row.sample.columns
     chains = np.unique(columns["chain"])
-    caption = f"History of {name}, unweighted."
+    caption = f"History of {name}" + (", unweighted." if _is_weighted(row) else ".")
     if len(chains) > _CHAINS_SHOWN:
         caption += f" The first {_CHAINS_SHOWN} of {len(chains)} chains are shown."
     stride = -(-np.bincount(columns["chain"]).max() // _POINTS_SHOWN)
+    x_label = row.results.counted.removesuffix("s")
     if stride > 1:
-        caption += f" One evolution in {stride} is shown."
-    x_label = "evolution" if row.sample.settings.has_work else "measurement"
+        caption += f" One {x_label} in {stride} is shown."
     plot, axes = new_plot(f"history_{name}", caption, x_label, f"${name}$")
     for number, chain in enumerate(chains[:_CHAINS_SHOWN]):
         x, y = (columns[key][columns["chain"] == chain][::stride] for key in ("index", name))
@@ -88,7 +95,7 @@ def weight_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str
 
 
 def autocorrelation(rows: Sequence[Row], labels: Sequence[str], name: str, caption: str) -> Plot:
-    plot, axes = new_plot(name, caption, "$t$ (evolutions)", r"$\rho(t)$")
+    plot, axes = new_plot(name, caption, f"$t$ ({rows[0].results.counted})", r"$\rho(t)$")
     axes.axhline(0, color="grey", linewidth=0.6)
     lags = max(10, round(10 * max(row.results["tau_int"].value for row in rows))) + 1
     for number, (row, label) in enumerate(zip(rows, labels, strict=True)):

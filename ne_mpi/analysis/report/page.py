@@ -1,6 +1,7 @@
-"""One HTML page that needs no other file, and each of its figures as PDF and PNG."""
+"""One HTML page, and each of its figures as PDF and PNG."""
 
 import base64
+import io
 import logging
 import re
 from collections.abc import Iterable, Sequence
@@ -8,38 +9,37 @@ from importlib.resources import files
 from pathlib import Path
 
 import jinja2
-import matplotlib
+from PIL import Image
 from tqdm import tqdm
 
 from ne_mpi import __version__
+from ne_mpi.analysis.identity import each_once
+from ne_mpi.analysis.plotting import own_style
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
 from ne_mpi.analysis.report.style import SETTINGS, Plot
 from ne_mpi.analysis.report.tables import comparison_tables
 from ne_mpi.analysis.results import summarise
-from ne_mpi.analysis.sample import NothingYet, load_sample
+from ne_mpi.analysis.sample import NothingYet, Sample
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
-from ne_mpi.storage.folder import find_runs
+from ne_mpi.storage.folder import find_runs, read_run
 
 log = logging.getLogger(__name__)
+_EMBEDDED_BYTES = 2_400_000
+_CONFIG_CHARACTERS = 5000
 
 
 def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
-    rows, left_out = [], []
-    for run in dict.fromkeys(run for path in paths for run in find_runs(path)):
-        try:
-            sample = load_sample(run, discard)
-            rows.append(Row(str(run), sample, summarise([sample])))
-        except NothingYet as error:
-            left_out.append(str(error))
-            log.warning("%s", error)
+    rows, left_out = _read_rows(paths, discard)
     if not rows:
-        raise InputError("None of the runs has a result yet. Let them run for longer.")
+        raise InputError(" ".join(["None of the runs has a result.", *left_out[:1]]))
+    for note in left_out:
+        log.warning("%s", note)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with matplotlib.rc_context(SETTINGS):
+        with own_style(SETTINGS):
             page = _render(rows, left_out, folder)
         (folder / "index.html").write_text(page, "utf-8", errors="replace")
     except OSError as error:
@@ -49,13 +49,34 @@ def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
     return folder / "index.html"
 
 
+def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str]]:
+    """A run that cannot be shown does not keep the others from it. The page says why it is not."""
+    left_out: list[str] = []
+    stored, rows = [], []
+    for found in [run for path in paths for run in find_runs(path, left_out.append)]:
+        try:
+            stored.append(read_run(found))
+        except InputError as error:
+            left_out.append(str(error))
+    for run in each_once(stored, left_out.append):
+        try:
+            sample = Sample(run, discard)
+            rows.append(Row(str(run.path), sample, summarise([sample])))
+        except NothingYet as error:
+            left_out.append(str(error))
+    return rows, left_out
+
+
 def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
-    runs = []
+    runs, gallery = [], _Gallery(folder)
+    across = gallery.save(comparison_plots(rows), "")
     bar = tqdm(rows, "Drawing", unit="run", leave=False, disable=None)  # Only on a terminal.
     for number, row in enumerate(bar, 1):
         name = re.sub(r"[^A-Za-z0-9.=-]+", "_", row.sample.path.absolute().name)[:60]
-        figures = _save(run_plots(row), folder, f"run{number:02d}_{name}_")
+        figures = gallery.save(run_plots(row), f"run{number:02d}_{name}_")
         config = as_yaml(row.sample.settings)
+        if len(config) > _CONFIG_CHARACTERS:  # A protocol may list a million steps.
+            config = config[:_CONFIG_CHARACTERS] + " …"
         runs.append(
             {"row": row, "point": describe_point(row), "config": config, "figures": figures}
         )
@@ -66,17 +87,31 @@ def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
         runs=runs,
         left_out=left_out,
         tables=list(comparison_tables(rows)),
-        figures=_save(comparison_plots(rows), folder, ""),
+        figures=across,
     )
 
 
-def _save(plots: Iterable[Plot], folder: Path, prefix: str) -> list[dict[str, str]]:
-    saved = []
-    for plot in plots:
-        name = prefix + plot.name
-        for kind in ("png", "pdf"):
-            plot.figure.savefig(folder / f"{name}.{kind}")
-            plot.figure.set_layout_engine("none")  # Laid out once is enough.
-        image = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-        saved.append({"name": name, "caption": plot.caption, "image": image})
-    return saved
+class _Gallery:
+    """Embeds figures while the page stays quick to open and to send, and links to the rest."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._room = folder, _EMBEDDED_BYTES
+
+    def save(self, plots: Iterable[Plot], prefix: str) -> list[dict[str, str]]:
+        saved = []
+        for plot in plots:
+            name = prefix + plot.name
+            for kind in ("png", "pdf"):
+                plot.figure.savefig(self._folder / f"{name}.{kind}")
+                plot.figure.set_layout_engine("none")  # Laid out once is enough.
+            saved.append({"name": name, "caption": plot.caption, "source": self._source(name)})
+        return saved
+
+    def _source(self, name: str) -> str:
+        if self._room > 0:
+            with Image.open(self._folder / f"{name}.png") as image:
+                small = io.BytesIO()
+                image.convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(small, "png")
+            text = base64.b64encode(small.getvalue()).decode()
+            self._room -= len(text)
+        return f"data:image/png;base64,{text}" if self._room > 0 else f"{name}.png"

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.analysis.results import updates_per_evolution
-
-# a²χ from PTBC (Berni, Bonanno, D'Elia, arXiv:1911.03384), by model, N, β, θ and L.
-PUBLISHED_CHI = {("cpn", 21, 0.7, 0.0, (114,)): Estimate(0.2647e-3, 0.0004e-3)}
+from ne_mpi.models import describe
 
 
 class Axis(NamedTuple):
@@ -42,13 +41,14 @@ def _cost_over_ess(row: Row) -> Estimate:
     return ess.scaled(updates_per_evolution(row.sample) / ess.value**2)
 
 
+def _steps_per_link(row: Row) -> float:
+    s = row.sample.settings
+    return s.n_step / (s.n_defects * describe(s.model).defect_links(s))
+
+
 N_STEP = Axis(r"$n_\mathrm{step}$", lambda row: row.setting("n_step"), log=True)
 INVERSE_L_D = Axis("$1/L_d$", lambda row: 1 / row.setting("L_d"))
-STEPS_PER_LINK = Axis(
-    r"$n_\mathrm{step}/L_d$",
-    lambda row: row.setting("n_step") / (row.setting("L_d") * row.setting("n_defects")),
-    log=True,
-)
+STEPS_PER_LINK = Axis(r"$n_\mathrm{step}$ per defect link", _steps_per_link, log=True)
 D_KL = _result("D_KL", r"$\tilde{D}_\mathrm{KL}$")
 ESS = _result("ESS", "ESS")
 VAR_W = _result("var_W", r"$\mathrm{Var}(W)$")
@@ -76,14 +76,17 @@ def _best_tempering(point: Sequence[Row]) -> Row | None:
 
 def reference_chi(axes: Any, point: Sequence[Row]) -> None:
     """A published value, or else a PTBC run, or else the mean of the runs."""
-    key = tuple(point[0].setting(name) for name in ("model", "N", "beta", "theta", "L"))
-    if key in PUBLISHED_CHI:
-        _band(axes, PUBLISHED_CHI[key], "PTBC, arXiv:1911.03384")
+    settings = point[0].sample.settings
+    if published := analysis_of(settings).published_chi(settings):
+        _band(axes, *published)
     elif tempering := _best_tempering(point):
         _band(axes, tempering.results["chi"], "PTBC")
     else:
-        shares = np.array([row.sample.independent_samples for row in point])
-        values, errors = np.array([row.results["chi"] for row in point]).T * shares / shares.sum()
+        # Of runs that share their snapshots, only the best counts.
+        ranked = sorted(point, key=lambda row: row.sample.independent_samples)
+        rows = {row.sample.series.name: row for row in ranked if row.results.rho}.values()
+        shares = np.array([row.sample.independent_samples for row in rows])
+        values, errors = np.array([row.results["chi"] for row in rows]).T * shares / shares.sum()
         _band(axes, Estimate(values.sum(), float(np.linalg.norm(errors))), "mean of the runs")
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ne_mpi.analysis.ensemble import PHYSICS
+from ne_mpi.analysis.identity import PHYSICS
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.models import describe
 
 ALGORITHM = (
     "method",
@@ -72,9 +73,6 @@ def label(row: Row, among: Sequence[Row], keys: Sequence[str]) -> str:
 
 def describe_point(row: Row) -> str:
     s = row.sample.settings
-    parts = [
-        f"N = {s.N}" if s.model == "cpn" else s.model,
-        f"β = {s.beta}",
-        f"L = {row.shown('L')}",
-    ]
+    parts = [s.model, f"N = {s.N}"] if "N" in describe(s.model).required else [s.model]
+    parts += [f"β = {s.beta}", f"L = {row.shown('L')}"]
     return ", ".join(parts + ([f"θ = {s.theta}"] if s.theta else []))

@@ -26,7 +26,8 @@ def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
     for point in points:
         ordered = [row for same in group(point, _EVOLUTION) for row in same]
         caption = f"Autocorrelation times and results. {describe_point(point[0])}."
-        yield _table(caption, ordered, ("method", *_EVOLUTION), ("tau_int", "ESS", "D_KL", "chi"))
+        names = ("tau_int", "ESS", "D_KL", "acceptance", "chi", "cost_updates")
+        yield _table(caption, ordered, ("method", *_EVOLUTION), names)
     for same in group(rows, _EVOLUTION + ALGORITHM + ("model", "N")):
         if len(by_point(same)) > 1:
             ordered = [row for point in by_point(same) for row in point]
@@ -35,6 +36,7 @@ def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
 
 
 def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequence[str]) -> Table:
+    names = [name for name in names if any(name in row.results.estimates for row in rows)]
     lines = [
         [row.shown(key) if row.setting(key) else "–" for key in keys]
         + [str(row.results.estimates.get(name, "–")) for name in names]

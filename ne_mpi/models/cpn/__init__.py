@@ -7,5 +7,6 @@ DESCRIPTION = Description(
     dimensions=2,
     required=("N",),
     reals_per_site=lambda settings: 2 * settings.N + 24,  # With padding, links and bonds.
+    analysis="ne_mpi.models.cpn.analysis",
     formats=("authors_spins",),
 )

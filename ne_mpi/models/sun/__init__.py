@@ -24,6 +24,7 @@ DESCRIPTION = Description(
     check=_check,
     reals_per_site=lambda settings: 8 * settings.N**2,
     table_bytes_per_site=80,
+    analysis="ne_mpi.models.sun.analysis",
     formats=("ildg", "nersc", "openqcd", "milc", "authors_gauge"),
     search=Search(
         lengths=(2, 3, 4),

@@ -6,5 +6,6 @@ DESCRIPTION = Description(
     implementation="ne_mpi.models.u1.model:U1",
     dimensions=2,
     keys=(),
+    analysis="ne_mpi.models.u1.analysis",
     reals_per_site=lambda settings: 4,
 )

@@ -80,7 +80,9 @@ def _with_work(rows: Rows, work: Rows, given: InputFile, s: Settings, slack: int
     if fault is None:
         longer, shorter = (rows, work) if len(rows) > size else (work, rows)
         refuse(longer, size, f"this table goes on after {shorter.place(-1)}")
-    return refuse(rows, fault, f"this count of updates does not fit the evolution of {work.place(fault)}")
+    return refuse(
+        rows, fault, f"this count of updates does not fit the evolution of {work.place(fault)}"
+    )
 
 
 def _first_misfit(

@@ -55,7 +55,9 @@ def _attempt(tables: Sequence[Rows], pairing: Pairing, slack: int) -> list[np.nd
             refuse(short[1], 0, cause, "Give each job's rows tables of their own")
     # A restart with the same random numbers repeats rows, which must not count twice. The
     # measurement names an evolution, and so does its work, which is a table of one column.
-    names = [slice(tables[0].values.shape[1])] + [slice(-1, None)] * (tables[-1].values.shape[1] == 1)
+    names = [slice(tables[0].values.shape[1])] + [slice(-1, None)] * (
+        tables[-1].values.shape[1] == 1
+    )
     seen: dict[bytes, bytes] = {}
     chains = []
     for start in (start.whole() for start in pairing(tables, slack)):
@@ -108,9 +110,9 @@ def by_index(rows: Rows, other: Rows, slack: int) -> list[Rows]:
             alone = one.index > two.index[-1] if slack else ~np.isin(one.index, two.index)
             if alone.sum() > slack:
                 refuse(one, int(alone.argmax()), f"this start goes on, unlike {two.place(-1)}")
-    for one, two, name in ((ours, theirs, other.path.name), (theirs, ours, rows.path.name)):
-        if len(one) > len(two):
-            refuse(one[len(two)], 0, f"a start begins here that {name} does not have")
+    for more, fewer, name in ((ours, theirs, other.path.name), (theirs, ours, rows.path.name)):
+        if len(more) > len(fewer):
+            refuse(more[len(fewer)], 0, f"a start begins here that {name} does not have")
     return [a.extended(b) for a, b in zip(ours, theirs, strict=True)]
 
 

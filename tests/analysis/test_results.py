@@ -125,9 +125,10 @@ def test_a_quantity_of_ones_own_gets_the_same_error_as_ours():
 def test_pyerrors_reads_the_export():
     ne_mpi.export(run(n_ev=200), pyerrors="out.json.gz")
     loaded = pe.input.json.load_json_dict("out.json.gz", verbose=False, full_output=True)
-    energy = loaded["obsdata"]["energy"]
-    energy.gamma_method()
-    assert (energy.value, energy.dvalue) == approx(ne_mpi.analyze("run")["energy"], rel=0.1)
+    energy, ours = loaded["obsdata"]["energy"], ne_mpi.load("run").obs("energy")
+    assert (energy.value, energy.idl) == (approx(ours.value), ours.idl)
+    for replica, deltas in ours.deltas.items():  # Its reader centres each replica.
+        assert energy.deltas[replica] == approx(deltas - deltas.mean())
     assert (loaded["who"], loaded["host"]) == ("", "")
 
 

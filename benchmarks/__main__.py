@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ne_mpi.threads import limit_threads_at_import
 
-NAMES = ("kernels", "scaling", "simulated", "growth", "headline")
+NAMES = ("kernels", "scaling", "simulated", "growth", "headline", "large")
 
 
 def main() -> None:
@@ -22,6 +22,8 @@ def main() -> None:
     )
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
+    parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")
+    parser.add_argument("--flow", action="store_true", help="`large` flows in place of cooling")
     args = parser.parse_args()
     if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")

@@ -78,6 +78,7 @@ def _run(team: Team, config: Config, options: Options) -> bool:
         log.info("%s: %s chain(s) on %d rank(s).", path, settings.chains, team.size)
         if warning := plan.feeding_warning(team.size, options.part):
             log.warning(warning)
+        del plan  # Its model has tables of the size of the lattice.
         complete = _Job(team, settings, lock, options).run()
     if complete:
         log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(str(path)))

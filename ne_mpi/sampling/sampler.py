@@ -20,7 +20,6 @@ from ne_mpi.sampling.schedules import repeats_per_block
 
 Observable = Callable[[Arrays, Settings], float]
 
-_LARGE_BYTES = 2**23
 _METHODS: dict[str, tuple[Any, Any]] = {
     "jarzynski": (Prior, DefectEvolution),
     "beta": (Prior, BetaEvolution),
@@ -106,10 +105,6 @@ class Sampler:
         settings, index = self.settings, self.settings.next_index(snapshot.updates)
         seconds = -core_time()
         field, notes = self.markov.sample(snapshot.arrays)
-        if sum(array.nbytes for array in snapshot.arrays.values()) >= _LARGE_BYTES:
-            seconds += core_time()
-            yield None  # From here on the caller may free the snapshot.
-            seconds -= core_time()
         rng = streams.evolution_stream(settings.seed, snapshot.chain, index)
         snapshot = State(snapshot.chain, snapshot.updates, snapshot.seconds, {})  # Frees a copy.
         blocks = [np.zeros(1)]

@@ -7,6 +7,7 @@ long as the function that made it, so results go into an argument.
 import operator
 from typing import Any, TypeAlias
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
@@ -30,16 +31,48 @@ class _MatrixModel(models.PrimitiveModel):
         super().__init__(manager, matrix, element.as_pointer())
 
 
-@intrinsic
-def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
-    """Room for len(rows)² elements, in the precision of an array."""
+def _allocation(model: Any, size: int, count: int) -> tuple[Any, Any]:
     element = ComplexVector(vector_of(model.dtype))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
-            return builder.alloca(context.get_value_type(element), cgutils.intp_t(len(rows) ** 2))
+            return builder.alloca(context.get_value_type(element), cgutils.intp_t(count * size**2))
 
-    return _Matrix(element, len(rows), False)(model, rows), emit
+    return _Matrix(element, size, False), emit
+
+
+@intrinsic
+def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
+    """Room for len(rows)² elements, in the precision of an array."""
+    matrix, emit = _allocation(model, len(rows), 1)
+    return matrix(model, rows), emit
+
+
+@intrinsic
+def new_matrices(typer: Any, model: Any, rows: Any, count: Any) -> Any:
+    """The first of len(count) such matrices."""
+    matrix, emit = _allocation(model, len(rows), len(count))
+    return matrix(model, rows, count), emit
+
+
+@intrinsic
+def nth(typer: Any, first: Any, n: Any) -> Any:
+    """Another one of them."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [builder.mul(args[1], cgutils.intp_t(first.size**2))])
+
+    return first(first, types.intp), emit
+
+
+@intrinsic
+def settle(typer: Any, m: Any) -> Any:
+    """Finish all writing, and read anew. Or the compiler would juggle more than registers hold."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), [args[0].type]), "", "r,~{memory}", args, True)
+
+    return types.void(m), emit
 
 
 @intrinsic

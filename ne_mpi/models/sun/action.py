@@ -12,12 +12,15 @@ from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, dagger, new_matrix
+from ne_mpi.kernels.matrices import Matrix, dagger, new_matrices, new_matrix, nth
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import Lanes, as_mask, where
 from ne_mpi.models.sun.group import complete, free_rows, inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, UP, Links, load_link, step
 from ne_mpi.models.sun.plan import Sites, sites_of
+
+# The links of both staples: their steps from x along μ and along ν, and whether they point along μ.
+_STAPLES = ((1, 0, 0), (0, 1, 1), (0, 0, 0), (1, -1, 0), (0, -1, 1), (0, -1, 0))
 
 
 @inline
@@ -38,17 +41,17 @@ def add_staples(
 ) -> None:
     """Add the two paths of three links from x + μ back to x: by x + ν, and by x - ν."""
     align_stack()
-    U, colours, N = links.U, links.colours, len(out)
-    a, b, c = new_matrix(U, colours), new_matrix(U, colours), new_matrix(U, colours)
-    load_link(a, links, step(links, x, UP + mu), nu, free_rows(a))
-    load_link(b, links, step(links, x, UP + nu), mu, N)
-    load_link(c, links, x, nu, N)
-    _add_product(out, k_upper, a, dagger(b), dagger(c), links)
-    below = step(links, x, DOWN + nu)
-    load_link(a, links, step(links, below, UP + mu), nu, N)
-    load_link(b, links, below, mu, N)
-    load_link(c, links, below, nu, N)
-    _add_product(out, k_lower, dagger(a), dagger(b), c, links)
+    m = new_matrices(links.U, links.colours, _STAPLES)
+    for n in range(len(_STAPLES)):  # A loop, as the CPU caches the decoding of short code only.
+        (along_mu, along_nu, is_mu), y, link = _STAPLES[n], x, nth(m, n)
+        if along_mu:
+            y = step(links, y, UP + mu)
+        if along_nu:
+            y = step(links, y, nu + (UP if along_nu > 0 else DOWN))
+        load_link(link, links, y, mu if is_mu else nu, free_rows(link))
+        complete(link, free_rows(link))
+    _add_product(out, k_upper, nth(m, 0), dagger(nth(m, 1)), dagger(nth(m, 2)), links)
+    _add_product(out, k_lower, dagger(nth(m, 3)), dagger(nth(m, 4)), nth(m, 5), links)
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
-from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.matrices import Matrix, settle
 from ne_mpi.kernels.samplers import NO_FORCE
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, sqrt
 
@@ -28,6 +28,7 @@ def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
     for i in range(rows):
         for j in range(len(out)):
             out[i, j] = element_of_product(a, b, i, j)
+        settle(b)
 
 
 @inline

@@ -19,7 +19,7 @@ from ne_mpi.models.protocol import WHOLE
 from ne_mpi.models.sun.links import DOWN, UP
 
 # Fewer links than these would leave too many lanes empty.
-_LINKS_PER_TASK, _LINKS_PER_SLICE = 2048, 1024
+_LINKS_PER_TASK, _LINKS_PER_SLICE = 2048, 2048
 _GROUPS_PER_SLICE = 12  # 4 directions, and up to 3 colours of sites.
 
 
@@ -109,7 +109,7 @@ def _sweep_order(
     x = np.indices(lattice.shape, np.int32, sparse=True)
     # An even number of blocks along x2 and x3, coloured by their parities, or else just one.
     pairs = int(math.sqrt(count / _LINKS_PER_TASK) / 2)
-    n2, n3 = (2 * min(pairs, L // 4) if pairs > 1 else 1 for L in (L2, L3))
+    n2, n3 = (2 * max(1, min(pairs, L // 8)) if pairs > 1 else 1 for L in (L2, L3))
     b2, b3 = x[2] * n2 // L2, x[3] * n3 // L3
     task = ((b3 % 2 * 2 + b2 % 2) * n3 + b3) * n2 + b2
     thickness = min(L1, math.ceil(_LINKS_PER_SLICE * n2 * n3 * L1 / count))

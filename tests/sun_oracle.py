@@ -43,10 +43,12 @@ def loop(U, first, second):
 
 
 def coupling(shape, L_d, c, mu, nu):
-    """k of the plaquette that begins at x."""
-    defect = np.zeros(shape, bool)
-    defect[-1, :L_d, :L_d, :L_d] = min(mu, nu) == 0
-    return np.where(defect | at(defect, max(mu, nu)), c, 1.0)
+    """k of the plaquette that begins at x. L_d may also mark the sites of all defect links."""
+    defect = L_d
+    if np.ndim(L_d) == 0:
+        defect = np.zeros(shape, bool)
+        defect[-1, :L_d, :L_d, :L_d] = True
+    return np.where((defect | at(defect, max(mu, nu))) & (min(mu, nu) == 0), c, 1.0)
 
 
 def action(U, L_d=0, c=1.0):
@@ -67,16 +69,26 @@ def plaquettes_from(U, mu, L_d=0, c=1.0):
     return total
 
 
-def rotate(U, sites, mu, power, L_d=0, c=1.0):
-    """Cool (power 1) or over-relax (power 2) these independent links, in place."""
-    M, link = plaquettes_from(U, mu, L_d, c)[sites], U[..., mu, :, :][sites]
+def rotate(U, x, mu, power, L_d=0, c=1.0):
+    """Cool (power 1) or over-relax (power 2) the independent links at x[site], in place."""
+    shape, e = U.shape[:4], np.eye(4, dtype=int)
+
+    def of(field, step):
+        return field[tuple(((x + step) % shape).T)]
+
+    link, M = of(U, 0)[:, mu], 0
+    for nu in {0, 1, 2, 3} - {mu}:
+        k = coupling(shape, L_d, c, mu, nu)[..., None, None]
+        upper = of(U, e[mu])[:, nu] @ dagger(of(U, 0)[:, nu] @ of(U, e[nu])[:, mu])
+        lower = dagger(of(U, -e[nu])[:, mu] @ of(U, e[mu] - e[nu])[:, nu]) @ of(U, -e[nu])[:, nu]
+        M += link @ (of(k, 0) * upper + of(k, -e[nu]) * lower)
     for j, i in zip(*np.tril_indices(U.shape[-1], -1), strict=True):
         p, q = M[:, i, i].conj() + M[:, j, j], M[:, j, i].conj() - M[:, i, j]
         p = np.where((p == 0) & (q == 0), 1, p)
         best = np.array([[p, q], [-q.conj(), p.conj()]]) / np.hypot(abs(p), abs(q))
         g = np.linalg.matrix_power(best.transpose(2, 0, 1), power)
         M[:, [i, j]], link[:, [i, j]] = g @ M[:, [i, j]], g @ link[:, [i, j]]
-    U[..., mu, :, :][sites] = link
+    U[(*x.T, mu)] = link
 
 
 def clover(U):

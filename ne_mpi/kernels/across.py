@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ne_mpi.kernels.vectors import Vector, shuffle
+from ne_mpi.kernels.vectors import Vector, join, shuffle
 
 
 @intrinsic
@@ -19,6 +19,21 @@ def times_i(typer: Any, block: Any) -> Any:
         return shuffle(builder, args[0], builder.fneg(args[0]), picks)
 
     return block(block), emit
+
+
+@intrinsic
+def swap_lanes(typer: Any, a: Any, bits: Any) -> Any:
+    """`ComplexLanes` that hold in lane k what a holds in lane k ^ bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts, lanes = cgutils.unpack_tuple(builder, args[0], 2), range(a.part.width)
+        for bit in (bit for bit in (1, 2, 4, 8) if bit in lanes):
+            is_set = cgutils.is_not_null(builder, builder.and_(args[1], args[1].type(bit)))
+            swapped = [shuffle(builder, v, v, [k ^ bit for k in lanes]) for v in parts]
+            parts = [builder.select(is_set, *pair) for pair in zip(swapped, parts, strict=True)]
+        return join(builder, *parts)
+
+    return a(a, types.intp), emit
 
 
 def _folded(builder: Any, vector: Any, width: int) -> Any:

@@ -1,7 +1,7 @@
-"""A square matrix of `ComplexLanes` on the stack, whose size the compiler knows.
+"""A square matrix of `ComplexLanes`, whose size the compiler knows.
 
-m[i, j] is an element, m[k] the k-th when read row by row, and len(m) the size. A matrix lives as
-long as the function that made it, so results go into an argument.
+m[i, j] is an element, m[k] the k-th when read row by row, and len(m) the size. A new matrix lives
+on the stack of the function that made it, so results go into an argument.
 """
 
 import operator
@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from ne_mpi.kernels.complex import INLINE, conj
+from ne_mpi.kernels.memory import vector_address
 from ne_mpi.kernels.vectors import ComplexVector, vector_of
 
 Matrix: TypeAlias = Any
@@ -31,38 +32,28 @@ class _MatrixModel(models.PrimitiveModel):
         super().__init__(manager, matrix, element.as_pointer())
 
 
-def _allocation(model: Any, size: int, count: int) -> tuple[Any, Any]:
+@intrinsic
+def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
+    """Room for len(rows)² elements, in the precision of an array."""
     element = ComplexVector(vector_of(model.dtype))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
-            return builder.alloca(context.get_value_type(element), cgutils.intp_t(count * size**2))
+            return builder.alloca(context.get_value_type(element), cgutils.intp_t(len(rows) ** 2))
 
-    return _Matrix(element, size, False), emit
-
-
-@intrinsic
-def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
-    """Room for len(rows)² elements, in the precision of an array."""
-    matrix, emit = _allocation(model, len(rows), 1)
-    return matrix(model, rows), emit
+    return _Matrix(element, len(rows), False)(model, rows), emit
 
 
 @intrinsic
-def new_matrices(typer: Any, model: Any, rows: Any, count: Any) -> Any:
-    """The first of len(count) such matrices."""
-    matrix, emit = _allocation(model, len(rows), len(count))
-    return matrix(model, rows, count), emit
-
-
-@intrinsic
-def nth(typer: Any, first: Any, n: Any) -> Any:
-    """Another one of them."""
+def matrix_at(typer: Any, array: Any, row: Any, n: Any, like: Any) -> Any:
+    """A view of the n-th matrix in array[row], which must be aligned."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(args[0], [builder.mul(args[1], cgutils.intp_t(first.size**2))])
+        first = builder.mul(args[2], cgutils.intp_t(2 * like.size**2))
+        place = vector_address(context, builder, array, args[0], args[1], first)
+        return builder.bitcast(place, args[3].type)
 
-    return first(first, types.intp), emit
+    return like(array, types.intp, types.intp, like), emit
 
 
 @intrinsic

@@ -32,6 +32,12 @@ def align_stack(typer: Any) -> Any:
     return types.void(), emit
 
 
+@intrinsic
+def lanes_of(typer: Any, array: Any) -> Any:
+    """How many of its numbers fill a vector, as a constant."""
+    return types.intp(array), lambda *_: cgutils.intp_t(vector_of(array.dtype).width)
+
+
 def address(context: Any, builder: Any, kind: Any, array: Any, row: Any, offset: Any) -> Any:
     """Emit the address of element number `offset` of array[row]."""
     view = context.make_array(kind)(context, builder, array)

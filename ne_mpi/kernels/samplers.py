@@ -73,6 +73,23 @@ def polar_angle(
 
 
 @inline
+def su2_polar_angle(kappa: Lanes, random: np.ndarray) -> tuple[Lanes, Lanes]:
+    """The same for n = 2, and quicker at large κ, where Kennedy and Pendleton rarely reject.
+
+    They get one try. It fails at small κ, and then `polar_angle` takes over.
+    """
+    wave = sin(math.pi / 2 * uniform(random, kappa))
+    gamma = -(log(uniform(random, kappa)) + log(uniform(random, kappa)) * (wave * wave))
+    fall, u = gamma / kappa, uniform(random, kappa)
+    cosine, sine = 1.0 - fall, sqrt(at_least_zero(fall * (2.0 - fall)))
+    rejected = 1.0 - 0.5 * fall < u * u
+    if any_lane(rejected):
+        other = polar_angle(kappa, 2, True, random)
+        cosine, sine = where(rejected, other[0], cosine), where(rejected, other[1], sine)
+    return cosine, sine
+
+
+@inline
 def random_phase(random: np.ndarray, like: Lanes) -> ComplexLanes:
     """A uniform point on the unit circle, from the sine of half its angle."""
     angle = math.pi * (uniform(random, like) - 0.5)

@@ -27,7 +27,7 @@ class Lattice:
         for column, (k, mu) in enumerate(np.ndindex(len(steps), self.dimensions)):
             self.neighbours[:, column] = self.flatten(np.roll(self.numbers, -steps[k], mu))
         self._length = settings.L_d
-        self._corners = _spread(settings.n_defects, self.shape) if settings.has_defect else []
+        self._corners = _corners(settings, self.shape) if settings.has_defect else []
         self.defect = self._cover(range(1), range(self._length))
         """For each site, whether its μ = 0 link belongs to a defect."""
         overlap = self.defect.sum() < len(self._corners) * self._length ** (self.dimensions - 1)
@@ -75,10 +75,25 @@ class Lattice:
         return covered
 
 
-def _spread(count: int, shape: tuple[int, ...]) -> list[np.ndarray]:
-    """Where the defects begin: at (L0 - 1, 0, ...), and as far apart as a lattice of them allows.
+def _corners(settings: Settings, shape: tuple[int, ...]) -> list[np.ndarray]:
+    """Where the defects begin. The first is at (L0 - 1, 0, ...).
 
-    Defect k lies at k (L0, g L1, g² L2, ...) / count, with the g that parts the nearest pair most.
+    Beyond two dimensions, multiples of 8 repeat in the halves of the lattice, as its lanes do.
+    """
+    count, block, shifts = settings.n_defects, np.array(shape), [np.zeros(len(shape), int)]
+    for mu in reversed(range(len(shape))) if len(shape) > 2 and count % 8 == 0 else ():
+        if count % 2 == shape[mu] % 2 == 0 and (mu == 0 or 2 * settings.L_d <= shape[mu]):
+            count, block[mu] = count // 2, block[mu] // 2
+            shifts += [shift + block[mu] * (np.arange(len(shape)) == mu) for shift in shifts]
+    corners = np.array([x + shift for x in _spread(count, tuple(block)) for shift in shifts])
+    corners[:, 0] = (corners[:, 0] - 1) % shape[0]
+    return list(corners)
+
+
+def _spread(count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Points that are as far apart as a lattice of them allows.
+
+    Point k lies at k (L0, g L1, g² L2, ...) / count, with the g that parts the nearest pair most.
     """
 
     def places(g: int) -> np.ndarray:
@@ -88,6 +103,4 @@ def _spread(count: int, shape: tuple[int, ...]) -> list[np.ndarray]:
         apart = np.minimum(places(g), count - places(g))[1:] * shape
         return float((apart**2.0).sum(axis=1).min(initial=np.inf))
 
-    corners = places(max(range(count), key=nearest)) * shape // count
-    corners[:, 0] = (corners[:, 0] - 1) % shape[0]
-    return list(corners)
+    return np.asarray(places(max(range(count), key=nearest)) * shape // count)

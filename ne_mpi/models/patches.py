@@ -14,11 +14,18 @@ from ne_mpi.config.settings import Settings
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import Field, Reversible, Sweeps
 
+_WIDEST = 16  # Lanes, on any CPU.
+
+
+def full_vectors(count: int) -> int:
+    """Leave out the patches that would fill a vector only in part."""
+    return count - count % next(n for n in (_WIDEST, _WIDEST // 2, 1) if n <= count)
+
 
 class Patches:
-    def __init__(self, settings: Settings, lattice: Lattice, rim: int) -> None:
-        """Regions are independent if `rim` sites lie between them."""
-        self._lattice, self._reach = lattice, max(1, *settings.margins) + rim
+    def __init__(self, settings: Settings, lattice: Lattice, margin: int, rim: int) -> None:
+        """Boxes of this margin are independent if `rim` sites lie between them."""
+        self._lattice, self._reach = lattice, margin + rim
         sides = np.array([2] + [settings.L_d] * (lattice.dimensions - 1)) + 2 * self._reach
         self._shape = np.minimum(sides, lattice.shape)
         self._grid = np.maximum(lattice.shape // (sides - rim), 1)
@@ -53,7 +60,7 @@ class SitePatchwork:
         rim: int,
         build: Callable[[Settings], Reversible],
     ) -> None:
-        self._patches = Patches(settings, lattice, rim)
+        self._patches = Patches(settings, lattice, max(1, *settings.margins), rim)
         self._model, self.count = build(self._patches.settings), self._patches.count
         self.sites, self.sweep = self._model.sites, partial(_sweep_one, self._model)
 

@@ -7,7 +7,7 @@ from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.functions import exp, log, sin
 from ne_mpi.kernels.memory import load, store
 from ne_mpi.kernels.random import seeded, uniform
-from ne_mpi.kernels.samplers import heat_bath_link, polar_angle
+from ne_mpi.kernels.samplers import heat_bath_link, polar_angle, su2_polar_angle
 from ne_mpi.kernels.vectors import complex_lanes, full_like, where
 
 LEAST_P = 1e-4  # About 4 σ.
@@ -21,6 +21,14 @@ def draw_angles(kappa, n, patient, random, cosine, sine):
         drawn = polar_angle(full_like(cosine, kappa), n, patient, random)
         store(cosine, row, 0, drawn[0])
         store(sine, row, 0, where(drawn[2], -1.0, drawn[1]))
+
+
+@numba.njit
+def draw_su2_angles(kappa, random, cosine, sine):
+    for row in range(len(cosine)):
+        drawn = su2_polar_angle(full_like(cosine, kappa), random)
+        store(cosine, row, 0, drawn[0])
+        store(sine, row, 0, drawn[1])
 
 
 @numba.njit
@@ -74,6 +82,15 @@ def test_the_polar_angle_has_its_exact_distribution(kappa, n, patient, real):
     cosine, sine = cosine[drawn].astype(float), sine[drawn].astype(float)
     assert np.quantile(abs(cosine**2 + sine**2 - 1), 0.999) < 1000 * np.finfo(real).eps
     assert stats.kstest(np.arctan2(sine, cosine), exact_cdf(kappa, n)).pvalue > LEAST_P
+
+
+@each_precision
+@pytest.mark.parametrize("kappa", [*FORCES, 17.0])
+def test_so_has_the_quick_one_of_su2(kappa, real):
+    cosine, sine = vectors(200_000, real), vectors(200_000, real)
+    draw_su2_angles(kappa, state(), cosine, sine)
+    angle = np.arctan2(sine, cosine, dtype=float).ravel()
+    assert stats.kstest(angle, exact_cdf(kappa, 2)).pvalue > LEAST_P
 
 
 @each_precision

@@ -5,7 +5,7 @@ Each N and precision compiles anew, so most of them are left to `make validation
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import settings as effort
 from hypothesis import strategies as st
 from pytest import approx
@@ -15,13 +15,20 @@ from ne_mpi import threads
 from ne_mpi.models import build_model
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Sweeps
+from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.plan import make_plan, region
 from ne_mpi.sampling.schedules import region_updates
 from tests import sun_oracle as oracle
 from tests.helpers import assert_agrees, binned, settings
 
-QUICK = [(3, (4, 5, 4, 6), 2, "single"), (3, (5, 4, 4, 4), 4, "double")]
-OTHERS = [(N, (4, 4, 5, 4), 3, p) for N in (2, 4, 5, 8) for p in ("single", "double")]
+# The second has too many odd sides for lanes of blocks.
+QUICK = [
+    (3, (4, 6, 4, 4), 2, "single"),
+    (3, (5, 4, 7, 5), 4, "single"),
+    (3, (4, 4, 4, 6), 1, "double"),
+]
+OTHERS = [(N, (4, 4, 6, 4), 3, p) for N in (2, 4, 5, 8) for p in ("single", "double")]
+OTHERS += [(2, (5, 5, 4, 5), 1, "double"), (4, (5, 4, 5, 5), 2, "single")]
 each_case = pytest.mark.parametrize(
     "case", QUICK + [pytest.param(case, marks=pytest.mark.validation) for case in OTHERS], ids=str
 )
@@ -48,19 +55,13 @@ class Bench:
 
 
 def as_the_kernel_orders_it(bench, margin, power, c=1.0):
-    """Batches that follow each other in one direction and colour are independent."""
-    U, plan, phases = bench.U, bench.model._plan, bench.model._phases[margin]
-    group, lattice = np.zeros(bench.L, bool), bench.model._lattice
-    batches = range(*plan.first_batch[phases[[0, -1]]])
-    for batch in batches:
-        mu, now = plan.direction[batch], plan.sites.numbers[batch]
-        group[np.unravel_index(now, bench.L, order="F")] = True
-        if batch + 1 in batches and plan.direction[batch + 1] == mu:
-            beside = lattice.neighbours[plan.sites.numbers[batch + 1]]
-            if not lattice.flatten(group)[beside].any():
-                continue
-        oracle.rotate(U, group, mu, power, bench.L_d, c)
-        group[:] = False
+    model, U = bench.model, bench.U
+    sweeper = model._sweeper if margin in model._sweeper.phases else model._aside
+    plan, layout = sweeper.plan, sweeper.layout
+    for batch in range(*plan.first_batch[sweeper.phases[margin][[0, -1]]]):
+        sites = np.unique(layout.sites[plan.sites.slots[batch] // layout.lanes])
+        x = np.array(np.unravel_index(sites, bench.L, order="F")).T
+        oracle.rotate(U, x, plan.direction[batch], power, bench.L_d, c)
     return U
 
 
@@ -79,6 +80,25 @@ def test_the_action_and_an_overrelaxation_sweep(case, c, margin):
     assert oracle.action(bench.U, bench.L_d, c) == approx(before, rel=bench.tolerance / 100)
 
 
+def test_defects_that_repeat_in_every_block_are_swept_in_lanes():
+    bench = Bench((3, (8, 8, 8, 8), 2, "single"), n_defects=16)
+    assert bench.model._aside is None
+    one = np.zeros((4, 4, 4, 4), bool)
+    one[-1, :2, :2, :2] = True
+    defect, before = np.tile(one, (2, 2, 2, 2)), bench.U
+    after = bench.sweep(Sweeps(np.full(2, 0.3), np.array([0, 1]), np.zeros(2, bool)))
+    assert oracle.action(bench.U, defect, 0.3) == approx(oracle.action(before, defect, 0.3))
+    assert after[-1] == approx(oracle.action(bench.U) - oracle.action(bench.U, defect, 0), rel=1e-5)
+
+
+@each_case
+def test_a_translation_moves_the_field(case):
+    bench = Bench(case)
+    U, moved = bench.U, bench.model.pack(bench.model.translate(bench.field, bench.rng))["U"]
+    (shift,) = np.argwhere((moved == U[0, 0, 0, 0]).all(axis=(4, 5, 6)))
+    assert shift.any() and (moved == np.roll(U, shift, (0, 1, 2, 3))).all()
+
+
 @each_case
 def test_cooling_and_observables(case):
     bench = Bench(case, cooling_steps=1, save=["cooling"])
@@ -95,17 +115,17 @@ def test_cooling_and_observables(case):
 def test_the_flow_with_fixed_steps(case):
     bench = Bench(case)
     expected = oracle.flow_step(oracle.flow_step(bench.U, 0.02), 0.02)
-    list(bench.model._observables.flow(bench.model._links(bench.field), np.array([0.04]), 0.02))
+    list(bench.model._observables.flow(bench.field, np.array([0.04]), 0.02))
     np.testing.assert_allclose(bench.U, expected, atol=bench.tolerance / 10, rtol=0)
 
 
 def test_the_adaptive_flow_agrees_with_small_fixed_steps():
     bench = Bench((3, (6, 6, 6, 6), 1, "single"), gradient_flow=2.4)
     bench.sweep(region_updates([WHOLE] * 20, 4, 1.0))
-    observables, links = bench.model._observables, bench.model._links(bench.field.copy())
+    observables, copy = bench.model._observables, bench.model.unpack({"U": bench.U})
     found = bench.model.measure(bench.field)
     times = np.linspace(0, 2.4, len(found["E_flow"]))
-    fine = [observables.clover(links) for _ in observables.flow(links, times, fixed_step=0.01)]
+    fine = [observables.clover(copy) for _ in observables.flow(copy, times, fixed_step=0.01)]
     assert found["E_flow"] == approx([row["E_clover"] for row in fine], rel=1e-3)
     assert found["Q_flow"] == approx([row["Q_clover"] for row in fine], abs=5e-3)
 
@@ -159,8 +179,8 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
     seen = []
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
-        bench = Bench((3, (6, 6, 16, 16), 2, "single"), **smoothing)
-        assert len(bench.model._phases[WHOLE]) > 2, "too small to be shared"
+        bench = Bench((3, (8, 8, 16, 16), 2, "single"), **smoothing)
+        assert np.diff(bench.model._sweeper.phases[WHOLE]).min() > 2, "too small to be shared"
         after = bench.sweep(region_updates([1, WHOLE, 2], 1, 0.5))
         seen.append([after, bench.U, *bench.model.measure(bench.field).values()])
     np.testing.assert_equal(*seen)
@@ -172,19 +192,22 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
     st.integers(1, 4),
     st.integers(-1, 3),
 )
+@example((8, 8, 16, 24), 2, WHOLE)
 def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(L, L_d, margin):
     lattice = Lattice(settings(model="sun", L=L, L_d=L_d), 4, (1, -1))
-    plan, phases = make_plan(lattice, [margin], width=8)
-    visits, first = np.zeros((lattice.volume, 4), int), plan.first_batch
+    layout = Layout.in_blocks(lattice, 2, np.float32)
+    if margin != WHOLE:
+        layout = layout.only(lattice.region(max(1, margin)))
+    plan, phases = make_plan(layout, [margin])
+    visits, around = np.zeros((lattice.volume, 4), int), lattice.neighbours
     for tasks in map(range, phases[margin], phases[margin][1:]):
-        owner = np.full(lattice.volume, -1)
-        for task in tasks:
-            numbers = plan.sites.numbers[first[task] : first[task + 1]]
-            direction = plan.direction[first[task] : first[task + 1], None]
-            in_use = plan.sites.in_use[first[task] : first[task + 1], None] >> np.arange(8) & 1
-            np.add.at(visits, (numbers, direction), in_use)
-            assert (lattice.neighbours[numbers][..., None] != numbers[:, None, None]).all()
-            reach = lattice.neighbours[lattice.neighbours[numbers, :4], 4:]  # x + μ - ν
-            assert (owner[reach] < 0).all() and (owner[lattice.neighbours[numbers]] < 0).all()
-            owner[numbers] = task
+        is_taken = np.zeros(lattice.volume, bool)
+        for own in (slice(*plan.first_batch[[task, task + 1]]) for task in tasks):
+            sites = layout.sites[plan.sites.slots[own] // layout.lanes].reshape(-1, layout.width)
+            in_use = plan.sites.in_use[own, None] >> np.arange(layout.width) & 1
+            np.add.at(visits, (sites, plan.direction[own, None]), in_use)
+            assert (around[sites][..., None] != sites[:, None, None]).all()
+            assert not is_taken[around[sites]].any()
+            assert not is_taken[around[around[sites, :4], 4:]].any()  # x + μ - ν
+            is_taken[sites] = True
     assert (visits == region(lattice, margin)).all()

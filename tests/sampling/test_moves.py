@@ -32,7 +32,7 @@ HASTY = {"method": "ncmc", "levels": THIN, "hold_levels": THIN, "n_step": 4, "n_
 MODELS = {
     "cpn": {"N": 4, "L": (27, 22), "L_d": 2, "theta": 1.5, "precision": "double"},
     "u1": {"model": "u1", "beta": 2, "L": (11, 12), "L_d": 2, "theta": 1.5},
-    "sun": {"model": "sun", "N": 3, "beta": 5.6, "L": (8, 4, 5, 4), "L_d": 1},
+    "sun": {"model": "sun", "N": 3, "beta": 5.6, "L": (6, 4, 6, 4), "L_d": 1},
 }
 each_model = pytest.mark.parametrize("name", MODELS)
 

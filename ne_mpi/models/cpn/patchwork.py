@@ -12,10 +12,8 @@ from ne_mpi.models.cpn.field import Field, refresh_bonds
 from ne_mpi.models.cpn.lanes import run_sweeps_in_lanes
 from ne_mpi.models.cpn.updates import Theory
 from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.patches import Patches
+from ne_mpi.models.patches import Patches, full_vectors
 from ne_mpi.models.protocol import Sweeps
-
-_WIDEST = 16  # Lanes, on any CPU.
 
 
 class LanePatchwork:
@@ -23,12 +21,11 @@ class LanePatchwork:
         self._settings, self._whole_plan = settings, plan
         self._real = real_type(settings.precision)
         self._width = width_of(self._real)
-        self._patches = Patches(settings, lattice, rim=2)
+        self._patches = Patches(settings, lattice, max(1, *settings.margins), rim=2)
         self._lattice = Lattice(self._patches.settings)
         self._plan = make_plan(self._lattice, settings.margins, 1)
         self._run_sweeps, self._refresh_bonds = Kernel(run_sweeps_in_lanes), Kernel(refresh_bonds)
-        count = self._patches.count  # Leave out those that would fill a vector only in part.
-        self.count = count - count % next(n for n in (_WIDEST, _WIDEST // 2, 1) if n <= count)
+        self.count = full_vectors(self._patches.count)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))

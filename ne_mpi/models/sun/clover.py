@@ -13,12 +13,12 @@ from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, new_matrix
+from ne_mpi.kernels.matrices import Matrix
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
-from ne_mpi.models.sun.action import add_staples
+from ne_mpi.models.sun.action import add_staples, room
 from ne_mpi.models.sun.group import inner, multiply, set_diagonal
-from ne_mpi.models.sun.links import DOWN, Links, load_link, step
+from ne_mpi.models.sun.links import DOWN, Links, link_at, step
 from ne_mpi.models.sun.plan import Sites, sites_of
 
 _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
@@ -28,11 +28,10 @@ _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lanes:
     """Set G_μν, and return its share of E. A leaf run backward counts in C - C† with a minus."""
     align_stack()
-    U, colours, N = links.U, links.colours, len(G)
-    link, staples = new_matrix(U, colours), new_matrix(U, colours)
-    ahead, behind = new_matrix(U, colours), new_matrix(U, colours)
+    U, N = links.U, len(G)
+    spare, staples, ahead, behind = room(links), room(links), room(links), room(links)
     for start in (x, step(links, x, DOWN + mu)):
-        load_link(link, links, start, mu, N)
+        link = link_at(spare, links, start, mu, N)
         set_diagonal(staples, complex_like(U, 0.0))
         add_staples(staples, links, start, mu, nu, full_like(U, 1 / 8), full_like(U, -1 / 8))
         if start[0] == x[0]:
@@ -50,9 +49,9 @@ def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lan
 def clover_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:
     """Set sums[batch] to the E and the q of its sites."""
     align_stack()
-    G, dual = new_matrix(links.U, links.colours), new_matrix(links.U, links.colours)
+    G, dual = room(links), room(links)
     for batch in range(first, end):
-        x, energy = sites_of(sites, batch), full_like(links.U, 0.0)
+        x, energy = sites_of(sites, batch, links), full_like(links.U, 0.0)
         charge = full_like(links.U, 0.0)
         for mu, nu, rho, sigma in _DUAL_PLANES:
             energy += field_strength(G, links, x, mu, nu)

@@ -12,10 +12,9 @@ import numpy as np
 from ne_mpi.kernels.across import total
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import gather, scatter
-from ne_mpi.kernels.matrices import new_matrix
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import as_mask, full_like, is_single, where
-from ne_mpi.models.sun.action import staple_sum
+from ne_mpi.models.sun.action import room, staple_sum
 from ne_mpi.models.sun.group import (
     complete,
     free_rows,
@@ -24,7 +23,7 @@ from ne_mpi.models.sun.group import (
     set_diagonal,
     take_generator,
 )
-from ne_mpi.models.sun.links import Links, load_link, store_link
+from ne_mpi.models.sun.links import Links, link_at, store_link
 from ne_mpi.models.sun.plan import Sites, sites_of
 
 # X = new Z + old X, and h over the step. Then the weight of Σ|Z|² in the estimate of the error.
@@ -40,57 +39,51 @@ def mix_forces(
     sites: Sites,
     first: int,
     end: int,
+    sums: np.ndarray,
     new: float,
     old: float,
     X: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
     """X = new Z + old X. Set sums[batch] to its Σ|Z|²."""
     align_stack()
-    U, colours, N = links.U, links.colours, len(links.colours)
-    link, staples, Z = new_matrix(U, colours), new_matrix(U, colours), new_matrix(U, colours)
+    spare, staples, Z, N = room(links), room(links), room(links), len(links.colours)
     for batch in range(first, end):
-        x, size2, column = sites_of(sites, batch), full_like(U, 0.0), 0
-        for mu in range(4):
+        x, size2, column = sites_of(sites, batch, links), full_like(X, 0.0), 0
+        for mu in range(links.neighbours.shape[1] // 2):
             staple_sum(staples, links, x, mu, _NO_MARKS, 1.0)
-            load_link(link, links, x, mu, N)
-            multiply(Z, link, staples, N)
+            multiply(Z, link_at(spare, links, x, mu, N), staples, N)
             take_generator(Z)
             size2 += inner(Z, Z)
             for i in range(N):
                 for j in range(i, N):
-                    scatter(X, x, column, old * gather(X, x, column) - new * Z[i, j])
+                    scatter(X, (batch,), column, old * gather(X, (batch,), column) - new * Z[i, j])
                     column += 1
-        sums[batch] = total(where(as_mask(sites.in_use[batch], U), size2, 0.0))
+        sums[batch, 0] = total(where(as_mask(sites.in_use[batch], X), size2, 0.0))
 
 
-def move_links(links: Links, sites: Sites, first: int, end: int, h: float, X: np.ndarray) -> None:
+def move_links(
+    links: Links, sites: Sites, first: int, end: int, _: np.ndarray, h: float, X: np.ndarray
+) -> None:
     """U = exp(h X) U, by Horner's rule. h X is so small that the series ends below rounding."""
     align_stack()
-    U, colours, N = links.U, links.colours, len(links.colours)
-    generator, series, product = (
-        new_matrix(U, colours),
-        new_matrix(U, colours),
-        new_matrix(U, colours),
-    )
-    rows, order = free_rows(series), 5 if is_single(full_like(U, 0.0)) else 10
+    generator, series, product, N = room(links), room(links), room(links), len(links.colours)
+    rows, order = free_rows(series), 5 if is_single(full_like(X, 0.0)) else 10
     for batch in range(first, end):
-        x, column = sites_of(sites, batch), 0
+        x, column = sites_of(sites, batch, links), 0
         for mu in range(4):
             for i in range(N):
                 for j in range(i, N):
-                    generator[i, j] = h * gather(X, x, column)
+                    generator[i, j] = h * gather(X, (batch,), column)
                     generator[j, i] = -1.0 * conj(generator[i, j])
                     column += 1
-            set_diagonal(series, complex_like(U, 1.0))
+            set_diagonal(series, complex_like(X, 1.0))
             for n in range(order, 0, -1):
                 multiply(product, series, generator, rows)
                 for k in range(rows * N):
                     series[k] = (1 / n) * product[k]
                 for i in range(rows):
-                    series[i, i] = series[i, i] + complex_like(U, 1.0)
-            load_link(generator, links, x, mu, N)
-            multiply(product, series, generator, rows)
+                    series[i, i] = series[i, i] + complex_like(X, 1.0)
+            multiply(product, series, link_at(generator, links, x, mu, N), rows)
             complete(product, rows)
             store_link(links, x, mu, product)
 

@@ -1,16 +1,23 @@
-"""How the links lie in memory, and how a batch of them comes into the lanes.
+"""How a batch of links comes into the lanes, from either kind of `Layout`.
 
-A field is U[site, μ, row, column], as plain as in a file. Each lane fetches its own site, so one
-kernel serves any extents and the thinnest regions.
+Where a row holds one site, `Indices` name a row for each lane, and the links are gathered. Where
+a row fills the lanes, they name the slot of the first lane alone. After a step across the edge of
+a block that slot is not the first of its row, and the lanes swap places.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
+from ne_mpi.kernels.across import swap_lanes
 from ne_mpi.kernels.cache import inline
+from ne_mpi.kernels.complex import INLINE
+from ne_mpi.kernels.cpu import VECTOR_BYTES
 from ne_mpi.kernels.gathers import Indices, gather_two, look_up, scatter_two
-from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.matrices import Matrix, matrix_at
+from ne_mpi.kernels.memory import CACHE_LINE, lanes_of, prefetch
+from ne_mpi.models.sun.group import complete
 
 UP, DOWN = 0, 4  # Columns of the neighbour table. Add the direction μ to each.
 
@@ -20,28 +27,81 @@ class Links(NamedTuple):
 
     U: np.ndarray
     neighbours: np.ndarray
+    """[row, direction]: a slot."""
     colours: tuple[bool, ...]
     """An entry for each of the N."""
+    gathered: tuple[bool, ...]
+    """An entry for each row that a batch takes."""
 
 
 @inline
-def step(links: Links, x: Indices, direction: int) -> Indices:
+def _step_in_lanes(links: Links, x: Indices, direction: int) -> Indices:
+    lanes = lanes_of(links.U)
+    return (look_up(links.neighbours, (x[0] // lanes,), direction)[0] ^ x[0] & lanes - 1,)
+
+
+@inline
+def _link_in_lanes(room: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
+    row, lane = x[0] // lanes_of(links.U), x[0] & lanes_of(links.U) - 1
+    link = matrix_at(links.U, row, mu, room)
+    size, per_line = 2 * len(room) * len(room), CACHE_LINE // VECTOR_BYTES
+    for k in range(size // per_line):  # The next row is likely to be needed next.
+        prefetch(links.U, row + 1, mu * size + k * per_line)
+    if lane == 0:
+        return link
+    for k in range(len(room) * len(room)):
+        room[k] = swap_lanes(link[k], lane)
+    return room
+
+
+@inline
+def _store_in_lanes(links: Links, x: Indices, mu: int, m: Matrix) -> None:
+    link = matrix_at(links.U, x[0] // lanes_of(links.U), mu, m)
+    for k in range(len(m) * len(m)):
+        link[k] = m[k]
+
+
+@inline
+def _step_each(links: Links, x: Indices, direction: int) -> Indices:
     return look_up(links.neighbours, x, direction)
 
 
 @inline
-def load_link(out: Matrix, links: Links, x: Indices, mu: int, rows: int) -> None:
-    """The first rows of U_μ(x)."""
-    N = len(out)
+def _gather_link(room: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
+    N = len(room)
     for k in range(0, rows * N - 1, 2):
-        out[k], out[k + 1] = gather_two(links.U, x, mu * N * N + k)
+        room[k], room[k + 1] = gather_two(links.U, x, mu * N * N + k)
     if rows * N % 2:
-        out[rows * N - 1] = gather_two(links.U, x, mu * N * N + rows * N - 2)[1]
+        room[rows * N - 1] = gather_two(links.U, x, mu * N * N + rows * N - 2)[1]
+    complete(room, rows)
+    return room
 
 
 @inline
-def store_link(links: Links, x: Indices, mu: int, m: Matrix) -> None:
+def _scatter_link(links: Links, x: Indices, mu: int, m: Matrix) -> None:
     size = len(m) * len(m)
     for k in range(0, size, 2):
         first = min(k, size - 2)
         scatter_two(links.U, x, mu * size + first, m[first], m[first + 1])
+
+
+def _either(in_lanes: Any, gathered: Any, position: int) -> Any:
+    """The function that the compiler picks by the `Indices` among its arguments."""
+
+    def chosen(*args: Any) -> Any:
+        raise TypeError("only for kernels")
+
+    @overload(chosen, jit_options=INLINE, strict=False)
+    def _(*args: Any) -> Any:
+        function = in_lanes if len(args[position]) == 1 else gathered
+        return lambda *args: function(*args)
+
+    return chosen
+
+
+step = _either(_step_in_lanes, _step_each, 1)
+"""(links, x, direction): the neighbours of x."""
+link_at = _either(_link_in_lanes, _gather_link, 2)
+"""(room, links, x, μ, rows): U_μ(x), in the room or in the field. It need read only these rows."""
+store_link = _either(_store_in_lanes, _scatter_link, 1)
+"""(links, x, μ, matrix), for the sites of a batch itself."""

@@ -1,8 +1,8 @@
 """The order of a sweep: batches of links that do not interact, one for each lane.
 
-Batches form tasks, and tasks form phases. A task is a block of the lattice, swept in slices that
-stay in the cache. The tasks of a phase do not touch, so threads may share them in any way. None of
-this depends on the number of threads.
+Batches form tasks, and tasks form phases. A task is a tile of the lattice that stays in the cache.
+The tasks of a phase do not touch, so threads may share them in any way. None of this depends on
+the number of threads.
 """
 
 import math
@@ -12,23 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.cpu import known_to_compiler
 from ne_mpi.kernels.gathers import Indices, indices
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE
-from ne_mpi.models.sun.links import DOWN, UP
+from ne_mpi.models.sun.layout import Layout
+from ne_mpi.models.sun.links import DOWN, UP, Links
 
-# Fewer links than these would leave too many lanes empty.
-_LINKS_PER_TASK, _LINKS_PER_SLICE = 2048, 2048
-_GROUPS_PER_SLICE = 12  # 4 directions, and up to 3 colours of sites.
+_LINKS_PER_TASK = 4096  # Fewer are not worth a thread.
+_LINKS_PER_SLICE = 2048  # Where links are gathered, fewer would leave lanes empty.
+_TILE_SIDE = 2
 
 
 class Sites(NamedTuple):
     """Sites in batches."""
 
-    lanes: tuple[bool, ...]
-    numbers: np.ndarray
-    """[batch, lane]. Spare lanes repeat the first."""
+    slots: np.ndarray
+    """[batch, row]: the first slot of each of its rows. Spare ones repeat the first."""
     in_use: np.ndarray
     """[batch]: a bit for each lane."""
 
@@ -47,8 +46,8 @@ class Plan(NamedTuple):
 
 
 @inline
-def sites_of(sites: Sites, batch: int) -> Indices:
-    return indices(sites.numbers, batch, 0, 1, sites.lanes)
+def sites_of(sites: Sites, batch: int, links: Links) -> Indices:
+    return indices(sites.slots, batch, 0, 1, links.gathered)
 
 
 def region(lattice: Lattice, margin: int) -> np.ndarray:
@@ -59,81 +58,88 @@ def region(lattice: Lattice, margin: int) -> np.ndarray:
     return inside[:, None] | inside[lattice.neighbours[:, UP : UP + 4]]
 
 
-def in_batches(sites: np.ndarray, groups: np.ndarray, width: int) -> tuple[Sites, np.ndarray]:
-    """Each batch takes sites of one group, in rising order of the groups. Return its group too."""
-    order = np.argsort(groups, kind="stable")
+def count_sites(lattice: Lattice, margin: int) -> int:
+    """Four links count as a site."""
+    return -(-int(region(lattice, margin).sum()) // 4)
+
+
+def in_batches(layout: Layout, rows: np.ndarray, groups: np.ndarray) -> tuple[Sites, np.ndarray]:
+    """Each batch takes rows of one group, in rising order of the groups. Return its group too."""
+    size, order = layout.width // layout.lanes, np.argsort(groups, kind="stable")
     names, counts = np.unique(groups, return_counts=True)
-    per_group = -(-counts // width)
+    per_group = -(-counts // size)
     within = np.arange(per_group.sum()) - np.repeat(np.cumsum(per_group) - per_group, per_group)
-    first = np.repeat(np.cumsum(counts) - counts, per_group) + width * within
-    filled = np.minimum(np.repeat(counts, per_group) - width * within, width)
-    numbers = np.empty((len(first), width), np.uint32)
-    for lane in range(width):
-        numbers[:, lane] = sites[order[first + lane * (lane < filled)]]
-    in_use = ((1 << filled) - 1).astype(np.uint16)
-    return Sites(known_to_compiler(width), numbers, in_use), np.repeat(names, per_group)
+    first = np.repeat(np.cumsum(counts) - counts, per_group) + size * within
+    filled = np.minimum(np.repeat(counts, per_group) - size * within, size)
+    slots = np.empty((len(first), size), np.uint32)
+    for k in range(size):
+        slots[:, k] = layout.lanes * rows[order[first + k * (k < filled)]]
+    in_use = ((1 << filled * layout.lanes) - 1).astype(np.uint16)
+    return Sites(slots, in_use), np.repeat(names, per_group)
 
 
-def make_plan(
-    lattice: Lattice, margins: Iterable[int], width: int
-) -> tuple[Plan, dict[int, np.ndarray]]:
+def lanes_where(layout: Layout, slots: np.ndarray, holds: np.ndarray) -> np.ndarray:
+    """For each batch, a bit for each lane whose site is one of those."""
+    found = holds[layout.sites][slots // layout.lanes].reshape(len(slots), layout.width)
+    return np.asarray(found @ (1 << np.arange(layout.width)).astype(np.uint16))
+
+
+def make_plan(layout: Layout, margins: Iterable[int]) -> tuple[Plan, dict[int, np.ndarray]]:
     """Also return for each margin the first task of each phase, and the one after its last."""
-    parts, phases, n_tasks = [], {}, 0
-    for margin in sorted({WHOLE, *margins}):
-        sites, direction, task_lengths, phase_lengths = _sweep_order(lattice, margin, width)
-        parts.append((sites.numbers, sites.in_use, direction, task_lengths))
+    lattice, parts, phases, n_tasks = layout.lattice, [], {}, 0
+    for margin in sorted(margins):
+        sites, direction, task_lengths, phase_lengths = _sweep_order(layout, margin)
+        parts.append((*sites, direction, task_lengths))
         phases[margin] = n_tasks + np.cumsum([0, *phase_lengths])
         n_tasks += len(task_lengths)
-    numbers, in_use, direction, task_lengths = map(np.concatenate, zip(*parts, strict=True))
-    defect = lattice.defect
-    has_c = defect[:, None] | defect[lattice.neighbours[:, UP : UP + 4]]  # [site, ν], plane (0, ν)
-    has_c[:, 0] = False
-    corners, planes = np.nonzero(has_c)
-    defect_sites, plane = in_batches(corners, planes, width)
-    plan = Plan(
-        sites=Sites(known_to_compiler(width), numbers, in_use),
-        direction=direction.astype(np.int64),
-        marks=_marks(lattice, has_c, numbers, direction),
-        first_batch=np.cumsum([0, *task_lengths]),
-        defect=defect_sites,
-        defect_batch=np.searchsorted(plane, [1, 2, 3, 4]),
-    )
-    return plan, phases
-
-
-def _sweep_order(
-    lattice: Lattice, margin: int, width: int
-) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
-    links = region(lattice, margin)
-    count, (_, L1, L2, L3) = int(links.sum()), lattice.shape
-    x = np.indices(lattice.shape, np.int32, sparse=True)
-    # An even number of blocks along x2 and x3, coloured by their parities, or else just one.
-    pairs = int(math.sqrt(count / _LINKS_PER_TASK) / 2)
-    n2, n3 = (2 * max(1, min(pairs, L // 8)) if pairs > 1 else 1 for L in (L2, L3))
-    b2, b3 = x[2] * n2 // L2, x[3] * n3 // L3
-    task = ((b3 % 2 * 2 + b2 % 2) * n3 + b3) * n2 + b2
-    thickness = min(L1, math.ceil(_LINKS_PER_SLICE * n2 * n3 * L1 / count))
-    # Neighbours differ in colour. An odd side needs a third one, for its last layer.
-    steps = [
-        np.where((L % 2 == 1) & (k == L - 1), 2, k % 2)
-        for k, L in zip(x, lattice.shape, strict=True)
-    ]
-    colour = sum(steps) % (3 if any(L % 2 for L in lattice.shape) else 2)
-    key = lattice.flatten((task * L1 + x[1] // thickness) * _GROUPS_PER_SLICE + colour)
-    groups = (key[:, None] + np.arange(0, _GROUPS_PER_SLICE, 3, dtype=key.dtype))[links]
-    sites, group = in_batches(np.nonzero(links)[0], groups, width)
-    tasks, task_lengths = np.unique(group // (L1 * _GROUPS_PER_SLICE), return_counts=True)
-    phase_lengths = np.unique(tasks // (n2 * n3), return_counts=True)[1]
-    return sites, group % _GROUPS_PER_SLICE // 3, task_lengths, phase_lengths
-
-
-def _marks(
-    lattice: Lattice, has_c: np.ndarray, numbers: np.ndarray, direction: np.ndarray
-) -> np.ndarray:
-    marks, bits = np.zeros((len(numbers), 8), np.uint16), 1 << np.arange(numbers.shape[1])
+    slots, in_use, direction, task_lengths = map(np.concatenate, zip(*parts, strict=True))
+    has_c = lattice.defect[:, None] | lattice.defect[lattice.neighbours[:, UP : UP + 4]]
+    has_c[:, 0] = False  # [site, ν], for the plane (0, ν)
+    rows, planes = np.nonzero(has_c[layout.sites].any(axis=1))
+    defect, plane = in_batches(layout, rows, planes)
+    marks = np.zeros((len(slots), 8), np.uint16)
     for mu, nu in np.ndindex(4, 4):
         if min(mu, nu) == 0:
-            own, in_plane = direction == mu, has_c[:, mu + nu]
-            marks[own, UP + nu] = in_plane[numbers[own]] @ bits
-            marks[own, DOWN + nu] = in_plane[lattice.neighbours[numbers[own], DOWN + nu]] @ bits
-    return marks
+            own, upper = direction == mu, has_c[:, mu + nu]
+            lower = upper[lattice.neighbours[:, DOWN + nu]]
+            marks[own, UP + nu] = lanes_where(layout, slots[own], upper)
+            marks[own, DOWN + nu] = lanes_where(layout, slots[own], lower)
+    for nu in (1, 2, 3):
+        defect.in_use[plane == nu] &= lanes_where(layout, defect.slots[plane == nu], has_c[:, nu])
+    first_batch, defect_batch = np.cumsum([0, *task_lengths]), np.searchsorted(plane, [1, 2, 3, 4])
+    return Plan(Sites(slots, in_use), direction, marks, first_batch, defect, defect_batch), phases
+
+
+def tiles(layout: Layout, count: int) -> tuple[np.ndarray, int]:
+    """Cut the rows along x2 and x3, for a sweep of so many links.
+
+    Return the tile of each row, and how many tiles of one parity follow each other.
+    """
+    x = np.unravel_index(layout.sites[:, 0], layout.lattice.shape, order="F")
+    # The rows of a compact block have gaps, but those of lanes make a whole torus.
+    sides = [k.max() + 1 for k in x] if layout.lanes > 1 else layout.lattice.shape
+    pairs = int(math.sqrt(count / _LINKS_PER_TASK) / 2)
+    n2, n3 = (2 * min(pairs, max(2, L // (2 * _TILE_SIDE)), L // 2) for L in sides[2:])
+    if pairs < 2:
+        n2 = n3 = 1
+    b2, b3 = x[2] * n2 // sides[2], x[3] * n3 // sides[3]
+    return ((b3 % 2 * 2 + b2 % 2) * n3 + b3) * n2 + b2, n2 * n3
+
+
+def _sweep_order(layout: Layout, margin: int) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
+    shape, links = layout.lattice.shape, region(layout.lattice, margin)[layout.sites[:, 0]]
+    count, x = int(links.sum()), np.unravel_index(layout.sites[:, 0], shape, order="F")
+    task, n_tiles = tiles(layout, count * layout.lanes)
+    if layout.lanes > 1:  # Row by row, with x1 slowest.
+        first = 4 * np.ravel_multi_index((x[1], x[3], x[2], x[0]), [shape[k] for k in (1, 3, 2, 0)])
+        within = first[:, None] + np.arange(4)
+    else:  # Slice by slice, then by direction and colour. An odd side needs a third colour.
+        thickness = min(shape[1], math.ceil(_LINKS_PER_SLICE * n_tiles * shape[1] / count))
+        steps = (np.where(k == L - L % 2, 2, k % 2) for k, L in zip(x, shape, strict=True))
+        colour = sum(steps) % (3 if any(L % 2 for L in shape) else 2)
+        within = (12 * (x[1] // thickness) + colour)[:, None] + 3 * np.arange(4)
+    span = 4 * layout.lattice.volume
+    rows, direction = np.nonzero(links)
+    sites, group = in_batches(layout, rows, 4 * (task[rows] * span + within[links]) + direction)
+    tasks, task_lengths = np.unique(group // (4 * span), return_counts=True)
+    return sites, group % 4, task_lengths, np.unique(tasks // n_tiles, return_counts=True)[1]

@@ -11,12 +11,12 @@ import numpy as np
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.matrices import Matrix, new_matrix
-from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.random import uniform
-from ne_mpi.kernels.samplers import polar_angle, random_phase
+from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
 from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
-from ne_mpi.models.sun.action import plaquette_sum, staple_sum
+from ne_mpi.models.sun.action import defect_action, room, staple_sum
 from ne_mpi.models.sun.group import (
     SU2,
     element_of_product,
@@ -25,7 +25,7 @@ from ne_mpi.models.sun.group import (
     su2_normalised,
     su2_product,
 )
-from ne_mpi.models.sun.links import Links, load_link, store_link
+from ne_mpi.models.sun.links import Links, link_at, store_link
 from ne_mpi.models.sun.plan import Plan, sites_of
 
 OVERRELAX, HEAT_BATH, COOL = 0, 1, 2
@@ -52,10 +52,9 @@ def best_rotation(U: Matrix, staples: Matrix, i: int, j: int) -> tuple[SU2, Lane
 def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
     """Draw x with the weight exp(κ Re tr x / 2), for any κ ≥ 0."""
     height, phase = 2.0 * uniform(random, kappa) - 1.0, random_phase(random, kappa)
-    cosine, sine, _ = polar_angle(kappa, 2, True, random)
-    return complex_lanes(cosine, sine * height), (
-        sine * sqrt((1.0 - height) * (1.0 + height))
-    ) * phase
+    cosine, sine = su2_polar_angle(kappa, random)
+    across = sine * sqrt((1.0 - height) * (1.0 + height))
+    return complex_lanes(cosine, sine * height), across * phase
 
 
 @helper
@@ -70,12 +69,14 @@ def sweep_batches(
     random: np.ndarray,
 ) -> None:
     align_stack()
-    U, staples = new_matrix(links.U, links.colours), new_matrix(links.U, links.colours)
+    U, staples = room(links), room(links)
     N = len(U)
     for batch in turned(batches, backward):
-        x, mu = sites_of(plan.sites, batch), int(plan.direction[batch])
+        x, mu = sites_of(plan.sites, batch, links), int(plan.direction[batch])
         staple_sum(staples, links, x, mu, plan.marks[batch], c)
-        load_link(U, links, x, mu, N)
+        old = link_at(U, links, x, mu, N)
+        for n in range(N * N):
+            U[n] = old[n]
         for j in turned(range(1, N), backward):
             for i in turned(range(j), backward):
                 g, k = best_rotation(U, staples, i, j)
@@ -96,16 +97,13 @@ def run_program(
     program: Program,
     backward: bool,
     random: np.ndarray,
-    defect_action: np.ndarray,
+    actions: np.ndarray,
 ) -> None:
-    """The tasks of a phase have separate random streams. An empty `defect_action` stays so."""
+    """The tasks of a phase have separate random streams. `actions` gets S_defect, or is empty."""
     for n in range(len(program.c)):
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
             batches = range(plan.first_batch[task], plan.first_batch[task + 1])
             own = random[task % len(random)]
             sweep_batches(links, plan, batches, beta, program.c[n], program.kind[n], backward, own)
-        if len(defect_action):
-            defect_action[n] = 0.0
-            for nu in range(1, 4):
-                first, end = plan.defect_batch[nu - 1], plan.defect_batch[nu]
-                defect_action[n] -= plaquette_sum(links, plan.defect, first, end, 0, nu)
+        if len(actions):
+            store(actions, n, 0, defect_action(links, plan))

@@ -60,7 +60,7 @@ class Kernel:
 
 @cache
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    name = f"{function.__name__}-{_digest(function.__module__, str(signature), _build())}"
+    name = f"{function.__name__}-{_digest(str(signature), _build(function.__module__))}"
     folders = [base / name for base in cache_folders()]
     with _node_lock(name, shared=any(map(_is_sound, folders))):
         for folder in sorted(folders, key=_is_sound, reverse=True):
@@ -100,13 +100,14 @@ def _checksum(folder: Path) -> bytes:
 
 
 @cache
-def _build() -> str:
-    """Everything that the machine code depends on."""
+def _build(module: str) -> str:
+    """Everything that its machine code depends on. No model imports from another's folder."""
     package = Path(__file__).parent.parent
-    sources = sorted(p for part in ("kernels", "models") for p in (package / part).rglob("*.py"))
+    folders = package / "kernels", package / "models", package.joinpath(*module.split(".")[1:-1])
+    sources = sorted({path for folder in folders for path in folder.glob("*.py")})
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     tools = f"{cpu} {numba.config.CPU_FEATURES} {numba.__version__} {sys.version}"
-    return _digest(tools, str(package), *(path.read_text("utf-8") for path in sources))
+    return _digest(tools, module, str(package), *(path.read_text("utf-8") for path in sources))
 
 
 def _digest(*texts: str) -> str:

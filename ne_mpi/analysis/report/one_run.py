@@ -99,8 +99,8 @@ def autocorrelation(rows: Sequence[Row], labels: Sequence[str], name: str, capti
     axes.axhline(0, color="grey", linewidth=0.6)
     lags = max(10, round(10 * max(row.results["tau_int"].value for row in rows))) + 1
     for number, (row, label) in enumerate(zip(rows, labels, strict=True)):
-        rho = row.results.rho[:lags]
-        draw_points(axes, range(len(rho)), rho, number, label)
+        shown = range(0, min(lags, len(row.results.rho)), -(-lags // _BINS))
+        draw_points(axes, shown, [row.results.rho[lag] for lag in shown], number, label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     add_legend(axes)
     return plot

@@ -27,7 +27,7 @@ def assert_covers(estimates, exact, what):
         {"var_W": 2},
         {"tau": 40, "var_W": 2},
         {"tau": 100, "replicas": 10, "length": 3000},
-        {"tau": 60, "replicas": 3, "length": 2000, "var_W": 0},
+        {"tau": 100, "replicas": 10, "length": 3000, "var_W": 0},
     ],
     ids=[
         *("fast", "slow", "low ESS", "slow and hidden by the weights"),
@@ -65,3 +65,13 @@ def test_real_runs(regime, is_slow, has_low_ess):
     exact = solution(regime["beta"], regime["L"] ** 2, 2)
     for name in ("Q2", "delta_F"):
         assert_covers([results[name] for results in runs], *exact[name], name)
+
+
+@pytest.mark.validation
+@pytest.mark.timeout(900)
+def test_real_local_moves():
+    config = {"model": "u1", "method": "ncmc", "beta": 5, "L": 16, "n_relax": 2, "n_ev": 1000}
+    config |= {"n_therm": 200, "chains": 1}
+    runs = [ne_mpi.analyze(run(**config, seed=k, output=str(k))) for k in range(100)]
+    print(f"tau_int {np.mean([results['tau_int'].value for results in runs]):.2f}")
+    assert_covers([results["Q2"] for results in runs], *solution(5, 16**2, 2)["Q2"], "Q2")

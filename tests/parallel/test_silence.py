@@ -109,6 +109,7 @@ def test_a_script_goes_on_with_the_ranks_that_are_left():
 def test_a_stopped_rank_0_is_named_and_ends_the_job():
     with troubled(mpirun(4)) as (job, ranks):
         ranks[0].suspend()
+        wait_until(lambda: ranks[0].status() == "stopped")
         assert ne_mpi.status("run").state == "stopped"
         assert f"rank 0 (process {ranks[0].pid} on " in finish(job, 1).stderr
         assert_all_gone(ranks)

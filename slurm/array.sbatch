@@ -10,4 +10,5 @@
 
 task=${SLURM_ARRAY_TASK_ID:?Submit this with --array=0-K.}
 if [ -n "$2" ]; then share="--part=$task/$2"; else share="--point=$task"; fi
-exec ne-mpi run "$1" "$share" --workers "$SLURM_CPUS_PER_TASK"
+threads=${THREADS:-1}  # Of each process. Export THREADS before you submit.
+exec ne-mpi run "$1" "$share" --threads "$threads" --workers $((SLURM_CPUS_PER_TASK / threads))

@@ -5,6 +5,12 @@
 #SBATCH --partition=YOUR_PARTITION
 #SBATCH --job-name=ne-mpi
 #SBATCH --ntasks=64
+#SBATCH --cpus-per-task=1
 #SBATCH --time=12:00:00
+#SBATCH --no-kill
 
-mpirun -n "$SLURM_NTASKS" ne-mpi run "$@"
+# A task that crashes ends the job (-K), and a node that fails does not (--no-kill).
+# pmi2 suits MPICH. With Open MPI, export SLURM_MPI_TYPE=pmix before you submit.
+threads=${SLURM_CPUS_PER_TASK:-1}
+srun -K --no-kill --mpi="${SLURM_MPI_TYPE:-pmi2}" --cpus-per-task="$threads" \
+    ne-mpi run --threads "$threads" "$@"

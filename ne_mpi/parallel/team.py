@@ -3,6 +3,7 @@
 import atexit
 import logging
 import multiprocessing
+import signal
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -59,6 +60,9 @@ def with_team(
         team = _survivors or Team(MpiTransport(deadline), backstop)
         assert isinstance(team.transport, MpiTransport)
         team.backstop, backstop.mpi = backstop, team.transport
+        if owns_process and team.transport.rank != 0:
+            # When rank 0 exits with status 75, `srun -K` sends this, and would report it instead.
+            stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
         stack.enter_context(catching_signals())  # Until now they kill, also inside MPI_Init.
         return _with_mpi(team, team.transport, lead)
 

@@ -30,12 +30,15 @@ class Walker:
 
 
 def closing_half(settings: Settings) -> Sweeps:
-    """From the middle of the hold until just before c = 1."""
+    """From the middle of the hold until just before c = 1.
+
+    It begins with a heat bath of the widest level. Or it would just undo the opening half.
+    """
     s = settings
     n_hold = round(_HOLD_SHARE * s.n_step) if isinstance(s.n_hold, str) else s.n_hold
     held = np.arange((n_hold + 1) // 2)
     way = np.append(np.zeros(len(held)), progress(s, s.n_step + 1)[1:-1])
-    parts = local_sweeps(s.hold_levels, held), local_sweeps(s.levels, np.arange(s.n_step))
+    parts = local_sweeps(s.hold_levels, held - 1), local_sweeps(s.levels, np.arange(s.n_step))
     return Sweeps(s.c_prior + (1 - s.c_prior) * way, *map(np.concatenate, zip(*parts, strict=True)))
 
 

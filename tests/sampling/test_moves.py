@@ -69,7 +69,7 @@ def test_under_overrelaxation_the_work_is_the_change_of_the_whole_action(name):
     """So patches hold all that a move feels, and the moves of a round do not interact."""
     levels = [{"margin": 0, "every": 1, "n_or": 999}, {"margin": 1, "every": 2, "n_or": 999}]
     config, model, moves, field, rng = in_equilibrium(
-        name, levels=levels, hold_levels=levels, theta=0
+        name, levels=levels, n_hold=0, hold_levels=levels, theta=0
     )
     before, places = model.action(field), moves.patchwork.places(rng)
     proposals = [moves.propose(field, place, rng) for place in places]

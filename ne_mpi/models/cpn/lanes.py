@@ -11,7 +11,8 @@ from ne_mpi.kernels.complex import complex_like, conj, multiply_add, norm2, real
 from ne_mpi.kernels.gathers import Indices, gather, scatter
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.memory import align_stack, store
-from ne_mpi.kernels.vectors import ComplexLanes, full_like
+from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
+from ne_mpi.kernels.random import uniform
 from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, sites_at
 from ne_mpi.models.cpn.action import defect_terms, hops_along
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
@@ -45,6 +46,7 @@ def update_site(
     site: int,
     c: float,
     heat_bath: bool,
+    forgets: bool,
     force: np.ndarray,
     random: np.ndarray,
 ) -> None:
@@ -61,7 +63,11 @@ def update_site(
         ff, fz = ff + norm2(F), fz + real_dot(F, spin)
         if heat_bath:
             zz += norm2(spin)
-    a, b = over_heat_bath(ff, fz, zz, theory, False, random) if heat_bath else overrelax(ff, fz)
+    if heat_bath:
+        side = where(uniform(random, ff) < 0.5, 1.0, -1.0) if forgets else full_like(ff, -1.0)
+        a, b = over_heat_bath(ff, fz, zz, side, theory, False, random)
+    else:
+        a, b = overrelax(ff, fz)
     for k in range(theory.N):
         scatter(z, x, k, a * gather(force, _ROW, k) + b * gather(z, x, k))
 
@@ -92,13 +98,14 @@ def sweep_sites(
     margin: int,
     c: float,
     heat_bath: bool,
+    forgets: bool,
     backward: bool,
     force: np.ndarray,
     random: np.ndarray,
 ) -> None:
     align_stack()
     for site in turned(batches_of(plan, margin), backward):
-        update_site(field, plan, theory, site, c, heat_bath, force, random)
+        update_site(field, plan, theory, site, c, heat_bath, forgets, force, random)
     for site in turned(batches_of(plan, margin), not backward):
         if plan.settles[site, 0]:
             refresh_bonds_at(field, plan, theory.N, sites_at(plan, site, HERE)[0])
@@ -116,14 +123,19 @@ def run_sweeps_in_lanes(
     random: np.ndarray,
     defect_action: np.ndarray,
 ) -> None:
-    """`defect_action` gets a row before the first sweep, and one after each."""
+    """`defect_action` gets a row before the first sweep, and one after each.
+
+    The over-heat-bath is so nearly a reflection that reversed sweeps would retrace their way. So
+    in the middle of a move it turns to a random side, and forgets where it came from.
+    """
     align_stack()
     store(defect_action, 0, 0, -2 * theory.N * defect_terms(field, plan))
     for n in range(len(sweeps.c)):
         margin, c, heat_bath = sweeps.margin[n], sweeps.c[n], sweeps.heat_bath[n]
+        forgets = n == (0 if backward else len(sweeps.c) - 1)
         for half in turned(range(2), backward):
             if half == 0:
                 sweep_links(field, plan, theory, margin, c, heat_bath, False, backward, random)
             else:
-                sweep_sites(field, plan, theory, margin, c, heat_bath, backward, force, random)
+                sweep_sites(field, plan, theory, margin, c, heat_bath, forgets, backward, force, random)
         store(defect_action, n + 1, 0, -2 * theory.N * defect_terms(field, plan))

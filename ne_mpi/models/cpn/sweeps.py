@@ -123,7 +123,8 @@ def sweep(
         find_forces(field, plan, batch, True, heat_bath, scratch)
         ff, fz = product(scratch, FF), product(scratch, FZ)
         if heat_bath:
-            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), theory, True, random)
+            far_side = full_like(ff, -1.0)
+            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), far_side, theory, True, random)
         else:
             a, b = overrelax(ff, fz)
         if batch + 1 < batches.stop:  # Work for the CPU while it waits for a and b.

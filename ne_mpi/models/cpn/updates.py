@@ -38,9 +38,9 @@ def overrelax(ff: Lanes, fz: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def over_heat_bath(
-    ff: Lanes, fz: Lanes, zz: Lanes, theory: Theory, patient: bool, random: np.ndarray
+    ff: Lanes, fz: Lanes, zz: Lanes, side: Lanes, theory: Theory, patient: bool, random: np.ndarray
 ) -> tuple[Lanes, Lanes]:
-    """Draw a new angle θ to the force and turn to the far side: z' = F̂ cos θ - ẑ_⊥ sin θ.
+    """Draw a new angle θ to the force and turn to a side, -1 or 1: z' = F̂ cos θ ± ẑ_⊥ sin θ.
 
     z_⊥ is measured from z's true length, so that z' has length 1 and rounding cannot pile up.
     Moves into and out of the tiny cap around F are both refused, which keeps the balance exact.
@@ -49,7 +49,7 @@ def over_heat_bath(
     cosine, sine, missed = polar_angle(theory.g * size, theory.N, patient, random)
     along = fz / size
     across2 = zz - along * along
-    b = where(missed, -1.0, -sine / sqrt(across2))
+    b = side * where(missed, 1.0, sine / sqrt(across2))
     a = (where(missed, along, cosine) - b * along) / size
     moves = (across2 > theory.least_sine2) & (sine * sine > theory.least_sine2)
     return where(moves, a, 0.0), where(moves, b, 1.0)

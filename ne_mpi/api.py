@@ -156,6 +156,7 @@ def tune(
     *,
     workers: int | None = None,
     budget: str | None = None,
+    threads: int = 1,
     **overrides: Any,
 ) -> str | None:
     """Write the cheapest config found for this physics point, and return the prediction as text."""
@@ -163,7 +164,7 @@ def tune(
     from ne_mpi.tuning.launch import launch
 
     nodes = from_python(overrides, "tune()").items("overrides")
-    return launch(config, nodes, Path(output), workers, budget)
+    return launch(config, nodes, Path(output), workers, budget, threads)
 
 
 def import_run(folder: PathLike, output: PathLike, *, N: int | None = None) -> int:

@@ -21,6 +21,16 @@ def add_config(parser: ArgumentParser, what: str) -> None:
     )
 
 
+def add_threads(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--threads",
+        type=int,
+        default=1,
+        metavar="K",
+        help="threads for the sweeps of each rank (default: 1); no result depends on it",
+    )
+
+
 def add_discard(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--discard",

@@ -6,18 +6,12 @@ SIGUSR1, or create the file STOP in the run's folder.
 
 from argparse import ArgumentParser, Namespace
 
-from ne_mpi.cli.options import add_config
+from ne_mpi.cli.options import add_config, add_threads
 
 
 def configure(parser: ArgumentParser) -> None:
     add_config(parser, "a config or campaign file")
-    parser.add_argument(
-        "--threads",
-        type=int,
-        default=1,
-        metavar="K",
-        help="threads for the sweeps of each rank (default: 1); no result depends on it",
-    )
+    add_threads(parser)
     parser.add_argument(
         "--time-limit", metavar="HH:MM:SS", help="stop cleanly before this much wall time"
     )

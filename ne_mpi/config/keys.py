@@ -41,7 +41,7 @@ READERS: dict[str, Reader[Any]] = {
     "beta": real(1e-6, 10_000),
     "theta": real(-10_000, 10_000),
     "L": _lattice,
-    "method": choice("jarzynski", "ptbc", "periodic", "beta", "ncmc"),
+    "method": choice("jarzynski", "ptbc", "periodic", "beta", "ncmc", "auto"),
     "L_d": integer(0, 10**9),
     "n_defects": integer(1, 4096),
     "c_prior": real(0, 0.99),
@@ -106,6 +106,8 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     defaults = {"model": model, **description.defaults}
     if given.get("method") == "ncmc":
         defaults |= description.move_defaults
+        if "protocol" in given:
+            defaults.pop("friction", None)
     if isinstance(given.get("replicas"), tuple):
         defaults["n_replicas"] = len(given["replicas"])
     if len(set(L := given.get("L", ()))) == 1 and len(L) == (description.dimensions or 2):

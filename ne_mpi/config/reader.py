@@ -67,6 +67,8 @@ def _parse_value(key: str, value: str, place: str) -> Node:
 
 def resolve(nodes: Nodes, place: str) -> Config:
     given = with_defaults(read_fields(nodes, READERS))
+    if given.get("method") == "auto":
+        nodes["method"].fail("only `ne-mpi tune` takes the method auto. Run the config it writes.")
     draft = Settings(**{"beta": 0.0, "L": (), **given})
     needed = [key for key in (*describe(draft.model).required, *REQUIRED) if applies(key, draft)]
     if missing := [key for key in needed if key not in given]:

@@ -29,7 +29,7 @@ class Level:
 class Settings:
     """A checked config, with defaults filled in and files that it names read."""
 
-    model: str = "cpn"
+    model: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     N: int = 0
     beta: float

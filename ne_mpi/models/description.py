@@ -10,6 +10,15 @@ from ne_mpi.config.settings import Layer, Level, Settings
 OPTIONAL_KEYS = ("N", "cooling_steps", "gradient_flow")
 """The config keys that only some models have."""
 
+PLANE_MOVES = {
+    "c_prior": 0.08,
+    "friction": (0.89, 0.99, 0.68, 0.37, 0.2, 0.13, 0.1, 0.085, 0.07, 0.06, 0.055),
+    "levels": (Level(0, 1, 0), Level(1, 3, 0), Level(3, 9, 1), Level(6, 45, 9)),
+    "hold_levels": (Level(2, 1, 2), Level(5, 2, 19), Level(11, 8, 99)),
+    "n_or": 1,
+}
+"""Good local moves in two dimensions."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
@@ -17,10 +26,19 @@ class Search:
 
     lengths: tuple[int, ...] = (2, 3, 4, 6, 9, 16)
     """Of the defects."""
+    move_lengths: tuple[int, ...] = (3, 4, 6, 9)
+    most_open: Callable[[int], tuple[int, int]] = lambda width: (width // 4, max(1, width // 10))
+    """The length and number of defects that thermalise a lattice of this width quickly."""
+    updates: float = 0
+    """How many a search needs in all, if five minutes may be too few."""
     links: Callable[[int], float] = lambda volume: volume ** (2 / 3) / 12
     """In all defects together. n defects cost n² in evolutions and save 1 / n in the prior."""
     steps_per_link: int = 64
+    half_open: float = 0.1
+    """A c_prior that saves work, and may still let the charge pass."""
     hierarchy: tuple[Layer, ...] = (Layer(6, 1), Layer(2, 2))
+    swap_hierarchy: tuple[Layer, ...] = (Layer(4, 4), Layer(1, 4))
+    """That of PTBC, which swaps after each region."""
     levels: tuple[tuple[Level, ...], ...] = (
         # Near the defects, heat baths dissipate less than over-relaxation.
         (Level(0, 1, 0), Level(1, 3, 0), Level(3, 12, 1), Level(6, 36, 2), Level(12, 108, 2)),

@@ -75,6 +75,17 @@ class Lattice:
         return covered
 
 
+class RoundedLattice(Lattice):
+    """With one defect, whose regions have no corners. Local moves gain little from those."""
+
+    def box(self, margin: int) -> np.ndarray:
+        (x0, *across), (L0, *sides) = np.indices(self.shape, sparse=True), self.shape
+        distance2 = np.minimum(x0, L0 - 1 - x0) ** 2
+        for x, L in zip(across, sides, strict=True):
+            distance2 = distance2 + np.clip(x + 1 - self._length, 0, L - x) ** 2
+        return self.flatten((distance2 <= margin * (margin + 1)) | (margin == WHOLE))
+
+
 def _corners(settings: Settings, shape: tuple[int, ...]) -> list[np.ndarray]:
     """Where the defects begin. The first is at (L0 - 1, 0, ...).
 

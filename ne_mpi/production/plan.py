@@ -17,7 +17,9 @@ from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.storage import folder, inputs, lock
 from ne_mpi.storage.lock import Part
 
-_COPIES = 7  # A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing.
+# A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing. Of large fields:
+# the chain, an evolution, its work space and one copy.
+_COPIES, _LARGE_COPIES, _LARGE_BYTES = 7, 4, 32 * 2**20
 _INTERPRETER_BYTES = 200 * 2**20
 
 
@@ -121,7 +123,8 @@ def _require_free(path: Path) -> None:
 
 def memory_per_rank(settings: Settings) -> int:
     description = describe(settings.model)
-    fields = _COPIES * max(1, settings.n_replicas) * description.field_bytes(settings)
+    state = max(1, settings.n_replicas) * description.field_bytes(settings)
+    fields = state * (_LARGE_COPIES if state >= _LARGE_BYTES else _COPIES)
     tables = description.table_bytes_per_site * description.volume(settings)
     return fields + tables + _INTERPRETER_BYTES
 
@@ -134,7 +137,8 @@ def require_memory(settings: Settings, ranks_on_node: int) -> None:
         raise SettingError(
             "L",
             f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and "
-            f"there are {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node.",
+            f"there are {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node, "
+            "with more --threads each.",
         )
 
 

@@ -35,7 +35,10 @@ def _try_model(model: Model, settings: Settings, rng: np.random.Generator) -> No
     _require(bool(agrees), "sweep must return what defect_action gives")
     if settings.method == "beta":
         _require(_is_real(model.action(field)), "action must return one real number")
-    if settings.method == "ptbc":
+    if settings.method == "ncmc" and (sweep_back := getattr(model, "sweep_back", None)):
+        after = sweep_back(field, settings.beta, region_updates([WHOLE], 1, 1.0), rng)
+        _require(np.shape(after) == (2,), "sweep_back must return one number for each sweep")
+    if settings.method in ("ptbc", "ncmc"):
         field = model.translate(field, rng)
     found = model.measure(field)
     for name in ("energy", "Q"):

@@ -29,14 +29,17 @@ class Walker:
     """Since the last measurement: the sum of the acceptance probabilities, and the moves."""
 
 
+def hold_length(s: Settings) -> int:
+    return round(_HOLD_SHARE * s.n_step) if isinstance(s.n_hold, str) else s.n_hold
+
+
 def closing_half(settings: Settings) -> Sweeps:
     """From the middle of the hold until just before c = 1.
 
     It begins with a heat bath of the widest level. Or it would just undo the opening half.
     """
     s = settings
-    n_hold = round(_HOLD_SHARE * s.n_step) if isinstance(s.n_hold, str) else s.n_hold
-    held = np.arange((n_hold + 1) // 2)
+    held = np.arange((hold_length(s) + 1) // 2)
     way = np.append(np.zeros(len(held)), progress(s, s.n_step + 1)[1:-1])
     parts = local_sweeps(s.hold_levels, held - 1), local_sweeps(s.levels, np.arange(s.n_step))
     return Sweeps(s.c_prior + (1 - s.c_prior) * way, *map(np.concatenate, zip(*parts, strict=True)))
@@ -56,6 +59,8 @@ def _patchwork_of(settings: Settings, model: Any) -> Patchwork:
 
 class Moves:
     """An update is a round: one plain update of the whole lattice, and as many moves as fit."""
+
+    NOTES = ("acceptance",)
 
     def __init__(self, settings: Settings, model: Model) -> None:
         self._settings, self._model = settings, model
@@ -105,10 +110,11 @@ class Moves:
         return patch, work[: len(place)]
 
     def trial(self, field: Field, rng: np.random.Generator) -> int:
+        self._model.sweep(field, self._settings.beta, self._plain, rng)
         place = self.patchwork.places(rng)[0]
         patch, work = self.propose(field, place, rng)
         self.patchwork.paste(field, patch, place, np.ones(len(work), bool))
-        return len(work) * self.visits_per_move
+        return len(work) * self.visits_per_move + count_visits(self._model, self._plain.margin)
 
     def pack(self, walker: Walker) -> Arrays:
         return self._model.pack(walker.field) | {_TALLY: walker.tally.copy()}

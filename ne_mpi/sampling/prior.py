@@ -10,8 +10,11 @@ from ne_mpi.sampling.schedules import count_visits, region_updates, repeated, up
 
 
 class Prior:
+    NOTES = ()
+    """The names that `sample` records."""
+
     def __init__(self, settings: Settings, model: Model) -> None:
-        self._model, self._n_or = model, settings.n_or
+        self._model, self._n_or, self._margins = model, settings.n_or, settings.margins
         self._beta = settings.beta_prior if settings.method == "beta" else settings.beta
         self._update = update(settings, c=settings.c_prior if settings.has_defect else 1.0)
         self.visits_per_update = count_visits(model, self._update.margin)
@@ -25,7 +28,7 @@ class Prior:
 
     def trial(self, field: Field, rng: np.random.Generator) -> int:
         """A moment of typical work, which loads the kernels. Return its site visits."""
-        sweeps = region_updates([WHOLE], min(self._n_or, 4), 1.0)
+        sweeps = region_updates([WHOLE, *sorted(self._margins)[:1]], min(self._n_or, 4), 1.0)
         self._model.sweep(field, self._beta, sweeps, rng)
         return count_visits(self._model, sweeps.margin)
 

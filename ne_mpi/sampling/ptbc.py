@@ -33,6 +33,8 @@ class Ladder:
 
 
 class Tempering:
+    NOTES = ("replica_c", "swap_rate", "round_trips")
+
     def __init__(self, settings: Settings, model: Model) -> None:
         self._settings, self._model = settings, model
         self._margins = [WHOLE, *unroll(settings.hierarchy)]

@@ -56,18 +56,20 @@ class Sampler:
             self.markov.visits_per_update, self.markov.sweeps_per_update
         )
 
-    def warm_up(self) -> float:
-        """Compile or load every kernel and try the observables. Return the seconds per visit."""
+    def warm_up(self) -> tuple[float, float]:
+        """Compile or load every kernel and try the observables.
+
+        Return the seconds of a site visit and of a measurement, true from the second call on.
+        """
         rng = np.random.default_rng(0)
         field = self.model.start(True, rng)
-        self.markov.trial(field, rng)
         began = core_time()
         visits = self.markov.trial(field, rng)
-        seconds = (core_time() - began) / visits
+        swept = core_time()
         self.model.defect_action(field)
         field = self.model.unpack(self.model.pack(field))
         self._measure(field)
-        return seconds
+        return (swept - began) / visits, core_time() - swept
 
     def begin(self, number: int) -> Chain:
         if self._start is not None:
@@ -130,13 +132,13 @@ class Sampler:
         }
 
     def _measure(self, field: Field) -> Record:
-        keep = "configurations" in self.settings.save
+        keep, notes = "configurations" in self.settings.save, self.markov.NOTES
         arrays = self.model.pack(field) if keep or self._observables else {}
         found = self.model.measure(field)
-        if taken := [name for name in found if not _is_free(name)]:
+        if taken := [name for name in found if name in notes or not _is_free(name)]:
             raise SettingError("model", f"the model may not measure {taken[0]!r}. Rename it.")
         for name, observable in self._observables.items():
-            if name in found or not _is_free(name):
+            if name in found or name in notes or not _is_free(name):
                 raise SettingError("observables", f"the name {name} is taken. Rename the function.")
             found[name] = float(observable(arrays, self.settings))
         return found | {f"configuration/{name}": a for name, a in arrays.items() if keep}

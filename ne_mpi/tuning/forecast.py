@@ -3,7 +3,8 @@
     cost = (evolution + relaxation + measurement) × (1 / ESS + 2 Σ_k ρ(k n_relax)²)
 
 ρ is the autocorrelation of the prior's Q, so ρ² is that of Q². The work is nearly Gaussian, so
-ESS = exp(-Var W), and Var W grows with the number of defects and falls as 1 / n_step.
+ESS = exp(-Var W), and Var W grows with the number of defects and falls as 1 / n_step. Local moves
+and PTBC have no evolution, and an ESS of 1.
 """
 
 from collections.abc import Sequence
@@ -11,72 +12,20 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfc, erfcinv
 
 from ne_mpi.config.settings import Settings
-from ne_mpi.models import build_model
+from ne_mpi.models import build_model, describe
 from ne_mpi.models.protocol import WHOLE
 from ne_mpi.sampling.sampler import Sampler
-from ne_mpi.sampling.schedules import Schedule
-from ne_mpi.tuning.pilots import WORK_BLOCKS, Walk, Works
+from ne_mpi.sampling.schedules import Schedule, count_visits, unroll, update
+from ne_mpi.tuning.motion import Motion
+from ne_mpi.tuning.pilots import WORK_BLOCKS, Findings
 
-_FEWEST_DECAYS = 6
-_FEWEST_JUMPS = 10
-_DRAIN_EXPONENT = 1.3  # Measured from 3 to 9 defects. Diffusion gives 1, and a logarithm.
 _LARGEST_VAR_W = 0.9  # Beyond this, a few weights begin to dominate.
 _THERMALISATION_IN_TAUS = 15
-_LEAST_THERMALISATION = 300
-
-
-class Motion(NamedTuple):
-    """ρ(t) = amplitude × exp(-t / tau), with t in updates of this prior."""
-
-    amplitude: float
-    tau: float
-    Q2: float
-    update_time: float
-    decays: float
-    """How many times tau the walks have lasted."""
-
-    def with_more_defects(self, factor: float) -> "Motion":
-        """Each defect drains its own share of the lattice, and has its own hierarchy."""
-        hierarchy_time = max(self.update_time - 1, 0)
-        update_time = self.update_time + (factor - 1) * hierarchy_time
-        return self._replace(tau=self.tau / factor**_DRAIN_EXPONENT, update_time=update_time)
-
-
-def find_motion(walks: Sequence[Walk], typical_Q2: float | None = None) -> Motion | None:
-    """None if Q is frozen, or too slow for these walks to tell.
-
-    ρ(t) = 1 - ⟨(Q(t) - Q(0))²⟩ / 2⟨Q²⟩. Most of its noise comes from ⟨Q²⟩, which all priors nearly
-    share. So the typical value takes the place of this prior's own wherever the two agree.
-    """
-    series = [np.rint(walk.charges) for walk in walks if len(walk.charges) >= 20]
-    if sum(np.count_nonzero(np.diff(q)) for q in series) < _FEWEST_JUMPS:
-        return None
-    Q = np.concatenate(series)
-    Q2 = float(np.mean(Q**2))  # About zero: a chain that flickers around one sector is frozen too.
-    amplitude, decay = _fit_decay(series, Q2, down_to=0.5)
-    decays = len(Q) * (1 - decay)
-    if decays < _FEWEST_DECAYS or Q.min() * Q.max() >= 0:
-        return None
-    if typical_Q2 and abs(np.log(Q2 / typical_Q2)) < 3 * np.sqrt(2 / decays):
-        amplitude, decay = _fit_decay(series, typical_Q2, down_to=0.7)  # Short lags are sharpest.
-    interval = np.mean([walk.interval for walk in walks])
-    update_time = float(np.median([walk.update_time for walk in walks]))
-    return Motion(amplitude, -interval / np.log(min(decay, 0.999)), Q2, update_time, decays)
-
-
-def _fit_decay(series: Sequence[np.ndarray], Q2: float, down_to: float) -> tuple[float, float]:
-    """ρ(k) = amplitude × decay^k, from the lags until it has fallen to a part of ρ(1)."""
-    rho: list[float] = []
-    longest = min(map(len, series)) // 4
-    while len(rho) < 2 or (rho[-1] > down_to * rho[0] > 0 and len(rho) < longest):
-        lag = len(rho) + 1
-        steps = np.concatenate([q[lag:] - q[:-lag] for q in series])
-        rho.append(1 - float(np.mean(steps**2)) / (2 * Q2))
-    first = max(rho[0], 0.02)
-    decay = max(first, sum(rho[1:]) / sum(rho[:-1]) if first > 0.2 else 0)
-    return first / decay, decay
+_LEAST_THERMALISATION, _LEAST_ROUNDS = 300, 50
+_OPEN_SHARE = 0.3  # Of the replicas in a tuned ladder, about so many let charge pass.
 
 
 @dataclass(frozen=True)
@@ -89,9 +38,9 @@ class Dissipation:
     block_variances: np.ndarray
 
     @classmethod
-    def of(cls, settings: Settings, pilots: Sequence[Works]) -> "Dissipation":
-        work = np.concatenate([pilot.work for pilot in pilots])
-        time = float(np.median([pilot.evolution_time for pilot in pilots]))
+    def of(cls, settings: Settings, pilots: Sequence[Findings]) -> "Dissipation":
+        work = np.concatenate([pilot["work"] for pilot in pilots])
+        time = float(np.median([pilot["time"] for pilot in pilots]))
         return cls(settings, float(work.sum(axis=1).var(ddof=1)), time, work.var(axis=0))
 
     def friction(self, c_prior: float) -> np.ndarray:
@@ -144,3 +93,53 @@ def cheapest(motion: Motion, dissipation: Dissipation, measurement_time: float) 
     n_therm = max(_LEAST_THERMALISATION, int(round(_THERMALISATION_IN_TAUS * motion.tau, -2)))
     chosen = replace(settings, n_step=int(n_step[i, 0]), n_relax=int(n_relax[j]), n_therm=n_therm)
     return Forecast(chosen, float(ess[i, 0]), float(evolutions[i, j]), float(time[i, j]))
+
+
+def cheapest_moves(settings: Settings, motion: Motion, measurement_time: float) -> Forecast:
+    """Choose n_relax."""
+    n_relax = np.ceil(motion.tau * np.geomspace(0.03, 3, 60))
+    q = np.exp(-2 * n_relax / motion.tau)
+    measurements = 1 + 2 * motion.amplitude**2 * q / (1 - q)
+    time = measurements * (motion.update_time * n_relax + measurement_time)
+    j, n_therm = time.argmin(), max(_LEAST_ROUNDS, round(_THERMALISATION_IN_TAUS * motion.tau))
+    chosen = replace(settings, n_relax=int(n_relax[j]), n_therm=n_therm)
+    return Forecast(chosen, 1.0, float(measurements[j]), float(time[j]))
+
+
+class Ladder(NamedTuple):
+    """What the replicas of PTBC were found to do."""
+
+    settings: Settings
+    length: float
+    """Neighbours swap with the chance erfc(length / (n_replicas - 1))."""
+    replica_time: float
+
+    @classmethod
+    def of(cls, settings: Settings, notes: Sequence[Findings]) -> "Ladder":
+        rates = np.clip(np.mean([own["swap_rate"] for own in notes], axis=0), 1e-3, 1)
+        time = np.median([own["update_time"] for own in notes]) / settings.n_replicas
+        return cls(settings, float(erfcinv(rates).sum()), float(time))
+
+    def scaled_to(self, settings: Settings) -> "Ladder":
+        """The length grows as the root of the number of links in all defects."""
+        both, per_defect = (settings, self.settings), describe(settings.model).defect_links
+        new, old = (s.n_defects * per_defect(s) for s in both)
+        visits, own = (count_visits(build_model(s), update(s, 1).margin) for s in both)
+        return Ladder(settings, self.length * (new / old) ** 0.5, self.replica_time * visits / own)
+
+
+def cheapest_tempering(motion: Motion, ladder: Ladder, measurement_time: float) -> Forecast:
+    """Choose n_replicas. A new Q takes both a field that has lost its own, and a round trip.
+
+    The rate of round trips is that of Syed et al., arXiv:1905.02939.
+    """
+    n = np.arange(3, 1025)
+    accepted = np.maximum(erfc(ladder.length / (n - 1)), 1e-9)
+    swap_rounds = 1 + len(list(unroll(ladder.settings.hierarchy)))
+    trip = 1 + (1 + (n - 1) * (1 - accepted) / accepted) / swap_rounds
+    measurements = np.hypot(trip, motion.tau / (_OPEN_SHARE * n))
+    time = measurements * (n * ladder.replica_time + measurement_time)
+    j = time.argmin()
+    n_therm = max(_LEAST_THERMALISATION, round(5 * motion.tau / _OPEN_SHARE))
+    chosen = replace(ladder.settings, n_replicas=int(n[j]), n_relax=1, n_therm=n_therm)
+    return Forecast(chosen, 1.0, float(measurements[j]), float(time[j]))

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 from ne_mpi.config.document import Node, from_python
@@ -12,61 +13,90 @@ from ne_mpi.config.reader import Config, Nodes, Source, open_source, resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import duration, read_fields
 from ne_mpi.config.writer import write_config
-from ne_mpi.errors import InputError
+from ne_mpi.errors import InputError, SettingError
+from ne_mpi.models import describe
 from ne_mpi.models.protocol import WHOLE
-from ne_mpi.parallel.team import Team, with_team
+from ne_mpi.parallel.calls import Team
+from ne_mpi.parallel.team import with_team
 from ne_mpi.production.plan import require_memory
 from ne_mpi.production.simulation import build_sampler
-from ne_mpi.tuning.pilots import Bench, seconds_of, time_ratio
-from ne_mpi.tuning.search import Search, describe_prior
+from ne_mpi.production.user_code import try_user_code
+from ne_mpi.tuning.journal import Journal
+from ne_mpi.tuning.methods import SEARCHES, cheapest_of
+from ne_mpi.tuning.pilots import Bench, Findings, seconds_of, time_ratio
+from ne_mpi.tuning.priors import Priors
+from ne_mpi.tuning.race import Frozen, Race
+from ne_mpi.tuning.tempering import TRIAL_REPLICAS
 
 _CHOSEN = (
-    *("L_d", "n_defects", "c_prior", "n_step", "schedule", "levels", "protocol", "friction"),
+    *("method", "L_d", "n_defects", "c_prior", "n_step", "schedule", "levels", "protocol"),
+    *("friction", "n_hold", "hold_levels", "n_replicas", "replicas"),
     *("n_relax", "n_or", "hierarchy", "precision", "n_therm"),
 )
-_SHORTEST_BUDGET, _LONGEST_BUDGET, _SECONDS_PER_SITE = 30.0, 300.0, 0.03
+_SHORTEST_BUDGET, _USUAL_BUDGET, _SECONDS_PER_SITE = 30.0, 300.0, 0.03
+_MOST_SHARING = 8  # Ranks. More would make the walks too short.
 _SINGLE_MUST_GAIN = 1.1
 log = logging.getLogger(__name__)
 
 
 def launch(
-    source: Source, overrides: Nodes, output: Path, workers: int | None, budget: str | None
+    source: Source,
+    overrides: Nodes,
+    output: Path,
+    workers: int | None,
+    budget: str | None,
+    threads: int = 1,
 ) -> str | None:
     def lead(team: Team) -> str:
         began = time.monotonic()
-        config = _physics_point(source, overrides, output)
+        config, method = _physics_point(source, overrides, output)
         limit = None if budget is None else duration("the budget", Node(str(budget), "--budget"))
+        journal = Journal(output.with_name(f"{output.name}.pilots"), config.settings)
         with config.blaming():
-            require_memory(config.settings, team.ranks_on_node)
-            build_sampler(config.settings).warm_up()
-        bench = _in_best_precision(config.settings)
-        volume = bench.model.sites(WHOLE)
-        seconds = limit or min(max(_SECONDS_PER_SITE * volume, _SHORTEST_BUDGET), _LONGEST_BUDGET)
-        log.info("Pilot runs for %.0f s on %d rank(s).", seconds, team.size)
-        # A first compile may not take more than half of a short budget.
-        deadline = max(began + 0.96 * seconds, time.monotonic() + seconds / 2)
-        search = Search(team, deadline, time_ratio(bench.charge, bench.plain_update))
-        best = search.run(bench.settings, volume)
-        unit = sorted(seconds_of(bench.plain_update) for _ in range(9))[4]
+            methods = _usable_methods(config.settings, method, team.ranks_on_node)
+        terms = journal.terms = journal.terms or _terms(config.settings, method, team.size, limit)
+        if (terms["method"], terms["budget"]) != (method, limit or terms["budget"]):
+            raise InputError(
+                f"{journal.folder}: holds an unfinished search for {terms['method']}, with a "
+                f"budget of {_clock(terms['budget'])}. Ask for the same, or remove the folder."
+            )
+        if not journal.legs:  # A first compile may not take more than half of a short budget.
+            left = 0.96 * terms["budget"] - (time.monotonic() - began)
+            terms["racing"] = max(left, terms["budget"] / 2)
+        log.info(
+            "Pilot runs for %s on %d rank(s). If they are stopped, the same command goes on.",
+            _clock(terms["budget"] - sum(leg.seconds for leg in journal.legs)),
+            team.size,
+        )
+        race = Race(team, terms["racing"], terms["measuring"], journal)
+        point = replace(config.settings, precision=terms["precision"])
+        try:
+            best = cheapest_of(methods, Priors(race, point, int(terms["volume"])))
+        except Frozen:
+            journal.remove()
+            raise
         s = best.settings
         summary = (
-            f"Chosen: {describe_prior(s)}, n_relax = {s.n_relax};\n"
-            f"a {s.schedule} schedule with n_step = {s.n_step}; {s.precision} precision.\n"
+            f"Chosen: method {s.method}, n_relax = {s.n_relax}, {s.precision} precision;\n"
+            f"{SEARCHES[s.method].label(s)}.\n"
             f"Predicted: ESS {best.ess:.2f}. An independent Q² costs {best.evolutions:.1f} "
-            f"evolutions,\n{best.updates():.0f} updates or {best.time * unit:.2g} core seconds."
+            f"measurements,\n{best.updates():.0f} updates or {best.time * terms['unit']:.2g} core "
+            "seconds."
         )
         write_config(s, output, f"Written by ne-mpi tune.\n{summary}")
+        journal.remove()
         return summary
 
-    return with_team(workers, lead)
+    return with_team(workers, lead, threads)
 
 
-def _physics_point(source: Source, overrides: Nodes, output: Path) -> Config:
-    """The user's keys, with defaults in place of those that the search chooses."""
+def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Config, str]:
+    """The user's keys, with defaults in place of those that the search chooses, and the method."""
     nodes, place = open_source(source)
     nodes |= overrides
-    if read_fields(nodes, READERS).get("method", "jarzynski") != "jarzynski":
-        nodes["method"].fail("tune chooses settings for the method jarzynski. Remove this line.")
+    method = read_fields(nodes, READERS).get("method", "jarzynski")
+    if method not in (*SEARCHES, "auto"):
+        nodes["method"].fail(f"{method} has nothing to tune. Choose {', '.join(SEARCHES)} or auto.")
     folder = next(parent for parent in output.absolute().parents if parent.exists())
     if output.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{output}: cannot be written. Choose another file.")
@@ -75,13 +105,44 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> Config:
     defaults = {"L_d": 1, "n_step": 1, "n_relax": 1, "n_therm": 0}
     defaults |= {"n_ev": 2000, "seed": 1}
     filled = from_python({**defaults, "output": f"runs/{output.stem}"}, place).items("")
-    return resolve(filled | {key: node for key, node in nodes.items() if key not in _CHOSEN}, place)
+    config = resolve(filled | {key: n for key, n in nodes.items() if key not in _CHOSEN}, place)
+    return replace(config, nodes=nodes | config.nodes), method
 
 
-def _in_best_precision(settings: Settings) -> Bench:
-    double, single = (Bench(replace(settings, precision=p)) for p in ("double", "single"))
-    for bench in (double, single):
-        bench.plain_update()
-        bench.charge()
-    gain = time_ratio(double.plain_update, single.plain_update)
-    return single if gain >= _SINGLE_MUST_GAIN else double
+def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[str]:
+    """`auto` leaves out those that a user's model cannot do, or that the memory cannot hold."""
+    usable, refusals = [], []
+    for method in SEARCHES if wanted == "auto" else [wanted]:
+        trial = replace(point, method=method, n_replicas=TRIAL_REPLICAS * (method == "ptbc"))
+        try:
+            require_memory(trial, ranks_on_node)
+            try_user_code(trial)
+            build_sampler(trial)
+            usable.append(method)
+        except SettingError as error:
+            refusals.append(error)
+    if not usable:
+        raise refusals[0]
+    return usable
+
+
+def _terms(point: Settings, method: str, ranks: int, budget: float | None) -> Findings:
+    """The precision, the time of an update and of a measurement in it, and the budget."""
+    build_sampler(point).warm_up()
+    double, single = (Bench(replace(point, precision=p)) for p in ("double", "single"))
+    single.plain_update()
+    is_faster = time_ratio(double.plain_update, single.plain_update) >= _SINGLE_MUST_GAIN
+    bench = single if is_faster else double
+    bench.charge()
+    volume, unit = bench.model.sites(WHOLE), min(seconds_of(bench.plain_update) for _ in range(3))
+    needed = describe(point.model).search.updates * unit / min(ranks, _MOST_SHARING)
+    if budget and budget < needed / 2:
+        log.warning("This point needs a budget of about %s, so expect less.", _clock(needed))
+    usual = max(min(_SECONDS_PER_SITE * volume, _USUAL_BUDGET), _SHORTEST_BUDGET, needed)
+    found = {"method": method, "budget": budget or usual, "precision": bench.settings.precision}
+    measuring = time_ratio(bench.charge, bench.plain_update)
+    return found | {"volume": volume, "unit": unit, "measuring": measuring}
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=max(0, round(seconds))))

@@ -1,4 +1,4 @@
-"""The short runs that ranks do for the search.
+"""The short runs that ranks do for the search. Each returns named arrays, which can be stored.
 
 Times are in units of one plain update of the whole lattice, measured in turn with it. So the
 comparison of two candidates survives a machine whose speed wavers.
@@ -7,7 +7,7 @@ comparison of two candidates survives a machine whose speed wavers.
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from ne_mpi.config.settings import Settings
 from ne_mpi.models import build_model
 from ne_mpi.models.protocol import WHOLE, Arrays
 from ne_mpi.parallel.stopping import signalled
-from ne_mpi.sampling.evolution import DefectEvolution
-from ne_mpi.sampling.prior import Prior
+from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.sampling.schedules import region_updates
 
 WORK_BLOCKS = 10
-_UPDATES_PER_MEASUREMENT = 3  # In time. Measuring more often would eat the budget.
-_FEWEST_EVOLUTIONS = 8
+_UPDATES_PER_MEASUREMENT = 2  # In time. Measuring more often would eat the budget.
+_FEWEST_EVOLUTIONS, _FEWEST_UPDATES = 8, 4
+
+Findings: TypeAlias = dict[str, Any]
 
 
 class Task(NamedTuple):
@@ -31,25 +32,12 @@ class Task(NamedTuple):
     number: int
 
 
-class Walk(NamedTuple):
-    """Q of a prior, after every so many updates."""
-
-    charges: np.ndarray
-    interval: int
-    update_time: float
-    end: Arrays
-    """The late field with the largest |Q|. A frozen prior that starts there gives itself away."""
-
-
-class Works(NamedTuple):
-    """[evolution, block of steps]"""
-
-    work: np.ndarray
-    evolution_time: float
+Pilot: TypeAlias = Callable[[Task], tuple[Findings, Arrays | None]]
+"""It also returns a field from which others may start, if it has one."""
 
 
 def time_ratio(action: Callable[[], object], unit: Callable[[], object]) -> float:
-    return float(np.median([seconds_of(action) / seconds_of(unit) for _ in range(5)]))
+    return float(np.median([seconds_of(action) / seconds_of(unit) for _ in range(3)]))
 
 
 def seconds_of(action: Callable[[], object]) -> float:
@@ -59,56 +47,78 @@ def seconds_of(action: Callable[[], object]) -> float:
 
 
 class Bench:
-    """A field, and the things that can be done to it."""
+    """A chain, and the things that can be done to it."""
 
     def __init__(self, settings: Settings, start: Arrays | None = None, number: int = 0) -> None:
         self.settings, self.model = settings, build_model(settings)
-        self.rng = np.random.default_rng([settings.seed, number])
-        self.field = self.model.unpack(start) if start else self.model.start(True, self.rng)
-        self._prior = Prior(settings, self.model)
-        self._plain = region_updates([WHOLE], 4, settings.c_prior)
+        self.sampler = Sampler(settings, self.model)
+        self.rng, self.updates = np.random.default_rng([settings.seed, number]), 0
+        self._spare = self.model.unpack(start) if start else self.model.start(True, self.rng)
+        self._chain = self.sampler.markov.begin(self.model.unpack(self.model.pack(self._spare)))
 
     def plain_update(self) -> None:
-        self.model.sweep(self.field, self.settings.beta, self._plain, self.rng)
+        self.model.sweep(self._spare, self.settings.beta, region_updates([WHOLE], 4, 1), self.rng)
 
-    def advance(self, updates: int = 1) -> None:
-        self._prior.advance(self.field, range(updates), self.rng)
+    def advance(self, count: int = 1) -> None:
+        updates = range(self.updates, self.updates + count)
+        self.sampler.markov.advance(self._chain, updates, self.rng)
+        self.updates += count
 
-    def copy(self) -> object:
-        return self.model.unpack(self.model.pack(self.field))
+    def sample(self) -> tuple[Any, dict[str, Any]]:
+        """A copy of the field, and the method's notes."""
+        return self.sampler.markov.sample(self.sampler.markov.pack(self._chain))
 
     def charge(self) -> float:
-        return float(self.model.measure(self.copy())["Q"])
+        return float(self.model.measure(self.sample()[0])["Q"])
 
 
-def walk(task: Task) -> Walk:
+def walk(task: Task) -> tuple[Findings, Arrays]:
+    """Q after every `interval` updates.
+
+    The field is the late one with the largest |Q|. A frozen chain that starts there gives itself
+    away.
+    """
     deadline = time.monotonic() + task.seconds
     # Without θ, Q is symmetric about zero and moves at much the same pace.
-    bench = Bench(replace(task.settings, theta=0.0), task.start, task.number)
+    plain = replace(task.settings, theta=0.0, gradient_flow=0.0, save=())
+    bench = Bench(plain, task.start, task.number)
     update_time = time_ratio(bench.advance, bench.plain_update)
-    interval = max(1, round(_UPDATES_PER_MEASUREMENT * time_ratio(bench.charge, bench.advance)))
+    measuring = time_ratio(bench.charge, bench.plain_update)
+    interval = max(1, round(_UPDATES_PER_MEASUREMENT * measuring / update_time))
     bench.advance(interval)  # Heal the place of any earlier defect.
-    charges, farthest, end = [], -1.0, bench.model.pack(bench.field)
+    charges, farthest, end = [], -1.0, bench.model.pack(bench.sample()[0])
     while (left := deadline - time.monotonic()) > 0 and not signalled():
         bench.advance(interval)
         charges.append(bench.charge())
         if left < task.seconds / 3 and abs(charges[-1]) > farthest:
-            farthest, end = abs(charges[-1]), bench.model.pack(bench.field)
-    return Walk(np.array(charges), interval, update_time, end)
+            farthest, end = abs(charges[-1]), bench.model.pack(bench.sample()[0])
+    return {"charges": np.array(charges), "interval": interval, "update_time": update_time}, end
 
 
-def evolve(task: Task) -> Works:
-    """The work depends on the fields near the defects, and two updates renew those."""
+def evolve(task: Task) -> tuple[Findings, None]:
+    """work[evolution, block of steps]. It depends on the fields near the defects alone."""
     deadline = time.monotonic() + task.seconds
     bench = Bench(task.settings, task.start, task.number)
-    evolution = DefectEvolution(task.settings, bench.model)
     works: list[list[float]] = []
     times = []
+    bench.advance(2)
     while (time.monotonic() < deadline or len(works) < _FEWEST_EVOLUTIONS) and not signalled():
         bench.advance()
-        unit, field = seconds_of(bench.plain_update), bench.copy()
+        unit, field = seconds_of(bench.plain_update), bench.sample()[0]
         began = time.perf_counter()
-        steps = np.concatenate(list(evolution.run(field, bench.rng)))
+        steps = np.concatenate(list(bench.sampler.evolution.run(field, bench.rng)))
         times.append((time.perf_counter() - began) / unit)
         works.append([block.sum() for block in np.array_split(steps, WORK_BLOCKS)])
-    return Works(np.array(works), float(np.median(times or [1])))
+    work = np.reshape(works, (-1, WORK_BLOCKS))
+    return {"work": work, "time": float(np.median(times or [1]))}, None
+
+
+def take_notes(task: Task) -> tuple[Findings, None]:
+    """What the method records of itself, such as its acceptance, after a short thermalisation."""
+    deadline = time.monotonic() + task.seconds
+    bench = Bench(replace(task.settings, n_relax=10**9), task.start, task.number)
+    update_time = time_ratio(bench.advance, bench.plain_update)
+    least = task.settings.n_therm + _FEWEST_UPDATES
+    while (time.monotonic() < deadline or bench.updates < least) and not signalled():
+        bench.advance()
+    return {"update_time": update_time, **bench.sample()[1]}, None

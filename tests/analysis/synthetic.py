@@ -37,7 +37,9 @@ def as_run(data, seed=0, **changes):
     data = data | {"chain": chain, "index": index}
     flat = {name: a.reshape(-1, *a.shape[2:]) for name, a in data.items()}
     keys = {"N": 4, "beta": 1, "L": (10, 10), "L_d": 2, "n_step": 1, "hierarchy": (), "seed": seed}
-    settings = Settings(**keys | {"n_ev": chain.size, "chains": len(chain)} | changes)
+    settings = Settings(
+        **{"model": "cpn"} | keys | {"n_ev": chain.size, "chains": len(chain)} | changes
+    )
     costs = {"volume": 100, "visits": 500, "prior_visits": 500, "seconds": 1, "prior_seconds": 1}
     flat = {name: np.full(chain.size, cost) for name, cost in costs.items()} | flat
     return StoredRun(Path(f"run{seed}"), settings, False, flat, {}, {})

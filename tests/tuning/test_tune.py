@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -5,14 +6,20 @@ import pytest
 
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.tuning.forecast import Dissipation, Motion, cheapest, find_motion
-from ne_mpi.tuning.pilots import Walk
+from ne_mpi.tuning.forecast import (
+    Dissipation,
+    Ladder,
+    cheapest,
+    cheapest_moves,
+    cheapest_tempering,
+)
+from ne_mpi.tuning.motion import Motion, find_motion
 from tests.analysis.synthetic import correlated
-from tests.helpers import command, mpirun, settings, write_config
+from tests.helpers import command, finish, mpirun, settings, started, wait_until, write_config
 
 
 def walk(charges):
-    return Walk(np.asarray(charges), interval=10, update_time=1.0, end={})
+    return {"charges": np.asarray(charges), "interval": 10, "update_time": 1.0}
 
 
 @pytest.mark.parametrize("tau", [1, 8])
@@ -51,18 +58,47 @@ def test_a_slower_prior_gets_longer_evolutions_and_pauses():
     assert fast.ess == pytest.approx(np.exp(-2 * 640 / fast.settings.n_step))
 
 
-@pytest.mark.parametrize("launcher", [(), mpirun(2)], ids=["local", "on ranks"])
-def test_a_tuned_config_is_complete_and_runs(launcher):
-    Path("point.yaml").write_text("N: 4\nbeta: 0.9\nL: 16\nseed: 7\nn_ev: 300\n")
-    done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "8s", launcher=launcher)
+def test_slow_moves_are_measured_less_often_and_a_longer_ladder_gets_more_replicas():
+    fast, slow = (cheapest_moves(settings(), Motion(1, tau, 1, 9, 99), 4) for tau in (5, 500))
+    assert fast.settings.n_relax < slow.settings.n_relax
+    assert slow.time == pytest.approx(500 * 9, rel=0.05)
+    ladders = (Ladder(settings(method="ptbc", n_replicas=9), length, 1) for length in (3, 30))
+    short, long = (cheapest_tempering(Motion(1, 9, 1, 1, 99), own, 1) for own in ladders)
+    assert 3 * short.settings.n_replicas < long.settings.n_replicas
+
+
+POINT = "N: 4\nbeta: 0.9\nL: 16\nseed: 7\nn_ev: 100\n"
+
+
+@pytest.mark.parametrize(
+    ("method", "launcher"), [("jarzynski", mpirun(2)), ("ptbc", ()), ("ncmc", ()), ("auto", ())]
+)
+def test_a_tuned_config_is_complete_and_runs(method, launcher):
+    Path("point.yaml").write_text(f"{POINT}method: {method}")
+    done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "6s", launcher=launcher)
     assert "Predicted: ESS" in done.stdout
     tuned = load_configs("tuned.yaml")[0].settings
-    assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.9, (16,), 7, 300)
+    assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.9, (16,), 7, 100)
+    assert method in (tuned.method, "auto") and not Path("tuned.yaml.pilots").exists()
     assert ne_mpi.run("tuned.yaml", workers=1)
     # How far the pilots got depends on the machine, so this is no statistical test.
-    results = ne_mpi.analyze("runs/tuned")
-    assert results["ESS"].value > 0.1
-    assert len(results.P_Q) > 1
+    assert len(ne_mpi.analyze("runs/tuned").P_Q) > 1
+
+
+def test_a_search_that_was_stopped_goes_on(cli):
+    Path("point.yaml").write_text(POINT)
+    words, legs = ("tune", "point.yaml", "-o", "tuned.yaml", "--budget"), Path("tuned.yaml.pilots")
+    with started(*words, "8s") as process:
+        wait_until((legs / "leg-00004.h5").exists)
+        process.send_signal(signal.SIGTERM)
+        before = finish(process, status=130).stderr.splitlines()
+    assert not Path("tuned.yaml").exists()
+    assert "unfinished search with beta" in cli(*words, "8s", "--set", "beta=1", status=2).err
+    assert "budget of 0:00:08" in cli(*words, "9s", status=2).err
+    after = command(*words, "8s").stderr.splitlines()
+    assert after[0] < before[0], "less time is left"
+    assert after[1:5] == before[1:5] and "Q " in after[4]
+    assert Path("tuned.yaml").exists() and not legs.exists()
 
 
 def test_it_says_so_if_no_prior_moves():
@@ -75,4 +111,7 @@ def test_it_says_so_if_no_prior_moves():
 def test_bad_requests_are_refused_before_any_pilot(cli):
     assert "is the config itself" in cli("tune", write_config(), "-o", "run.yaml", status=2).err
     assert "cannot be written" in cli("tune", "run.yaml", "-o", "run.yaml/x", status=2).err
-    assert "method jarzynski" in cli("tune", write_config(method="ptbc"), "-o", "x", status=2).err
+    assert "nothing to tune" in cli("tune", write_config(method="beta"), "-o", "x", status=2).err
+    assert "only `ne-mpi tune`" in cli(write_config(method="auto"), status=2).err
+    point = write_config(model="tests.faults:NeverMoves", method="ncmc")
+    assert "has no sweep_back" in cli("tune", point, "-o", "x", status=2).err

@@ -11,8 +11,8 @@ from ne_mpi.kernels.complex import complex_like, conj, multiply_add, norm2, real
 from ne_mpi.kernels.gathers import Indices, gather, scatter
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.memory import align_stack, store
-from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
 from ne_mpi.kernels.random import uniform
+from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
 from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, sites_at
 from ne_mpi.models.cpn.action import defect_terms, hops_along
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
@@ -137,5 +137,7 @@ def run_sweeps_in_lanes(
             if half == 0:
                 sweep_links(field, plan, theory, margin, c, heat_bath, False, backward, random)
             else:
-                sweep_sites(field, plan, theory, margin, c, heat_bath, forgets, backward, force, random)
+                sweep_sites(
+                    field, plan, theory, margin, c, heat_bath, forgets, backward, force, random
+                )
         store(defect_action, n + 1, 0, -2 * theory.N * defect_terms(field, plan))

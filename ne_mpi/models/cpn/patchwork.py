@@ -11,7 +11,7 @@ from ne_mpi.models.batches import Plan, make_plan
 from ne_mpi.models.cpn.field import Field, refresh_bonds
 from ne_mpi.models.cpn.lanes import run_sweeps_in_lanes
 from ne_mpi.models.cpn.updates import Theory
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.lattice import Lattice, RoundedLattice
 from ne_mpi.models.patches import Patches, full_vectors
 from ne_mpi.models.protocol import Sweeps
 
@@ -22,7 +22,7 @@ class LanePatchwork:
         self._real = real_type(settings.precision)
         self._width = width_of(self._real)
         self._patches = Patches(settings, lattice, max(1, *settings.margins), rim=2)
-        self._lattice = Lattice(self._patches.settings)
+        self._lattice = RoundedLattice(self._patches.settings)
         self._plan = make_plan(self._lattice, settings.margins, 1)
         self._run_sweeps, self._refresh_bonds = Kernel(run_sweeps_in_lanes), Kernel(refresh_bonds)
         self.count = full_vectors(self._patches.count)

@@ -1,5 +1,7 @@
 """What a run would need, from a moment of timing on this machine."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ne_mpi.config.settings import Settings
@@ -18,7 +20,7 @@ def describe(plan: Plan, ranks: int) -> tuple[str, float]:
     s, costs, model = plan.settings, plan.costs, plan.sampler.model
     chains = min(int(s.chains), s.n_ev)
     hours_per_visit, measuring = np.min([plan.sampler.warm_up() for _ in range(2)], axis=0) / 3600
-    costs = costs._replace(evolution=costs.evolution + measuring / hours_per_visit)
+    costs = replace(costs, evolution=costs.evolution + measuring / hours_per_visit)
     total = costs.total(chains, s.n_ev)
     field = sum(a.nbytes for a in model.pack(model.start(True, np.random.default_rng(0))).values())
     extras = {"configurations": field, "work": 8 * s.n_step, "cooling": 56 * (s.cooling_steps + 1)}

@@ -7,7 +7,7 @@ import pytest
 import ne_mpi
 from tests.helpers import ENDLESS, command, exported, finish, undisturbed, write_config
 from tests.parallel.hosts import several_hosts
-from tests.parallel.test_silence import assert_whole, troubled
+from tests.parallel.test_silence import assert_all_gone, assert_whole, troubled
 
 pytestmark = pytest.mark.cluster
 
@@ -57,3 +57,12 @@ def test_a_long_call_on_another_host_is_no_silence(hosts):
         assert "silent" not in finish(job).stderr
     assert len(list(Path().glob("obeyed-*"))) == 2
     assert_whole()
+
+
+def test_other_hosts_end_the_job_when_rank_0_stops(hosts):
+    with troubled(hosts.launcher(1, 2, 2), ranks=5, env={"NE_MPI_PATIENCE": "5"}) as (job, ranks):
+        ranks[0].suspend()
+        done = finish(job, None, timeout=60)
+        assert_all_gone(ranks)
+    assert done.returncode != 0
+    assert f"rank 0 (process {ranks[0].pid} on host0) has been silent" in done.stderr

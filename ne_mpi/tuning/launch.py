@@ -60,6 +60,9 @@ def launch(
                 f"{journal.folder}: holds an unfinished search for {terms['method']}, with a "
                 f"budget of {_clock(terms['budget'])}. Ask for the same, or remove the folder."
             )
+        point = replace(config.settings, precision=terms["precision"])
+        for name in methods:  # Or the first pilot would spend its time compiling.
+            build_sampler(_trial(point, name)).warm_up()
         if not journal.legs:  # A first compile may not take more than half of a short budget.
             left = 0.96 * terms["budget"] - (time.monotonic() - began)
             terms["racing"] = max(left, terms["budget"] / 2)
@@ -69,7 +72,6 @@ def launch(
             team.size,
         )
         race = Race(team, terms["racing"], terms["measuring"], journal)
-        point = replace(config.settings, precision=terms["precision"])
         try:
             best = cheapest_of(methods, Priors(race, point, int(terms["volume"])))
         except Frozen:
@@ -113,7 +115,7 @@ def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[st
     """`auto` leaves out those that a user's model cannot do, or that the memory cannot hold."""
     usable, refusals = [], []
     for method in SEARCHES if wanted == "auto" else [wanted]:
-        trial = replace(point, method=method, n_replicas=TRIAL_REPLICAS * (method == "ptbc"))
+        trial = _trial(point, method)
         try:
             require_memory(trial, ranks_on_node)
             try_user_code(trial)
@@ -124,6 +126,10 @@ def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[st
     if not usable:
         raise refusals[0]
     return usable
+
+
+def _trial(point: Settings, method: str) -> Settings:
+    return replace(point, method=method, n_replicas=TRIAL_REPLICAS * (method == "ptbc"))
 
 
 def _terms(point: Settings, method: str, ranks: int, budget: float | None) -> Findings:

@@ -97,11 +97,9 @@ class Race:
             for runner in self._runners:
                 runner.motion = find_motion(runner.walks, typical)
         for runner in runners:
-            motion, unit = (
-                runner.motion,
-                "rounds" if runner.settings.method == "ncmc" else "updates",
-            )
-            pace = f"decays in about {motion.tau:.0f} {unit}" if motion else "is frozen or slow"
+            motion = runner.motion
+            unit = "rounds" if runner.settings.method == "ncmc" else "updates"
+            pace = f"decays in about {motion.tau:.1f} {unit}" if motion else "is frozen or slow"
             log.info("%s: Q %s.", runner.label, pace)
 
 

@@ -48,7 +48,7 @@ def main(args: Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for n_ev in (20, 200):
-            _, megabytes = _run("tuned_n21", folder / str(n_ev), n_ev)
+            _, megabytes = _run("tuned_n21_evolutions", folder / str(n_ev), n_ev)
             print(f"  running {n_ev} evolutions: {megabytes:.0f} MB in the largest rank")
         for n_ev in (10_000, 100_000, 1_000_000):
             writes = _write_long_run(folder / "200", folder / str(n_ev), n_ev)

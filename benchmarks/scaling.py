@@ -13,7 +13,7 @@ from tests.helpers import mpirun
 
 _CASES = {
     "global": ("paper_n21", "n_step=100", "n_relax=5", "n_ev=80"),
-    "local": ("tuned_n21", "n_ev=200"),
+    "local": ("tuned_n21_evolutions", "n_ev=200"),
 }
 
 

@@ -18,7 +18,7 @@ from ne_mpi.production.simulation import build_sampler
 from ne_mpi.records import Record, as_columns
 from ne_mpi.storage.segments import SegmentWriter
 
-_SECONDS_OF_PRODUCTION = {"paper_n21": 900, "tuned_n21": 120}
+_SECONDS_OF_PRODUCTION = {"paper_n21": 900, "tuned_n21_evolutions": 120}
 _BYTES_PER_SECOND = 1e9  # Assumed: a slow network.
 _SECONDS_FOR_MPI = 50e-6  # Assumed, for each letter.
 

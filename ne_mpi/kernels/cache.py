@@ -24,6 +24,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 
+from ne_mpi.kernels.linking import KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without numba's reference counting (`_nrt`).
@@ -66,7 +68,7 @@ def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
         for folder in sorted(folders, key=_is_sound, reverse=True):
             with suppress(*_CACHE_ERRORS):
                 return _load_or_compile(function, signature, folder)
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher.compile(signature)
     return dispatcher
 
@@ -79,7 +81,7 @@ def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], f
     with _SETTING_THE_FOLDER:
         default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+            dispatcher = numba.njit(cache=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = default
     dispatcher.compile(signature)

@@ -76,6 +76,15 @@ def test_of_several_processes_on_a_cold_cache_one_compiles():
     assert (log.count("data saved"), log.count("data loaded")) == (kernels, 2 * kernels)
 
 
+@pytest.mark.slow
+def test_the_process_that_compiles_gets_the_same_bits_as_those_that_load():
+    env = {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
+    config = write_config(model="sun", N=3, beta=5.9, L=4, precision="single", n_ev=3)
+    for output in ("compiled", "loaded"):
+        command(config, "--workers=1", f"--set=output={output}", env=env)
+    assert exported("compiled") == exported("loaded")
+
+
 def test_an_unwritable_home_and_a_changed_helper(monkeypatch):
     shutil.copytree(ROOT / "ne_mpi", "ne_mpi", ignore=shutil.ignore_patterns("__pycache__"))
     Path("file").touch()

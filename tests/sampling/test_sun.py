@@ -27,7 +27,7 @@ LOCAL = {"schedule": "local", "n_step": 432}
     "changes",
     [
         {"n_step": 40},
-        {"n_step": 20, "schedule": "sweep", "precision": "double"},
+        {"n_step": 20, "schedule": "sweep"},
         LOCAL,
     ],
     ids=["global", "sweep", "local"],
@@ -92,6 +92,7 @@ def first_link(arrays, settings):
     return arrays["U"][0, 0, 0, 0, 0].trace().real
 
 
+@pytest.mark.slow
 def test_a_campaign_with_its_dry_run_and_report(cli):
     base = {"base": str(ROOT / "configs/su3.yaml"), "output": "scan"}
     points = [{"L": 4, "n_ev": 8, "n_therm": 2, "n_step": n_step} for n_step in (6, 12)]

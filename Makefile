@@ -20,8 +20,8 @@ lint: $(INSTALLED)
 validation: $(INSTALLED)  # The statistical tests at full precision.
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal -m validation --timeout=3600 -rP --show-capture=stdout
 
-benchmark: $(INSTALLED)  # PEER lists binaries of the authors' program, one for each N.
-	$(BIN)/python -m benchmarks $(addprefix --peer ,$(PEER))
+benchmark: $(INSTALLED)  # PEER and GAUGE_PEER list binaries of the authors' programs.
+	$(BIN)/python -m benchmarks $(addprefix --peer ,$(PEER)) $(addprefix --gauge-peer ,$(GAUGE_PEER))
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ne_mpi.threads import limit_threads_at_import
 
-NAMES = ("kernels", "scaling", "simulated", "growth", "headline", "large")
+NAMES = ("kernels", "scaling", "simulated", "growth", "headline", "gauge", "large")
 
 
 def main() -> None:
@@ -19,6 +19,9 @@ def main() -> None:
         default=[],
         type=Path,
         help="a binary of the authors' cpn_jarzynski; repeat it for each N",
+    )
+    parser.add_argument(
+        "--gauge-peer", action="append", default=[], type=Path, help="the same for yang_mills_local"
     )
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")

@@ -4,7 +4,6 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,21 +25,17 @@ class Peer:
         self._binary = binary.absolute()
         self.N = int(re.findall(r"N = (\d+)", self._log({"therm": 0}))[0])
 
-    def update_timer(self, copies: int = 1) -> Timer:
-        """At the paper's point, by its own clock. Several copies load the machine as ranks do.
+    def update_timer(self) -> Timer:
+        """At the paper's point, by its own clock.
 
         It starts from a thermalised field of ours, since it is slower on a random one.
         """
         model, field = thermalised(shipped("paper_n21", N=self.N))
         start, changes = model.pack(field), {"size": "114 114", "therm": _UPDATES, "start": 2}
 
-        def one(_: int) -> float:
+        def measure() -> float:
             log = self._log(changes, start)
             return float(re.findall(r"Simulation time: +([\d.]+)", log)[0]) / _UPDATES
-
-        def measure() -> float:
-            with ThreadPoolExecutor(copies) as pool:
-                return float(np.mean(list(pool.map(one, range(copies)))))
 
         return measure
 

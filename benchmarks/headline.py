@@ -1,4 +1,8 @@
-"""Core time for an independent Q² at the paper's point, against the paper and against PTBC."""
+"""Core time for an independent Q² in CP(N-1), against release 1.0 and against the paper.
+
+A long run gives the cost in updates, which no machine changes. Short runs in turn give the time of
+an update, with the measurements. With --keep, a benchmark that was stopped goes on.
+"""
 
 import os
 import subprocess
@@ -12,95 +16,93 @@ from pathlib import Path
 import numpy as np
 
 import ne_mpi
-from benchmarks.kernels import update_timer
-from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
+from benchmarks.release import first_release
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
-from ne_mpi.parallel.team import usable_cores
-from ne_mpi.production.simulation import build_sampler
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
-PUBLISHED_Q2 = Estimate(3.440, 0.005)
-EVOLUTIONS, TEMPERING = "tuned_n21", "tuned_n21_ptbc"
-SLICES = 8
+RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, None)}  # Of its shipped configs.
+_FOUND_N_EV = {21: 4400, 41: 1000}
+_LARGE = {"L": 360, "n_ev": 400, "chains": 1, "n_therm": 80}
+_SHORT = ("n_ev=8", "n_therm=10", "chains=1")
 
 
 @contextmanager
 def runs_folder(args: Namespace) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        yield args.keep or Path(folder)
+        yield (args.keep or Path(folder)).absolute()
 
 
-def slice_timer(name: str, output: Path) -> Timer:
-    """Each call extends a fresh run, and returns the core seconds of all its processes."""
-    if output.exists():
-        raise SystemExit(f"{output} exists already, and the run must be fresh.")
-    build_sampler(shipped(name)).warm_up()
-    n_ev, lengths = shipped(name).n_ev, iter(range(1, SLICES + 1))
-
-    def extend() -> float:
-        changes = [f"--set=output={output}", f"--set=n_ev={n_ev * next(lengths) // SLICES}"]
-        before = os.times()
-        command = [sys.executable, "-m", "ne_mpi", str(CONFIGS / f"{name}.yaml"), *changes]
-        subprocess.run(command, check=True, capture_output=True)
-        return sum(os.times()[2:4]) - sum(before[2:4])
-
-    return extend
-
-
-def describe_run(output: Path, core_seconds: float) -> Estimate:
-    """Print the physics, and return the core seconds for an independent Q²."""
+def long_run(config: Path, output: Path, **changes: int) -> Estimate:
+    """Print the physics, and return the updates for an independent Q²."""
+    ne_mpi.run(config, output=str(output), **changes)
     results, sample = ne_mpi.analyze(output), load_sample(output, 0)
-    Q2, tau, count = results["Q2"], results["tau_int"], sample.independent_samples
-    off = (Q2.value - PUBLISHED_Q2.value) / np.hypot(Q2.error or 0, PUBLISHED_Q2.error or 0)
-    unweighted = sample.series.spread(sample.series.mean(sample.columns["Q"] ** 2))
-    cost = tau.scaled(core_seconds / count / tau.value)
     print(
-        f"  {output.name}: {count:.0f} independent samples in {core_seconds:.0f} core seconds\n"
-        f"    ⟨Q²⟩ = {Q2}, {off:+.1f} σ from the published {PUBLISHED_Q2}; ESS {sample.ess:.2f}\n"
-        f"    τ_int {tau}; unweighted, {Estimate(unweighted.tau, unweighted.tau_error)} for Q² and "
-        f"{sample.series.slowest.tau:.2f} for the slowest of Q and Q²\n"
-        f"    for each independent Q²: {results['cost_updates']} updates, {cost} core seconds",
+        f"  {output.name}: {sample.independent_samples:.0f} independent samples, "
+        f"⟨Q²⟩ = {results['Q2']}, ESS {sample.ess:.2f}\n"
+        f"    each costs {results['cost_updates']} updates, "
+        f"{results.details['thermalisation_share']:.0%} of them in thermalisation",
         *(f"\n    Warning: {warning}" for warning in results.warnings),
         flush=True,
     )
-    return cost
+    return results["cost_updates"]
 
 
-def _show_overhead(rounds: int) -> None:
-    settings = shipped(EVOLUTIONS)
-    sampler, (model, field) = build_sampler(settings), thermalised(settings)
-    extras = timer(lambda: model.measure(model.unpack(model.pack(field))))
-    t = interleaved({"extras": extras, "update": update_timer(precision="single")}, rounds)
-    visits = sampler.evolution.visits + settings.n_relax * sampler.markov.visits_per_update
-    updates = t["update"] * visits / (5 * 114**2)
-    show(
-        "share of cooling, measuring and copying", 100 * t["extras"] / (t["extras"] + updates), "%"
-    )
+def short_run_timer(config: Path, source: Path = CONFIGS.parent) -> Timer:
+    """The core seconds for each update, as a run of the code in `source` records them."""
+
+    def measure() -> float:
+        with tempfile.TemporaryDirectory() as output:
+            changes = [f"--set={change}" for change in (*_SHORT, f"output={output}")]
+            command = [sys.executable, "-m", "ne_mpi", str(config), "--workers=1", *changes]
+            env = os.environ | {"PYTHONPATH": str(source)}
+            subprocess.run(command, cwd=source, env=env, check=True, capture_output=True)
+            run = ne_mpi.load(output, discard=1)
+        updates = (run["visits"] + run["prior_visits"]) / (5 * run["volume"])
+        return float(np.median((run["seconds"] + run["prior_seconds"]) / updates))
+
+    return measure
+
+
+def found_by_tune(N: int, folder: Path) -> Path:
+    own, found = shipped(f"tuned_n{N}"), folder / f"found_n{N}.yaml"
+    if not found.exists():
+        ne_mpi.tune({"N": N, "beta": own.beta, "L": own.L[0], "method": "auto"}, found)
+    return found
 
 
 def main(args: Namespace) -> None:
-    peer = next((peer for peer in args.peers if peer.N == 21), None)
-    timers = {"peer": peer.update_timer(usable_cores())} if peer else {}
-    with runs_folder(args) as folder:
-        for name in (EVOLUTIONS, TEMPERING):
-            timers[name] = slice_timer(name, folder / name)
-        t = interleaved(timers, SLICES, warm_up=False)
-        ours, ptbc = (describe_run(folder / n, t[n].sum()) for n in (EVOLUTIONS, TEMPERING))
-        updates = ne_mpi.analyze(folder / EVOLUTIONS)["cost_updates"]
-        columns = ne_mpi.load(folder / EVOLUTIONS)
-    computing = columns["seconds"].sum() + columns["prior_seconds"].sum()
-    print(f"  start-up, transport and storage take {1 - computing / t[EVOLUTIONS].sum():.1%}")
-    _show_overhead(args.rounds)
-    print(f"  PTBC takes {_ratio(ptbc, ours)} times as long as evolutions")
-    print(f"  algorithm gain: {_ratio(Estimate(PAPER_UPDATES, 0), updates)}")
-    if peer:
-        update = t["peer"].mean()
-        print(f"  an update of the authors' program: {1e3 * update:.1f} ms")
-        print(f"  kernel gain, with all overheads: {update * updates.value / ours.value:.1f}")
-        print(f"  times sooner in all: {_ratio(Estimate(PAPER_UPDATES * update, 0), ours)}")
+    with runs_folder(args) as folder, first_release() as release:
+        for N in (21, 41):
+            name, found = f"tuned_n{N}", found_by_tune(N, folder)
+            configs = {"shipped": CONFIGS / f"{name}.yaml", "through tune": found}
+            costs = {
+                "shipped": long_run(configs["shipped"], folder / name),
+                "through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N]),
+            }
+            timers = {key: short_run_timer(config) for key, config in configs.items()}
+            timers["release"] = short_run_timer(
+                release.folder / f"configs/{name}.yaml", release.folder
+            )
+            timers |= {"peer": peer.update_timer() for peer in args.peers if peer.N == N == 21}
+            t = interleaved(timers, max(3, args.rounds // 3))
+            print(
+                f"  release 1.0: {RELEASE_UPDATES[N].scaled(np.median(t['release']))} core seconds"
+            )
+            rivals = {"release": RELEASE_UPDATES[N], "peer": Estimate(PAPER_UPDATES, 0)}
+            for key, cost in costs.items():
+                print(f"  {key}: {cost.scaled(np.median(t[key]))} core seconds")
+                for rival in sorted(rivals.keys() & t.keys()):
+                    gain = ratio(rivals[rival], cost).scaled(np.median(t[rival] / t[key]))
+                    print(f"    {gain} times sooner than the {rival}")
+            if N == 21:
+                both = ne_mpi.analyze(folder / name, folder / found.stem)
+                print(f"  both together: ⟨Q²⟩ = {both['Q2']}, ξ = {both['xi']}")
+                large = long_run(configs["shipped"], folder / "large_n21", **_LARGE)
+                print(f"  updates at L = 360 over those at 114: {ratio(large, costs['shipped'])}")
 
 
-def _ratio(a: Estimate, b: Estimate) -> Estimate:
+def ratio(a: Estimate, b: Estimate) -> Estimate:
     relative = np.hypot((a.error or 0) / a.value, (b.error or 0) / b.value)
     return Estimate(1, float(relative)).scaled(a.value / b.value)

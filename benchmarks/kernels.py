@@ -11,10 +11,12 @@ import numba
 import numpy as np
 
 from benchmarks.baseline import oracle_update_timer
+from benchmarks.release import first_release
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
 from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import load, store
 from ne_mpi.models.protocol import WHOLE
+from ne_mpi.sampling.ncmc import Moves
 from ne_mpi.sampling.schedules import count_visits, region_updates
 
 _VISITS_PER_UPDATE = 5 * 114**2
@@ -42,6 +44,31 @@ def _multiply_adds(data: np.ndarray, count: int) -> None:
     store(data, 1, 0, a + b + c + d + e + f + g + h)
 
 
+def multiply_add_timer(count: int, real: Any, units: float) -> Timer:
+    return timer(lambda: _multiply_adds(np.full((2, width_of(real)), 0.5, real), count), units)
+
+
+def move_timer() -> Timer:
+    """As `update_timer`, for the shipped local moves with their gathering and their work."""
+    settings = shipped("tuned_n21")
+    (model, field), rng = thermalised(settings), np.random.default_rng(1)
+    moves = Moves(settings, model)
+    walker, visits = moves.begin(field), moves.patchwork.count * moves.visits_per_move
+    return timer(lambda: moves.move(walker, rng), visits / _VISITS_PER_UPDATE)
+
+
+def _compare_with_release(rounds: int) -> None:
+    local = {"schedule": "local", "L_d": 4, "n_defects": 9, "precision": "single"}
+    with first_release() as release:
+        timers = {"double": update_timer(), "old double": release.update_timer()}
+        timers |= {"moves": move_timer(), "old single": release.update_timer(precision="single")}
+        timers["old regions"] = release.update_timer(margin=6, **local)
+        t = interleaved(timers, rounds)
+    show("a double update, times faster than release 1.0", t["old double"] / t["double"])
+    show("a visit in moves, than its whole single update", t["old single"] / t["moves"])
+    show("a visit in moves, than its regions of margin 6", t["old regions"] / t["moves"])
+
+
 def _start_timer(cache: str) -> Timer:
     command = [sys.executable, "-m", "ne_mpi", str(CONFIGS / "demo.yaml"), "--dry-run"]
     env = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -61,13 +88,14 @@ def main(args: Namespace) -> None:
         t = interleaved({"oracle": oracle_update_timer(*fields), "ours": update_timer()}, 3)
         show("times faster than the NumPy oracle", t["oracle"] / t["ours"])
 
+    _compare_with_release(args.rounds)
     local = {"schedule": "local", "L_d": 4, "n_defects": 9}
     others = {f"margin {m} around 9 defects of 4": update_timer(m, **local) for m in (0, 2, 6)}
     others["margin 0 around 1 defect of 24"] = update_timer(0, schedule="local")
     others["L = 360"] = update_timer(L=360)
     count = 10 * _VISITS_PER_UPDATE * 21 * _MULTIPLY_ADDS_PER_COMPONENT
     timers = {"double": update_timer(), "single": update_timer(precision="single")}
-    timers["limit"] = timer(lambda: _multiply_adds(np.full((2, width_of(float)), 0.5), count), 10)
+    timers["limit"] = multiply_add_timer(count, float, 10)
     t = interleaved(timers | others, args.rounds)
     show("an update in double precision", 1e3 * t["double"], " ms")
     show("gain of single precision", t["double"] / t["single"])

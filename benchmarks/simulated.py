@@ -47,7 +47,7 @@ def _seconds_for_a_letter(settings: Settings, record: Record, rows: int) -> floa
 
 def measure_timing(settings: Settings) -> Timing:
     sampler = build_sampler(settings)
-    per_visit = float(np.median([sampler.warm_up() for _ in range(5)]))
+    per_visit = float(np.median([sampler.warm_up()[0] for _ in range(5)]))
     chain, model = sampler.begin(0), sampler.model
     state, update = sampler.freeze(chain), per_visit * sampler.markov.visits_per_update
     *_, record = sampler.evolve(state)

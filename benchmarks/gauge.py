@@ -1,0 +1,121 @@
+"""The cost of an SU(N) link: against the authors' program, by size and region, and on threads."""
+
+import os
+import re
+import subprocess
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.kernels import multiply_add_timer
+from benchmarks.timing import Timer, interleaved, shipped, show, timer
+from ne_mpi.models import build_model
+from ne_mpi.models.protocol import WHOLE
+from ne_mpi.sampling.ncmc import Moves
+from ne_mpi.sampling.schedules import count_visits, region_updates
+from ne_mpi.threads import set_sweep_threads
+
+_SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/gauge_run/input"
+_MULTIPLY_ADDS_PER_LINK = 1600
+_LINKS_PER_TIMING = 1_000_000
+
+
+def point(N: int, **changes: Any) -> dict[str, Any]:
+    """About the lattice spacing of SU(3) at β = 6. The authors' program is slow at large N."""
+    beta = {2: 2.45, 3: 6.0}.get(N, 0.69 * N**2)
+    return {"N": N, "beta": beta, "L": 16 if N <= 3 else 12, "precision": "single"} | changes
+
+
+class GaugePeer:
+    """A binary of yang_mills_local, which has its N compiled in."""
+
+    def __init__(self, binary: Path) -> None:
+        self._binary = binary.absolute()
+        self.N = int(re.findall(r"colors: (\d+)", self._run(4, 1.0, 1)[1])[0])
+
+    def link_timer(self) -> Timer:
+        """Two updates less one, so that starting and saving cancel."""
+        L, beta = point(self.N)["L"], point(self.N)["beta"]
+        return lambda: (self._run(L, beta, 2)[0] - self._run(L, beta, 1)[0]) / (20 * L**4)
+
+    def _run(self, L: int, beta: float, updates: int) -> tuple[float, str]:
+        """Its core seconds and its log. It starts cold, and measures nothing."""
+        text = re.sub(
+            r"(?m)^(size|beta|start|\w*flow\w*|defect\w*|protocol\w*|work\w*) .*\n",
+            "",
+            _SAMPLE_INPUT.read_text(),
+        )
+        text += f"size {L} {L} {L} {L}\nbeta {beta}\nstart 0\nsample {updates}\nmeasevery 100\n"
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "input").write_text(text)
+            before = sum(os.times()[2:4])
+            subprocess.run([self._binary, "input"], cwd=folder, check=True, capture_output=True)
+            return sum(os.times()[2:4]) - before, Path(folder, "log.dat").read_text()
+
+
+class Bench:
+    def __init__(self, N: int = 3, **changes: Any) -> None:
+        self.settings = shipped("su3", **point(N, **changes))
+        self.model, self.rng = build_model(self.settings), np.random.default_rng(1)
+        self.field = self.model.start(False, self.rng)
+        self.model.sweep(
+            self.field, self.settings.beta, region_updates([WHOLE] * 4, 0, 1), self.rng
+        )
+
+    def link_timer(self, margin: int = WHOLE, threads: int = 1) -> Timer:
+        """Seconds for a link, over four over-relaxations and a heat bath."""
+        count = max(1, _LINKS_PER_TIMING // (20 * self.model.sites(margin)))
+        sweeps = region_updates([margin] * count, 4, 1.0 if margin == WHOLE else 0.5)
+
+        def sweep() -> None:
+            set_sweep_threads(threads)
+            self.model.sweep(self.field, self.settings.beta, sweeps, self.rng)
+            set_sweep_threads(1)
+
+        return timer(sweep, 4 * count_visits(self.model, sweeps.margin))
+
+    def measuring_timer(self) -> Timer:
+        """In the units of `link_timer`, for each link of an update."""
+        links = 20 * self.model.sites(WHOLE)
+        return timer(lambda: self.model.measure(self.field.copy()), links)
+
+    def move_timer(self) -> Timer:
+        moves = Moves(self.settings, self.model)
+        place = moves.patchwork.places(self.rng)[0]
+        links = 4 * len(place) * moves.visits_per_move
+        return timer(lambda: moves.propose(self.field, place, self.rng), links)
+
+
+def main(args: Namespace) -> None:
+    peers = {peer.N: peer for peer in map(GaugePeer, args.gauge_peer)}
+    for N in sorted({3, *peers}):
+        ours = {p: Bench(N, precision=p).link_timer() for p in ("single", "double")}
+        theirs = {"peer": peers[N].link_timer()} if N in peers else {}
+        t = interleaved(ours | theirs, max(3, args.rounds // (3 if N == 3 else 5)))
+        for name, seconds in t.items():
+            show(f"SU({N}), {name}: a link", 1e9 * seconds, " ns")
+        for precision in ours if theirs else ():
+            show(f"SU({N}), {precision}: times faster", t["peer"] / t[precision])
+
+    usual = Bench()
+    others = {"32⁴": Bench(L=32).link_timer()}
+    for count, L_d in ((8, 3), (1, 6)):
+        bench = Bench(L_d=L_d, n_defects=count)
+        others |= {f"margin {m}, {count} defect(s) of {L_d}": bench.link_timer(m) for m in range(3)}
+    others["local moves with L_d = 3"] = Bench(method="ncmc", L_d=3).move_timer()
+    smoothings = {
+        "30 cooling steps": Bench(gradient_flow=0, cooling_steps=30).measuring_timer(),
+        "the flow to t = 3": Bench(gradient_flow=3).measuring_timer(),
+    }
+    timers = {"usual": usual.link_timer(), "threads": usual.link_timer(threads=2)}
+    timers["limit"] = multiply_add_timer(100_000 * _MULTIPLY_ADDS_PER_LINK, np.float32, 100_000)
+    t = interleaved(timers | others | smoothings, max(3, args.rounds // 3))
+    show("share of the multiply-add limit", 100 * t["limit"] / t["usual"], "%")
+    show("gain of two threads", t["usual"] / t["threads"])
+    for name in others:
+        show(f"cost of a link, {name}", t[name] / t["usual"])
+    for name in smoothings:
+        show(f"a measurement with {name}", t[name] / t["usual"], " updates")

@@ -12,6 +12,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def runs_folder(args: Namespace) -> Iterator[Path]:
         yield (args.keep or Path(folder)).absolute()
 
 
-def long_run(config: Path, output: Path, **changes: int) -> Estimate:
+def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
     """Print the physics, and return the updates for an independent Q²."""
     ne_mpi.run(config, output=str(output), **changes)
     results, sample = ne_mpi.analyze(output), load_sample(output, 0)
@@ -85,7 +86,8 @@ def main(args: Namespace) -> None:
             timers["release"] = short_run_timer(
                 release.folder / f"configs/{name}.yaml", release.folder
             )
-            timers |= {"peer": peer.update_timer() for peer in args.peers if peer.N == N == 21}
+            if peer := next((peer for peer in args.peers if peer.N == N == 21), None):
+                timers["peer"] = peer.update_timer()
             t = interleaved(timers, max(3, args.rounds // 3))
             print(
                 f"  release 1.0: {RELEASE_UPDATES[N].scaled(np.median(t['release']))} core seconds"

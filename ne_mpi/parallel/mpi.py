@@ -34,6 +34,8 @@ class MpiTransport:
         self._asked_at = 0.0
 
     def send(self, rank: int, envelope: bytes, buffers: list[memoryview]) -> IsDone:
+        if rank in self._lost:  # UCX crashes when it sends over a connection that has failed.
+            return lambda: False
         with self._calling(rank):
             requests = [self._comm.Isend(envelope, rank, _ENVELOPE)]
             requests += [self._comm.Isend(buffer, rank, _BUFFER) for buffer in buffers]
@@ -70,7 +72,7 @@ class MpiTransport:
             self._refuse_lasting_errors()
         if time.monotonic() - self._asked_at > patience() / 15:
             self._asked_at = time.monotonic()
-            for rank in set(asked) - self._unanswered:
+            for rank in set(asked) - self._unanswered - self._lost:
                 self._unanswered.add(rank)
                 self._beat(rank, _QUESTION)
         return questions + answers

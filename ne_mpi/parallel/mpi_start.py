@@ -1,6 +1,7 @@
 """Loading and starting MPI, or refusing a launch that cannot work."""
 
 import faulthandler
+import os
 import time
 from collections import Counter
 from typing import Any, NamedTuple
@@ -53,6 +54,8 @@ def start_mpi(deadline: Deadline) -> Any:
     if not MPI.Is_initialized():
         if not prepare_for(library):
             raise mismatch
+        # UCX would close a silent connection just before we give it up, and crash at the next send.
+        os.environ.setdefault("UCX_TCP_KEEPIDLE", "inf")
         _wait_for_all_tasks_to_start_mpi(MPI, deadline)
     if MPI.COMM_WORLD.Get_size() < (size or launched_rank() + 1):
         raise mismatch

@@ -24,8 +24,8 @@ from ne_mpi.analysis.sample import load_sample
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
 RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, None)}  # Of its shipped configs.
-_FOUND_N_EV = {21: 4400, 41: 1000}
-_LARGE = {"L": 360, "n_ev": 400, "chains": 1, "n_therm": 80}
+_FOUND_N_EV = {21: 4400, 41: 800}
+_LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 _SHORT = ("n_ev=8", "n_therm=10", "chains=1")
 
 

@@ -1,4 +1,4 @@
-# The cheapest set-up that we know for SU(3) at a = 0.05 fm. It takes about one core hour.
+# The cheapest set-up that we know for SU(3) at a = 0.05 fm. It takes about 1.5 core hours.
 model: sun
 N: 3
 beta: 6.4
@@ -9,7 +9,7 @@ L_d: 6          # One large defect. Q hardly passes through those of 4 or less, 
 c_prior: 0.1
 n_or: 9
 hierarchy: [{margin: 3, repeats: 1}]
-n_relax: 25
+n_relax: 20
 start: cold     # ⟨Q²⟩ is below 1 here, so Q = 0 is nearer to equilibrium than a hot start.
 n_therm: 100
 
@@ -20,10 +20,10 @@ levels:
   - {margin: 2, every: 36, n_or: 2}
   - {margin: 3, every: 216, n_or: 4}
   - {margin: 6, every: 4320, n_or: 4}
-n_step: 120960
+n_step: 60480
 friction: [0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14]
 
 cooling_steps: 30
-n_ev: 110
-seed: 3
+n_ev: 240
+seed: 4
 output: runs/tuned_su3

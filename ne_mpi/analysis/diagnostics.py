@@ -5,6 +5,7 @@ from scipy.special import fdtrc
 
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
+from ne_mpi.models import describe
 
 _FEWEST_SAMPLES = 100  # Even then, the error of ⟨Q²⟩ is known to only 20%.
 _LARGEST_WEIGHT_SHARE = 0.25
@@ -14,6 +15,7 @@ _DRIFT_SIGMAS = 4.5
 _BIAS_SIGMAS = 4
 _AGREEMENT = 1e-4
 _LEAST_ACCEPTANCE = 0.05
+_FEWEST_CHARGED = 20
 _UNFREEZE = {
     "jarzynski": "Raise L_d, n_defects or n_relax",
     "ptbc": "Raise L_d, n_defects or n_relax",
@@ -25,7 +27,7 @@ def diagnose(sample: Sample) -> list[str]:
     if not sample.has_errors:
         return [f"Error bars need at least 5 evolutions, and there are {sample.size}. Raise n_ev."]
     checks = (few_samples, heavy_weights, frozen_charge, short_chains, drift, disagreement, bias)
-    return [warning for check in (*checks, rejections) if (warning := check(sample))]
+    return [warning for check in (*checks, rejections, lopsided) if (warning := check(sample))]
 
 
 def few_samples(sample: Sample) -> str | None:
@@ -42,9 +44,12 @@ def heavy_weights(sample: Sample) -> str | None:
     share = np.partition(sample.weights, -count)[-count:].sum() / sample.size
     if share < max(_LARGEST_WEIGHT_SHARE, 5 * count / sample.size) and sample.ess >= 0.05:
         return None
+    remedy = "Raise n_step, or shorten the defect"
+    if sample.settings.is_biased:
+        remedy = "Choose a flatter V" + (", or raise n_step" if sample.settings.has_work else "")
     return (
         f"A few weights dominate: the largest {count} carry {share:.0%} of the total, and the ESS "
-        f"is {sample.ess:.2g}. The results may be biased. Raise n_step, or shorten the defect."
+        f"is {sample.ess:.2g}. The results may be biased. {remedy}."
     )
 
 
@@ -53,10 +58,34 @@ def frozen_charge(sample: Sample) -> str | None:
     jumps = int((same_chain & (np.diff(np.rint(sample.columns["Q"])) != 0)).sum())
     if jumps >= min(_FEWEST_JUMPS, same_chain.sum() / 5):
         return None
-    remedy = _UNFREEZE.get(sample.settings.method, "Use a method with a defect")
+    s = sample.settings
+    remedy = _UNFREEZE.get(s.method, "Use a method with a defect") + ", or raise n_ev."
+    if describe(s.model).takes_bias and not s.is_biased and np.mean(sample.columns["Q"] ** 2) < 0.1:
+        remedy += " If ⟨Q²⟩ is far below 1, add `multicanonical: auto`."
     return (
         f"Q is frozen or barely moves: it changed {jumps} time(s), so results that depend on it "
-        f"are unreliable. {remedy}, or raise n_ev."
+        f"are unreliable. {remedy}"
+    )
+
+
+def lopsided(sample: Sample) -> str | None:
+    """A bias can hold the chain on one side, where Q may still change and the ESS be high."""
+    if not sample.settings.is_biased or sample.settings.theta:
+        return None
+    Q, same_chain = np.rint(sample.columns["Q"]), np.diff(sample.columns["chain"]) == 0
+    crossings = int((same_chain & np.diff(Q == 0)).sum())
+    if crossings < _FEWEST_JUMPS:
+        return (
+            f"With this bias, {np.mean(Q == 0):.1%} of the samples have Q = 0, and that changed "
+            f"only {crossings} time(s). So ⟨Q²⟩ is unreliable. Aim at half, as `multicanonical: "
+            "auto` does, or raise n_ev."
+        )
+    terms = sample.weights * Q**2
+    if terms.sum() ** 2 > _FEWEST_CHARGED * (terms @ terms):
+        return None
+    remedy = "Raise n_step or n_ev" if sample.settings.has_work else "Raise n_ev"
+    return (
+        f"Fewer than {_FEWEST_CHARGED} charged samples carry ⟨Q²⟩, so it is unreliable. {remedy}."
     )
 
 

@@ -68,6 +68,11 @@ class Ensemble:
         parts = zip(self._samples, np.split(numbers, self._cuts), strict=True)
         return self.over_runs([sample.reweighted(part) for sample, part in parts])
 
+    def unweighted(self, values: np.ndarray) -> Any:
+        """The mean of what describes the algorithm, and not the theory."""
+        parts = zip(self._samples, np.split(values, self._cuts), strict=True)
+        return self.over_runs([sample.series.mean(part) for sample, part in parts])
+
     def estimate(self, obs: Any) -> Estimate:
         """The value and error of a function of this ensemble's `Obs`, with the slow mode's tail."""
         if not hasattr(obs, "deltas"):
@@ -100,7 +105,7 @@ def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
 
 def _share(sample: Sample) -> float:
     """Independent samples, not inverse variance: that would favour runs with a low ⟨Q²⟩."""
-    return len(sample.series.lengths) if frozen_charge(sample) else sample.independent_samples
+    return len(sample.series.lengths) if frozen_charge(sample) else sample.worth
 
 
 def _require_combinable(a: Sample, b: Sample) -> None:

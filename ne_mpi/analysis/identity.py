@@ -48,7 +48,9 @@ def identify(run: StoredRun, columns: Columns) -> tuple[str, np.ndarray, np.ndar
     chain, index = columns["chain"], columns["index"]
     if not run.imported:
         settings = run.settings.as_dict()
-        return _name(repr([settings[key] for key in _PRIOR]).encode()), chain, index
+        has_biased_prior = run.settings.is_biased and not run.settings.has_work
+        names = (*_PRIOR, "multicanonical") if has_biased_prior else _PRIOR
+        return _name(repr([settings[key] for key in names]).encode()), chain, index
     keys = _fingerprints(columns, ("energy", "W"))
     for name, known in _imports.items():
         _, own, theirs = np.intersect1d(keys, known["key"], return_indices=True)

@@ -39,14 +39,16 @@ def observables(ensemble: Ensemble, settings: Settings) -> dict[str, Any]:
     found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(ensemble, settings.theta)
     found |= analysis_of(settings).derive(ensemble, settings, found | measured)
     if settings.method == "ncmc" and "acceptance" in measured:
-        found |= _acceptance(ensemble, measured.pop("acceptance"))
+        del measured["acceptance"]
+        found |= _acceptance(ensemble)
     return found | measured
 
 
-def _acceptance(ensemble: Ensemble, mean: Any) -> dict[str, Any]:
+def _acceptance(ensemble: Ensemble) -> dict[str, Any]:
     """Without thermalisation, no move comes before the first measurement."""
     has_moved = ensemble["prior_visits"] > 0
-    return {"acceptance": mean / ensemble.obs(has_moved)} if has_moved.any() else {}
+    mean = ensemble.unweighted(ensemble["acceptance"])
+    return {"acceptance": mean / ensemble.unweighted(has_moved)} if has_moved.any() else {}
 
 
 def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:

@@ -74,6 +74,8 @@ class Results:
             rows.append(
                 ("  of which thermalisation", f"{self.details['thermalisation_share']:.0%}")
             )
+        if "charged_share" in self.details:
+            rows.append(("Q ≠ 0 under the bias", f"{self.details['charged_share']:.0%}"))
         if "swap_rate" in self.details:
             for name in ("replica_c", "swap_rate"):
                 rows.append((name, " ".join(f"{x:.2f}" for x in self.details[name])))
@@ -114,6 +116,8 @@ def summarise(samples: Sequence[Sample]) -> Results:
     if len(samples) == 1:
         _add_efficiency(results, samples[0])
         _add_tempering(results, samples[0])
+    if any(sample.settings.is_biased for sample in samples):
+        results.details["charged_share"] = float(np.mean(sector != 0))
     analysis.annotate(results, samples)
     return results
 
@@ -140,12 +144,14 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
         c = sample.with_discarded
         visits = float(c["prior_visits"].sum(dtype=float) + c["visits"].sum(dtype=float))
         seconds = float(c["prior_seconds"].sum() + c["seconds"].sum())
-        independent = sample.independent_samples
+        pilot = sample.settings.learned.visits
+        visits, seconds = visits + pilot, seconds * (1 + pilot / max(visits, 1))
+        independent = sample.worth
         results.estimates["cost_updates"] = like_tau(
             visits / (5 * float(c["volume"][0])) / independent
         )
         results.estimates["cost_seconds"] = like_tau(seconds / independent)
-        thermalisation = float(c["prior_visits"][c["index"] == 0].sum(dtype=float))
+        thermalisation = pilot + float(c["prior_visits"][c["index"] == 0].sum(dtype=float))
         results.details["thermalisation_share"] = thermalisation / max(visits, 1)
 
 

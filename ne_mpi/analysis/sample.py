@@ -59,6 +59,18 @@ class Sample:
         tau = self.series.spread(self.reweighted(self.columns["Q"] ** 2)).tau
         return self.size * self.ess / (2 * tau)
 
+    @cached_property
+    def worth(self) -> float:
+        """How many independent samples without weights would give the same error of ⟨Q²⟩.
+
+        A bias has a low ESS on purpose, so there the error itself must tell.
+        """
+        if self.settings.is_biased and self.has_errors:
+            mean = self.reweighted(Q2 := self.columns["Q"] ** 2)
+            if variance := self.series.spread(mean).variance:
+                return float(np.mean(self.weights * (Q2 - mean.value) ** 2) / variance)
+        return self.independent_samples
+
 
 class NothingYet(InputError):
     """A run without a usable evolution."""

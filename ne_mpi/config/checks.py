@@ -5,7 +5,7 @@ from operator import mul
 
 from ne_mpi.config.settings import Level, Settings
 from ne_mpi.errors import SettingError
-from ne_mpi.models import describe
+from ne_mpi.models import BUILT_IN, describe
 
 _MAX_SWEEPS_PER_UPDATE = 1_000_000
 _MAX_INCREMENTS = 50_000_000
@@ -18,6 +18,11 @@ def check(s: Settings) -> None:
         count, sides = _NUMERALS.get(d, d), ", ".join(f"L{mu}" for mu in range(d))
         raise SettingError("L", f"{s.model} has {count} dimensions. Give L or [{sides}].")
     description.check(s)
+    if s.is_biased and not description.takes_bias:
+        able = " or ".join(name for name, model in BUILT_IN.items() if model.takes_bias)
+        raise SettingError(
+            "multicanonical", f"the model {s.model} takes no bias. Drop the key, or choose {able}."
+        )
     if s.has_defect:
         _check_defect(s, width=min(s.L[1:] or s.L) if d else s.L[-1])
     if s.n_step:

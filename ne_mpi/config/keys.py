@@ -48,6 +48,7 @@ READERS: dict[str, Reader[Any]] = {
     "beta_prior": real(0, 10_000),
     "n_replicas": integer(2, 1024),
     "replicas": word_or(("linear", "tuned"), list_of(_fraction)),
+    "multicanonical": word_or(paths.WORDS["multicanonical"], paths.potential),
     "n_step": integer(1, 10**7),
     "schedule": choice("global", "sweep", "local"),
     "levels": _levels,

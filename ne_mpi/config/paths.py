@@ -9,12 +9,13 @@ import re
 from pathlib import Path
 
 from ne_mpi.config.document import Node
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.potential import as_table, read_table
+from ne_mpi.config.settings import Settings, Table
 from ne_mpi.config.text import read_text
 from ne_mpi.config.values import list_of, real, text
 from ne_mpi.errors import SettingError
 
-WORDS = {"start": ("hot", "cold"), "protocol": ("linear",)}
+WORDS = {"start": ("hot", "cold"), "protocol": ("linear",), "multicanonical": ("none", "auto")}
 """What these keys may be in place of a path."""
 
 _VARIABLE = re.compile(r"\\\$|\$(\w+)|\$\{([^}]*)\}", re.ASCII)
@@ -74,6 +75,14 @@ def read_protocol(path: Path) -> tuple[float, ...]:
     )
 
 
+def potential(key: str, node: Node) -> Table | str:
+    """The rows, or the path of a file that is gone."""
+    if isinstance(node.value, list):
+        return as_table(node.value, node)
+    path = _locate(key, node)
+    return read_table(path) if os.path.isfile(path) else str(path.absolute())
+
+
 def start_sha256(start: str) -> str:
     """Empty unless `start` is a file."""
     if start in WORDS["start"] or not os.path.isfile(start):
@@ -88,7 +97,8 @@ def start_sha256(start: str) -> str:
 
 def gone(settings: Settings) -> list[str]:
     """The keys whose files were not found."""
-    unread = {"start": settings.start_sha256 or settings.start, "protocol": settings.protocol}
+    unread = {key: getattr(settings, key) for key in WORDS}
+    unread["start"] = settings.start_sha256 or settings.start
     return [key for key, value in unread.items() if isinstance(value, str) and os.path.isabs(value)]
 
 

@@ -2,10 +2,13 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 FREE_KEYS = frozenset({"n_ev", "output", "checkpoint_every"})
 """The keys that may change between one start of a run and the next."""
+
+Table: TypeAlias = tuple[tuple[float, float], ...]
+"""Rows of Q and V."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,17 @@ class Level:
     margin: int
     every: int
     n_or: int = 4
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What the pilot of a multicanonical run has found. It follows from the other settings."""
+
+    depth: float = 0.0
+    """V(0) - V(±1), for `auto`."""
+    strength: tuple[float, ...] = ()
+    """The factor of V along the way. It is empty until the pilot has run."""
+    visits: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +57,8 @@ class Settings:
     beta_prior: float = 0.0
     n_replicas: int = 0
     replicas: str | tuple[float, ...] = "linear"
+    multicanonical: str | Table = "none"
+    learned: Learned = Learned()
 
     n_step: int = 0
     schedule: str = "global"
@@ -80,6 +96,16 @@ class Settings:
         return self.method in ("jarzynski", "beta")
 
     @property
+    def is_biased(self) -> bool:
+        return self.multicanonical != "none"
+
+    @property
+    def potential(self) -> Table:
+        if not isinstance(self.multicanonical, str):
+            return self.multicanonical
+        return tuple((Q, 0.0 - abs(Q) * self.learned.depth) for Q in (-1.0, 0.0, 1.0))
+
+    @property
     def margins(self) -> set[int]:
         """The margins of all regions that this run sweeps."""
         parts = {
@@ -109,6 +135,7 @@ class Settings:
     def from_dict(cls, data: dict[str, Any]) -> "Settings":
         """The inverse of `as_dict`. Nothing is checked, imported or read."""
         values: dict[str, Any] = {key: _frozen(value) for key, value in data.items()}
+        values["learned"] = Learned(*map(_frozen, data.get("learned", {}).values()))
         for key in data.keys() & {"levels", "hold_levels"}:
             values[key] = tuple(Level(**level) for level in data[key])
         values["hierarchy"] = tuple(Layer(**layer) for layer in data["hierarchy"])
@@ -117,6 +144,7 @@ class Settings:
     def differences(self, other: "Settings") -> dict[str, tuple[Any, Any]]:
         """The keys, with both values, that make the two describe different ensembles."""
         mine, theirs = self.as_dict(), other.as_dict()
+        del mine["learned"]
         for data in (mine, theirs):  # A start file may move, but not change.
             if digest := data.pop("start_sha256"):
                 data["start"] = f"the file with SHA-256 {digest[:16]}"
@@ -125,4 +153,4 @@ class Settings:
 
 
 def _frozen(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

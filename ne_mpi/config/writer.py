@@ -11,9 +11,13 @@ from ne_mpi.errors import InputError
 
 
 def as_yaml(settings: Settings, comment: str = "") -> str:
-    """Every key that applies. Only `start` can name another file."""
+    """Every key that applies. Protocols and potentials that have been read are written out."""
     data = settings.as_dict() | {"checkpoint_every": f"{settings.checkpoint_every:g}s"}
     data |= {key: as_written(data[key]) for key in ("start", "output")}
+    if not settings.is_biased:
+        del data["multicanonical"]
+    elif isinstance(settings.multicanonical, str):
+        data["multicanonical"] = as_written(settings.multicanonical)
     if len(settings.L) == 1:
         data["L"] = settings.L[0]
     if not settings.N:

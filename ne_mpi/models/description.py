@@ -61,6 +61,8 @@ class Description:
     """In place of those of `Settings`."""
     move_defaults: Mapping[str, Any] = field(default_factory=dict)
     """The same for local moves."""
+    takes_bias: bool = False
+    """Whether it is `Biasable`, as multicanonical runs need."""
     check: Callable[[Settings], None] = lambda settings: None
     """Raises a SettingError for what is beyond this model."""
     reals_per_site: Callable[[Settings], int] = lambda settings: 2 * settings.N + 24

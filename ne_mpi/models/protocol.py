@@ -72,6 +72,18 @@ class Reversible(Model, Protocol):
         """As `sweep`, but each sweep does its single updates in the reverse order."""
 
 
+class Biasable(Model, Protocol):
+    """A built-in model that multicanonical runs can use."""
+
+    def charge(self, field: Field) -> int:
+        """The Q on which the bias depends."""
+
+    def sweep_with_bias(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, bias: Any
+    ) -> np.ndarray:
+        """As `sweep`, with the `Bias` of winding.py added to S."""
+
+
 class Patchwork(Protocol):
     """How local moves reach into a field. A built-in model returns its own from `patchwork()`."""
 

@@ -4,7 +4,7 @@ import logging
 import shlex
 import time
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from ne_mpi.production.plan import agree_with_stored, make_plan
 from ne_mpi.production.progress import Progress
 from ne_mpi.production.simulation import Simulation
 from ne_mpi.records import Columns
+from ne_mpi.sampling import learning
 from ne_mpi.storage import folder, inputs
 from ne_mpi.storage.atomic import TEMPORARY
 from ne_mpi.storage.checkpoints import Checkpoints, set_aside
@@ -79,10 +80,25 @@ def _run(team: Team, config: Config, options: Options) -> bool:
         if warning := plan.feeding_warning(team.size, options.part):
             log.warning(warning)
         del plan  # Its model has tables of the size of the lattice.
+        try:
+            with config.blaming():
+                settings = _with_bias_learned(settings, options)
+        except learning.Halted:
+            return False
         complete = _Job(team, settings, lock, options).run()
     if complete:
         log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(str(path)))
     return complete
+
+
+def _with_bias_learned(settings: Settings, options: Options) -> Settings:
+    if not learning.needs_pilot(settings):
+        return settings
+    log.info("A pilot run learns the bias.")
+    settings = replace(settings, learned=learning.learn(settings, options.time_is_up))
+    if settings.multicanonical == "auto":
+        log.info("V is %.2f lower in the charged sectors.", settings.learned.depth)
+    return settings
 
 
 def _take_part(post: Post, settings: Settings, threads: int) -> None:
@@ -126,6 +142,7 @@ class _Job:
         if header in stored.damaged or stored.settings.n_ev < self._settings.n_ev:
             write_sealed(header, self._settings, {})
         inputs.keep_start(self._settings)
+        inputs.keep_potential(self._settings)
         for path, cause in stored.damaged.items():
             log.warning("%s What it held is being redone.", cause)
             if path != header:

@@ -93,10 +93,21 @@ class Moves:
                 own = jobs[first : first + pool.size]
                 proposals = pool.map(lambda job: self.propose(walker.field, *job), own)
                 for (place, stream), (patch, work) in zip(own, proposals, strict=True):
-                    kept = stream.standard_exponential(len(work)) > work
-                    walker.field = self.patchwork.paste(walker.field, patch, place, kept)
-                    works.append(work)
+                    works.append(self.settle(walker, patch, place, work, stream))
         return np.concatenate(works)
+
+    def settle(
+        self,
+        walker: Walker,
+        patch: Field,
+        place: np.ndarray,
+        work: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Accept or reject each move of a group. Return the work on which that was decided."""
+        kept = rng.standard_exponential(len(work)) > work
+        walker.field = self.patchwork.paste(walker.field, patch, place, kept)
+        return work
 
     def propose(
         self, field: Field, place: np.ndarray, rng: np.random.Generator

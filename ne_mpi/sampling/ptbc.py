@@ -66,9 +66,13 @@ class Tempering:
         for margin in self._margins:
             pairs = zip(ladder.fields, sweeps[margin], strict=True)
             defect_actions = [model.sweep(field, beta, own, rng)[-1] for field, own in pairs]
-            _swap(ladder, [beta * s for s in defect_actions], rng)
+            _swap(ladder, [beta * s for s in defect_actions], *self._bias(ladder), rng)
             if margin in self._widest:
                 ladder.fields[0] = model.translate(ladder.fields[0], rng)
+
+    def _bias(self, ladder: Ladder) -> tuple[list[float], list[float]]:
+        """Of a term s V in the action: the s of each replica, and the V of its field."""
+        return [0.0] * len(ladder.c), [0.0] * len(ladder.c)
 
     def trial(self, field: Field, rng: np.random.Generator) -> int:
         return Prior(self._settings, self._model).trial(field, rng)
@@ -102,14 +106,17 @@ class Tempering:
 _BOOKKEEPING = ("c", "accepted", "journey", "counts")
 
 
-def _swap(ladder: Ladder, slopes: list[float], rng: np.random.Generator) -> None:
+def _swap(
+    ladder: Ladder, slopes: list[float], s: list[float], V: list[float], rng: np.random.Generator
+) -> None:
     """Metropolis swaps of the even pairs, then the odd ones. `slopes` are dS/dc."""
     n_pairs, c, journey = len(ladder.accepted), ladder.c, ladder.journey
     for r in [*range(0, n_pairs, 2), *range(1, n_pairs, 2)]:
-        probability = math.exp(min((c[r] - c[r + 1]) * (slopes[r] - slopes[r + 1]), 0.0))
+        gain = (c[r] - c[r + 1]) * (slopes[r] - slopes[r + 1])
+        probability = math.exp(min(gain + (s[r] - s[r + 1]) * (V[r] - V[r + 1]), 0.0))
         ladder.accepted[r] += probability
         if rng.random() < probability:
-            for items in (ladder.fields, slopes, journey):
+            for items in (ladder.fields, slopes, V, journey):
                 items[r], items[r + 1] = items[r + 1], items[r]
     ladder.counts += 1, int(journey[0] == _REACHED_OPEN)
     journey[0] = _LEFT_PERIODIC

@@ -12,6 +12,7 @@ from ne_mpi.models.protocol import WHOLE, Arrays, Field, Model
 from ne_mpi.pool import core_time
 from ne_mpi.records import RESERVED, Record, State
 from ne_mpi.sampling import streams
+from ne_mpi.sampling.bias import WITH_BIAS
 from ne_mpi.sampling.evolution import BetaEvolution, DefectEvolution, NoEvolution
 from ne_mpi.sampling.ncmc import Moves
 from ne_mpi.sampling.prior import Prior
@@ -50,7 +51,7 @@ class Sampler:
         self.settings, self.model = settings, model
         self._observables, self._start = observables or {}, start
         self._volume = model.sites(WHOLE)
-        markov, evolution = _METHODS[settings.method]
+        markov, evolution = (WITH_BIAS if settings.is_biased else _METHODS)[settings.method]
         self.markov, self.evolution = markov(settings, model), evolution(settings, model)
         self._block = repeats_per_block(
             self.markov.visits_per_update, self.markov.sweeps_per_update
@@ -67,6 +68,8 @@ class Sampler:
         visits = self.markov.trial(field, rng)
         swept = core_time()
         self.model.defect_action(field)
+        if self.settings.is_biased:
+            next(self.evolution.run(field, rng), None)
         field = self.model.unpack(self.model.pack(field))
         self._measure(field)
         return (swept - began) / visits, core_time() - swept

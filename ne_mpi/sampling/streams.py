@@ -16,5 +16,9 @@ def evolution_stream(seed: int, chain: int, index: int) -> np.random.Generator:
     return _stream(seed, 2, chain, index)
 
 
+def pilot_stream(seed: int) -> np.random.Generator:
+    return _stream(seed, 3)
+
+
 def _stream(seed: int, *place: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=place)))

@@ -1,6 +1,7 @@
 """What a run has read from outside files, so that it goes on once those are gone.
 
-The values of a protocol are in every stored config. A start field gets a file of its own.
+The values of a protocol or a potential are in every stored config. A start field gets a file of
+its own.
 """
 
 import logging
@@ -9,22 +10,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from ne_mpi.config import paths
+from ne_mpi.config.potential import as_text
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import SettingError
 from ne_mpi.models.protocol import Arrays
 from ne_mpi.storage import checkpoints
+from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.configurations import read_configuration
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
-START = Path("inputs", "start.h5")
+START, POTENTIAL = Path("inputs", "start.h5"), Path("inputs", "potential.dat")
 log = logging.getLogger(__name__)
 
 
 def recall(settings: Settings, stored: Settings) -> Settings:
-    """Take from the stored config of a run what the files that are gone have held."""
-    gone = paths.gone(settings)
-    if "protocol" in gone and not isinstance(stored.protocol, str):
-        settings = replace(settings, protocol=stored.protocol)
+    """Take from the stored config of a run what it has learned, and what lost files have held."""
+    gone, settings = paths.gone(settings), replace(settings, learned=stored.learned)
+    for key in {"protocol", "multicanonical"}.intersection(gone):
+        if not isinstance(values := getattr(stored, key), str):
+            settings = replace(settings, **{key: values})
     if "start" in gone and stored.start_sha256:
         if Path(settings.start).name != Path(stored.start).name:
             raise paths.no_file("start", settings, f", and the run began from {stored.start}")
@@ -46,6 +50,12 @@ def keep_start(settings: Settings) -> None:
     """Copy the start field into the run's folder, unless it is there."""
     if _can_be_kept(settings):
         write_sealed(_kept(settings), settings, _read_outside(settings), updates=0)
+
+
+def keep_potential(settings: Settings) -> None:
+    """For the user, and for other runs. This one takes it from its stored config."""
+    if settings.is_biased and not os.path.exists(path := Path(settings.output) / POTENTIAL):
+        write_atomically(path, as_text(settings.potential).encode())
 
 
 def read_start(settings: Settings) -> Arrays:

@@ -108,6 +108,8 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Conf
     defaults |= {"n_ev": 2000, "seed": 1}
     filled = from_python({**defaults, "output": f"runs/{output.stem}"}, place).items("")
     config = resolve(filled | {key: n for key, n in nodes.items() if key not in _CHOSEN}, place)
+    if config.settings.is_biased:
+        nodes["multicanonical"].fail("tune takes no bias. Tune without this key, then add it.")
     return replace(config, nodes=nodes | config.nodes), method
 
 

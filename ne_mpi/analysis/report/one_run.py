@@ -23,13 +23,25 @@ def run_plots(row: Row) -> Iterator[Plot]:
         yield weight_distribution([row], [""], "Distribution of the weights.")
     caption = "Distribution of the charge" + (", reweighted." if _is_weighted(row) else ".")
     plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
-    draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()))
-    axes.set(xlim=(min(row.results.P_Q) - 1, max(row.results.P_Q) + 1), ylim=(0, None))
+    name = "reweighted" if row.sample.settings.is_biased else ""
+    draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()), label=name)
+    axes.set_xlim(min(row.results.P_Q) - 1, max(row.results.P_Q) + 1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if row.sample.settings.is_biased:
+        _add_drawn_charges(row, axes)
+    else:
+        axes.set_ylim(0, None)
     yield plot
     if row.results.rho:
         yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
     yield from analysis_of(row.sample.settings).plots(row)
+
+
+def _add_drawn_charges(row: Row, axes: Any) -> None:
+    Q, counts = np.unique(np.rint(row.sample.columns["Q"]), return_counts=True)
+    axes.bar(Q, counts / counts.sum(), 0.5, color=colour(1), alpha=0.3, label="drawn with the bias")
+    axes.set_yscale("log")
+    add_legend(axes)
 
 
 def _is_weighted(row: Row) -> bool:

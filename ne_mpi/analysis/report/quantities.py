@@ -25,7 +25,7 @@ def _result(name: str, label: str, log: bool = False) -> Axis:
 def _variance_at_equilibrium(row: Row) -> Estimate:
     """Var(χ) of the target distribution, as the run implies it: n error² ESS / (2 τ_int)."""
     sample = row.sample
-    value = (row.results["chi"].error or 0) ** 2 * sample.independent_samples
+    value = (row.results["chi"].error or 0) ** 2 * sample.worth
     squares = (sample.weights * (sample.columns["Q"] ** 2 - row.results["Q2"].value)) ** 2
     return Estimate(
         value,
@@ -83,9 +83,9 @@ def reference_chi(axes: Any, point: Sequence[Row]) -> None:
         _band(axes, tempering.results["chi"], "PTBC")
     else:
         # Of runs that share their snapshots, only the best counts.
-        ranked = sorted(point, key=lambda row: row.sample.independent_samples)
+        ranked = sorted(point, key=lambda row: row.sample.worth)
         rows = {row.sample.series.name: row for row in ranked if row.results.rho}.values()
-        shares = np.array([row.sample.independent_samples for row in rows])
+        shares = np.array([row.sample.worth for row in rows])
         values, errors = np.array([row.results["chi"] for row in rows]).T * shares / shares.sum()
         _band(axes, Estimate(values.sum(), float(np.linalg.norm(errors))), "mean of the runs")
 

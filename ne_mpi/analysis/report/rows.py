@@ -13,6 +13,7 @@ ALGORITHM = (
     "method",
     "schedule",
     "n_defects",
+    "multicanonical",
     "c_prior",
     "beta_prior",
     "n_or",

@@ -11,6 +11,7 @@ from ne_mpi.kernels.random import seeded
 from ne_mpi.models import phases
 from ne_mpi.models.batches import make_plan
 from ne_mpi.models.cpn import action, observables
+from ne_mpi.models.cpn.biased import run_with_bias
 from ne_mpi.models.cpn.cooling import cool
 from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
 from ne_mpi.models.cpn.patchwork import LanePatchwork
@@ -18,6 +19,7 @@ from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
 from ne_mpi.models.cpn.updates import Theory
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
+from ne_mpi.models.winding import Bias, charge
 
 # The updates keep z within the span of its neighbours, so a cold start must not be exactly flat.
 _COLD_NOISE = 0.05
@@ -32,6 +34,7 @@ class CPN:
         self._cooling_plan = make_plan(self._lattice, (), width_of(self._real), in_order=True)
         self._scratch = empty_scratch(empty_field(1, self._N, self._real))
         self._run_sweeps, self._cool = Kernel(run_sweeps), Kernel(cool)
+        self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
         self._refresh_bonds = Kernel(refresh_bonds)
         self._defect_sum = Kernel(defect_sum)
 
@@ -56,6 +59,17 @@ class CPN:
 
     def defect_action(self, field: Field) -> float:
         return float(-2 * self._N * self._defect_sum(field, self._plan))
+
+    def sweep_with_bias(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, bias: Bias
+    ) -> np.ndarray:
+        theory = Theory.of(self._settings, beta)
+        random, after = seeded(rng), np.empty(len(sweeps.c))
+        self._run_with_bias(field, self._plan, theory, sweeps, bias, self._scratch, random, after)
+        return after
+
+    def charge(self, field: Field) -> int:
+        return int(self._charge(field.U, self._plan))
 
     def action(self, field: Field) -> float:
         return -2 * self._N * action.whole_sum(field, self._lattice)

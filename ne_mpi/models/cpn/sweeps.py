@@ -104,8 +104,8 @@ def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch
             store(field.bond_parts, x, 0, totals(sums))
 
 
-@helper
-def sweep(
+@inline
+def sweep_sites(
     field: Field,
     plan: Plan,
     theory: Theory,
@@ -115,8 +115,6 @@ def sweep(
     scratch: Scratch,
     random: np.ndarray,
 ) -> None:
-    align_stack()
-    sweep_links(field, plan, theory, margin, c, heat_bath, True, False, random)
     batches = batches_of(plan, margin)
     find_hops(field, plan, batches.start, c, scratch.hops)
     for batch in batches:
@@ -131,6 +129,22 @@ def sweep(
             find_hops(field, plan, batch + 1, c, scratch.hops)
         move_sites(field, plan, batch, a, b, scratch)
     settle_bonds(field, plan, margin)
+
+
+@helper
+def sweep(
+    field: Field,
+    plan: Plan,
+    theory: Theory,
+    margin: int,
+    c: float,
+    heat_bath: bool,
+    scratch: Scratch,
+    random: np.ndarray,
+) -> None:
+    align_stack()
+    sweep_links(field, plan, theory, margin, c, heat_bath, True, False, random)
+    sweep_sites(field, plan, theory, margin, c, heat_bath, scratch, random)
 
 
 @inline

@@ -6,6 +6,7 @@ DESCRIPTION = Description(
     implementation="ne_mpi.models.u1.model:U1",
     dimensions=2,
     keys=(),
+    takes_bias=True,
     move_defaults=PLANE_MOVES,
     analysis="ne_mpi.models.u1.analysis",
     reals_per_site=lambda settings: 4,

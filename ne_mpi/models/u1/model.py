@@ -9,28 +9,19 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.settings import Settings
-from ne_mpi.kernels.across import total
-from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.complex import real_dot
+from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import real_type, width_of
-from ne_mpi.kernels.gathers import gather
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.random import seeded
 from ne_mpi.models import phases
-from ne_mpi.models.batches import DOWN, HERE, Plan, batches_of, coupling, make_plan, sites_at
+from ne_mpi.models.batches import HERE, Plan, batches_of, make_plan, sites_at
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.patches import SitePatchwork
-from ne_mpi.models.phases import staples, theta_force, update_link
+from ne_mpi.models.phases import update_link
 from ne_mpi.models.protocol import Arrays, Sweeps
-
-
-@inline
-def defect_action(U: np.ndarray, plan: Plan) -> float:
-    result = 0.0
-    for batch in batches_of(plan, 0):
-        link, (upper, _) = gather(U, sites_at(plan, batch, HERE), 0), staples(U, plan, batch, 0)
-        result -= total((1.0 - coupling(U, plan, batch, HERE, 0.0)) * real_dot(link, upper))
-    return result
+from ne_mpi.models.u1.action import defect_action, link_force
+from ne_mpi.models.u1.biased import run_with_bias
+from ne_mpi.models.winding import Bias, charge
 
 
 def run_sweeps(
@@ -47,10 +38,7 @@ def run_sweeps(
         for batch in turned(batches_of(plan, sweeps.margin[n]), backward):
             x, c = sites_at(plan, batch, HERE), sweeps.c[n]
             for mu in turned(range(2), backward):
-                upper, lower = staples(U, plan, batch, mu)
-                force = beta * coupling(U, plan, batch, HERE, c) * upper
-                force = force + beta * coupling(U, plan, batch, DOWN + 1 - mu, c) * lower
-                force = force + theta_force(upper, lower, mu, theta)
+                force = link_force(U, plan, batch, mu, beta, theta, c)
                 update_link(U, x, mu, force, sweeps.heat_bath[n], True, random)
         after[n] = defect_action(U, plan)
 
@@ -62,6 +50,7 @@ class U1:
         self._lattice = Lattice(settings)
         self._plan = make_plan(self._lattice, settings.margins, width_of(real))
         self._run_sweeps, self._defect_action = Kernel(run_sweeps), Kernel(defect_action)
+        self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -84,6 +73,16 @@ class U1:
         return after
 
     sweep_back = partialmethod(sweep, backward=True)
+
+    def sweep_with_bias(
+        self, field: np.ndarray, beta: float, sweeps: Sweeps, rng: np.random.Generator, bias: Bias
+    ) -> np.ndarray:
+        theta, after = self._settings.theta, np.empty(len(sweeps.c))
+        self._run_with_bias(field, self._plan, float(beta), theta, sweeps, bias, seeded(rng), after)
+        return after
+
+    def charge(self, field: np.ndarray) -> int:
+        return int(self._charge(field, self._plan))
 
     def patchwork(self) -> SitePatchwork:
         return SitePatchwork(self._settings, self._lattice, rim=1, build=U1)

@@ -1,5 +1,6 @@
 """Turn a folder of their outputs into a run."""
 
+import logging
 import os
 import re
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.config.document import Node
 from ne_mpi.config.reader import resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
@@ -19,6 +21,7 @@ from ne_mpi.storage.authors.dialects import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.sealed import write_sealed
 
+log = logging.getLogger(__name__)
 _READERS = {SPINS.format: spin_run.read_chains, GAUGE.format: gauge_run.read_chains}
 
 
@@ -57,11 +60,26 @@ def _settings(given: InputFile, N: int | None, output: Path) -> Settings:
     if method == given.evolution_method():
         with suppress(InputError):  # Only for the record: the analysis does not need it.
             nodes["protocol"] = given.protocol(None)
+    elif given.has_run_with_bias():
+        nodes["multicanonical"] = _potential(given, method)
     settings = resolve(nodes, str(given.path)).settings
     every = max(1, given.number("meas_cool_every", 1))
     return replace(
         settings, output=str(output), cooling_steps=settings.cooling_steps // every * every
     )
+
+
+def _potential(given: InputFile, method: str) -> Node:
+    if method == "ptbc":
+        raise InputError(
+            f"{given.path}: this multicanonical run has several replicas, whose swaps leave the "
+            "charges behind, so its weights are unknown. Import a run with one replica."
+        )
+    node = given.potential()
+    log.warning(
+        "This is a multicanonical run. Its W is -V(Q), with the V of %s.", given.potential_file()
+    )
+    return node
 
 
 def _find_input(source: Path) -> Path:

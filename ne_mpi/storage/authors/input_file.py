@@ -8,6 +8,7 @@ from typing import Any
 from ne_mpi.config import values
 from ne_mpi.config.document import Node, from_python
 from ne_mpi.config.paths import read_protocol
+from ne_mpi.config.potential import read_table
 from ne_mpi.config.reader import Nodes
 from ne_mpi.config.text import read_text
 from ne_mpi.errors import InputError
@@ -142,6 +143,23 @@ class InputFile:
         )
         steps = [_real("a step", Node(word, str(path))) for word in read_text(path).split()]
         return from_python([(step - first) / (last - first or 1) for step in steps], str(path))
+
+    def has_run_with_bias(self) -> bool:
+        """Only their multicanonical program writes its acceptances."""
+        return self.dialect is SPINS and self.file("multicanonic_acc_file", "").is_file()
+
+    def potential_file(self) -> Path:
+        return self.file("topo_potential_file", "topo_potential").absolute()
+
+    def potential(self) -> Node:
+        """Its rows. `grid_max` and `grid_step` say nothing more, unless they are wrong."""
+        table = read_table(self.potential_file())
+        grid = {"grid_max": table[-1][0], "grid_step": table[1][0] - table[0][0]}
+        self._used.add("topo_potential_file")
+        for key in grid.keys() & self._entries.keys():
+            if math.isclose(_real(key, self._entries[key]), grid[key], abs_tol=1e-4):
+                self._used.add(key)
+        return from_python(table, str(self.potential_file()))
 
     def not_honoured(self) -> list[str]:
         """Every key that the translation has not used, with the reason."""

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.settings import Settings
-from ne_mpi.config.text import read_text
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns
 from ne_mpi.storage.authors.input_file import InputFile
@@ -85,28 +84,10 @@ def _read_charges(
         return values
 
     values = at(settings.cooling_steps)
-    if not settings.has_work and given.file("multicanonic_acc_file", "").is_file():
-        values = np.column_stack([values, -_potential(given, settings, at(0)[:, 0])])
+    if settings.is_biased:  # They write no weight. It is exp(+V) of the uncooled Q.
+        V = np.interp(at(0)[:, 0], *np.transpose(settings.potential))
+        values = np.column_stack([values, -V])
     return replace(rows[begins], values=values)
-
-
-def _potential(given: InputFile, settings: Settings, charge: np.ndarray) -> np.ndarray:
-    """Their multicanonical program draws with exp(-S - V) of the uncooled Q, and writes no V."""
-    path = given.file("topo_potential_file", "topo_potential")
-    if settings.n_replicas:
-        raise InputError(
-            f"{given.path}: this multicanonical run has several replicas, whose swaps leave the "
-            "charges behind, so its weights are unknown. Import a run with one replica."
-        )
-    words = read_text(path).split()
-    try:
-        Q, V = np.array(words, float).reshape(-1, 2).T
-    except ValueError:
-        Q = V = np.zeros(0)
-    if not (len(Q) and (np.diff(Q) > 0).all() and np.isfinite(V).all()):
-        raise InputError(f"{path}: is not lines of `Q V` with rising Q. Give the run's potential.")
-    log.warning("This is a multicanonical run. Its W is -V(Q), with the V of %s.", path)
-    return np.interp(charge, Q, V)
 
 
 def _is_planned(base: Any, given: InputFile) -> Any:

@@ -67,8 +67,8 @@ def _test_in_turn(
 ) -> None:
     most, room = len(bias.V) // 2, bias.room
     for lane in range(plan.n_sites[batch]):
-        if change := int(room[_CHANGE, lane]):
-            Q = min(max(bias.Q[0] + change, -most), most)
+        if room[_CHANGE, lane] != 0:
+            Q = min(max(bias.Q[0] + int(room[_CHANGE, lane]), -most), most)
             rise = bias.strength[n] * (bias.V[most + Q] - bias.V[most + bias.Q[0]])
             store(bias.draws, 0, 0, uniform(random, load(bias.draws, 0, 0)))
             if bias.draws[0, 0] < math.exp(-rise):

@@ -73,7 +73,7 @@ class Reversible(Model, Protocol):
 
 
 class Biasable(Model, Protocol):
-    """A built-in model that multicanonical runs can use."""
+    """A built-in model that multicanonical runs can use. It may also have a `jump`."""
 
     def charge(self, field: Field) -> int:
         """The Q on which the bias depends."""

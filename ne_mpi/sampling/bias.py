@@ -92,9 +92,28 @@ class Unbiasing:
         yield np.array([-self._model.potential(field)])
 
 
-def biased_chain(settings: Settings, model: Biasable) -> Prior:
-    biased: Any = Biased(settings, model)
-    return Prior(settings, biased)
+class BiasedChain(Prior):
+    """A test on V can only refuse, so sweeps reach a rare charge no sooner than without it.
+
+    A model that can `jump` to the next sector tries that after each update. V makes it pass.
+    """
+
+    def __init__(self, settings: Settings, model: Biasable) -> None:
+        self._biased: Any = Biased(settings, model)
+        super().__init__(settings, self._biased)
+        self._jump = getattr(model, "jump", None)
+        self.visits_per_update += model.sites(WHOLE) if self._jump else 0
+
+    def advance(self, field: Field, updates: range, rng: np.random.Generator) -> None:
+        if not self._jump:
+            super().advance(field, updates, rng)
+            return
+        for _ in updates:
+            super().advance(field, range(1), rng)
+            proposed, rise = self._jump(field, self._beta, 1 if rng.random() < 0.5 else -1)
+            rise += self._biased.potential(proposed) - self._biased.potential(field)
+            if rng.standard_exponential() > rise:
+                field[...] = proposed
 
 
 class BiasedTempering(Tempering):
@@ -138,7 +157,7 @@ class BiasedMoves(Moves):
 WITH_BIAS: dict[str, tuple[Any, Any]] = {
     "jarzynski": (Prior, partial(BiasedEvolution, DefectEvolution)),
     "beta": (Prior, partial(BiasedEvolution, BetaEvolution)),
-    "periodic": (biased_chain, Unbiasing),
+    "periodic": (BiasedChain, Unbiasing),
     "ptbc": (BiasedTempering, Unbiasing),
     "ncmc": (BiasedMoves, Unbiasing),
 }

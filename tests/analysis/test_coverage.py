@@ -8,6 +8,7 @@ from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.quantities import free_energy
 from tests.analysis import synthetic
 from tests.helpers import assert_agrees, run
+from tests.sampling.test_bias import RARE
 from tests.sampling.test_exact import solution
 
 
@@ -75,3 +76,20 @@ def test_real_local_moves():
     runs = [ne_mpi.analyze(run(**config, seed=k, output=str(k))) for k in range(100)]
     print(f"tau_int {np.mean([results['tau_int'].value for results in runs]):.2f}")
     assert_covers([results["Q2"] for results in runs], *solution(5, 16**2, 2)["Q2"], "Q2")
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"n_step": 60, "n_ev": 400},
+        {"method": "periodic", "n_relax": 1, "n_ev": 300},
+        {"method": "ptbc", "n_replicas": 6, "replicas": "tuned", "n_relax": 2, "n_ev": 1000},
+    ],
+    ids=["evolutions", "periodic", "ptbc"],
+)
+def test_real_multicanonical_runs(changes):
+    """Each learns its own bias, at ⟨Q²⟩ = 1.3e-4."""
+    config = RARE | {"L": 4, "beta": 8.5} | changes
+    runs = [ne_mpi.analyze(run(**config | {"seed": k, "output": str(k)})) for k in range(100)]
+    assert_covers([results["Q2"] for results in runs], *solution(8.5, 16, 4)["Q2"], "Q2")

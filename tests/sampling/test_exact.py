@@ -16,16 +16,22 @@ COARSE = FINE | {"beta": 3, "L": 8, "L_d": 2, "n_relax": 4}
 KNOWN = {8: (-24.232417, 0.870058, 0.935235), 3: (-3.170618, 0.707843, 0.809986)}
 
 
-def solution(beta, volume, n_open, theta=0):
-    """ΔF, and the moments of Q, from independent angles whose sum is 2π Q."""
+def distribution(beta, volume, theta=0):
+    """Q and P(Q), from independent angles whose sum is 2π Q."""
     angle = (np.arange(4000) + 0.5) * 2 * np.pi / 4000 - np.pi
     weight = np.exp(beta * np.cos(angle) + theta * np.sin(angle) / (2 * np.pi))
     k, Q = np.arange(-1500, 1501) / 200, np.arange(-20, 21)
     transform = np.exp(1j * k[:, None] * angle) @ weight / weight.sum()
     P = (np.exp(-2j * np.pi * Q[:, None] * k) @ transform**volume).real
+    return Q, P / P.sum()
+
+
+def solution(beta, volume, n_open, theta=0):
+    """ΔF, and the moments of Q."""
+    Q, P = distribution(beta, volume, theta)
     ratios = ive(np.arange(-50, 51), beta) / ive(0, beta)
     delta_F = -n_open * (np.log(ive(0, beta)) + beta) - np.log((ratios**volume).sum())
-    return {"delta_F": (delta_F,), "Q": (P @ Q / P.sum(),), "Q2": (P @ Q**2 / P.sum(),)}
+    return {"delta_F": (delta_F,), "Q": (P @ Q,), "Q2": (P @ Q**2,)}
 
 
 def known(point):

@@ -13,9 +13,12 @@ import yaml
 from pytest import approx
 
 import ne_mpi
+from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.reader import resolve
+from ne_mpi.config.writer import as_yaml
 from ne_mpi.storage.authors import gauge_run, spin_run
 from ne_mpi.storage.authors.input_file import InputFile
+from ne_mpi.storage.folder import read_run
 from tests.helpers import DATA, exported
 
 SPINS, GAUGE = DATA / "authors/run", DATA / "authors/gauge_run"
@@ -234,7 +237,7 @@ def test_evolutions_are_never_taken_for_a_chain_without_weights(theirs, cli):
     assert "work.dat is missing" in cli("import", theirs, "-o", "run", status=2).err
 
 
-def test_a_multicanonical_run_gets_its_weights(theirs):
+def test_a_multicanonical_run_gets_its_weights(theirs, cli):
     (theirs / "work.dat").unlink()
     set_keys(theirs / "input", num_MC_step=300, therm=0)
     assert {W for W, _, _ in rows(theirs, "plain")} == {0}
@@ -242,6 +245,23 @@ def test_a_multicanonical_run_gets_its_weights(theirs):
     (theirs / "topo_potential").write_text("-1 -3\n0 0\n1 -3\n")
     uncooled = np.loadtxt(theirs / "topo.dat")[::3, 2]
     assert [W for W, _, _ in rows(theirs, "biased")] == approx(3 * np.minimum(abs(uncooled), 1))
+    assert np.ptp(np.log(ne_mpi.load("biased").weights)) == approx(3)
+    assert "multicanonical:\n- [-1.0, -3.0]" in as_yaml(read_run(Path("biased")).settings)
+    (theirs / "topo_potential").write_text("-1 -3\n0\n1 -3\n")
+    assert "topo_potential:2: " in cli("import", theirs, "-o", "run", status=2).err
+    set_keys(theirs / "input", num_replica=3)
+    assert "several replicas" in cli("import", theirs, "-o", "run", status=2).err
+
+
+def test_convert_carries_the_potential_of_a_chain(theirs, cli):
+    set_keys(theirs / "input", num_MC_step=300, grid_max=1)
+    cli("convert", theirs / "input", "--method", "periodic", "-o", "plain.yaml")
+    (theirs / "topo_potential").write_text("-1.00000 -3\n0.00000 0\n1.00000 -3\n")
+    notes = cli("convert", theirs / "input", "--method", "periodic", "-o", "biased.yaml").err
+    assert "grid_" not in notes
+    assert "topo_potential_file" in cli("convert", theirs / "input", "-o", "evolutions.yaml").err
+    found = [load_configs(f"{name}.yaml")[0].settings for name in ("plain", "evolutions", "biased")]
+    assert [s.multicanonical for s in found] == ["none", "none", ((-1, -3), (0, 0), (1, -3))]
 
 
 def test_their_gauge_run_gives_the_known_figures():

@@ -84,6 +84,15 @@ class U1:
     def charge(self, field: np.ndarray) -> int:
         return int(self._charge(field, self._plan))
 
+    def jump(self, field: np.ndarray, beta: float, sign: int) -> tuple[np.ndarray, float]:
+        """The periodic field with ±2π / V more flux through each plaquette, and the rise of S."""
+        (L0, _), flux = self._lattice.shape, 2j * np.pi * sign / self._lattice.volume
+        x1, x0 = np.divmod(np.arange(self._lattice.volume), L0)
+        twist = np.exp(flux * np.column_stack([-L0 * x1 * (x0 == L0 - 1), x0]))
+        change = phases.plaquettes(field, self._lattice).sum() * np.expm1(flux)
+        rise = -beta * change.real - self._settings.theta / (2 * np.pi) * change.imag
+        return (field * twist).astype(self._dtype), float(rise)
+
     def patchwork(self) -> SitePatchwork:
         return SitePatchwork(self._settings, self._lattice, rim=1, build=U1)
 

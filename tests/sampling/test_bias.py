@@ -1,0 +1,180 @@
+"""Multicanonical runs draw from exp(-S - V), and their weights undo that."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import ne_mpi
+from ne_mpi.models import build_model
+from ne_mpi.models.protocol import WHOLE
+from ne_mpi.sampling import learning
+from ne_mpi.sampling.bias import Biased
+from ne_mpi.sampling.schedules import region_updates
+from tests.helpers import (
+    ROOT,
+    SMALL,
+    assert_agrees,
+    assert_results,
+    command,
+    exported,
+    mpirun,
+    run,
+    settings,
+    undisturbed,
+    write_config,
+)
+from tests.sampling.references import A, B, periodic
+from tests.sampling.test_exact import COARSE, distribution, solution
+from tests.sampling.test_moves import HASTY
+
+slow = pytest.mark.slow
+UNEVEN = [[-3, 1], [-1.5, -1.5], [0, 0.5], [2, -1.5], [3, 1]]
+RARE = yaml.safe_load((ROOT / "configs/multicanonical.yaml").read_text("utf-8"))
+RARE |= {"chains": 1, "output": "run"}
+RARE_Q2 = 1.21725e-4
+AT_RARE = {
+    "jarzynski": {"n_ev": 600},
+    "periodic": {"n_ev": 1000, "n_relax": 1},
+    "ptbc": {"n_ev": 2000, "n_relax": 2, "L_d": 3, "n_replicas": 10, "replicas": "tuned"},
+    "ncmc": {"n_ev": 2000, "n_relax": 5, "n_step": 60, "c_prior": 0},
+}
+
+
+def winding(U):
+    plaquette = U[..., 0] * np.roll(U[..., 1], -1, 0) / np.roll(U[..., 0], -1, 1) / U[..., 1]
+    return round(np.angle(plaquette).sum() / (2 * np.pi))
+
+
+@pytest.mark.parametrize("precision", ["double", pytest.param("single", marks=slow)])
+@pytest.mark.parametrize("name", ["u1", "cpn"])
+def test_sweeps_keep_count_of_every_change_of_the_charge(name, precision):
+    table = [[Q, np.sin(Q)] for Q in range(-40, 41)]
+    config = settings(model=name, beta=0.3, L=(9, 7), precision=precision, multicanonical=table)
+    model, rng = build_model(config), np.random.default_rng(1)
+    biased, field, seen = Biased(config, model), model.start(True, rng), set()
+    for margin in [WHOLE, 1, 2] * 20:
+        before, biased.heats = winding(model.pack(field)["U"]), []
+        biased.sweep(field, config.beta, region_updates([margin], 1, 0.25), rng)
+        seen.add(after := winding(model.pack(field)["U"]))
+        assert model.charge(field) == after
+        assert np.sum(biased.heats) == pytest.approx(0.25 * (np.sin(after) - np.sin(before)))
+    assert len(seen) > 5
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_jump_adds_one_unit_of_charge_at_the_cost_that_it_states(sign):
+    config = settings(model="u1", beta=20, L=(6, 5), theta=3)
+    model, rng = build_model(config), np.random.default_rng(1)
+    field = model.start(False, rng)
+    model.sweep(field, config.beta, region_updates([WHOLE] * 5, 1, 1.0), rng)
+    moved, rise = model.jump(field, config.beta, sign)
+    S = [20 * model.action(U) - 3 * model.measure(U)["Q_plaq"] for U in (field, moved)]
+    assert (model.charge(moved), rise) == (sign, pytest.approx(S[1] - S[0]))
+    assert model.jump(moved, config.beta, -sign)[0] == pytest.approx(field)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"method": "periodic", "theta": 1.5},
+        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 5, "L": 12},
+        HASTY | {"n_or": 0, "L": 12, "c_prior": 0.3, "L_d": 1},
+    ],
+    ids=["periodic", "ptbc", "ncmc"],
+)
+def test_chains_draw_with_the_bias(changes, length):
+    config = COARSE | {"n_relax": 1, "n_therm": 100, "multicanonical": UNEVEN} | changes
+    found = ne_mpi.load(run(**config, n_ev=length(2000, 30_000)))
+    Q, P = distribution(config["beta"], config["L"] ** 2, config.get("theta", 0))
+    biased = P * np.exp(-np.interp(Q, *np.transpose(UNEVEN)))
+    for power in (1, 2):
+        drawn = found.estimate(found.unweighted(found["Q"] ** power))
+        assert_agrees(drawn, biased @ Q**power / biased.sum(), what=f"drawn Q^{power}")
+        assert_agrees(found.estimate(found.obs(found["Q"] ** power)), P @ Q**power)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"n_step": 10, "theta": 1.5}, {"method": "beta", "beta_prior": 2.5, "n_step": 6}],
+    ids=["defect", "beta"],
+)
+def test_evolutions_count_the_bias_as_work(changes, length):
+    config = COARSE | {"multicanonical": UNEVEN, "hierarchy": []} | changes
+    expected = solution(3, 64, 2, config.get("theta", 0))
+    del expected["delta_F"]
+    assert_results(run(**config, n_ev=length(1000, 15_000)), expected)
+    assert np.mean(ne_mpi.load("run")["Q"] ** 2) > 1.3 * expected["Q2"][0]
+
+
+@pytest.mark.parametrize(
+    "method", ["jarzynski", "periodic", *(pytest.param(m, marks=slow) for m in ("ptbc", "ncmc"))]
+)
+def test_a_charge_in_ten_thousand(method, length):
+    config = RARE | AT_RARE[method] | {"method": method}
+    exact = solution(32, 64, 4)
+    assert exact["Q2"][0] == pytest.approx(RARE_Q2, rel=1e-5)
+    if method != "jarzynski":
+        del exact["delta_F"]
+    results = assert_results(run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), exact)
+    assert results["Q2"].error < 0.25 * RARE_Q2
+    assert 0.2 < results.details["charged_share"] < 0.8
+    V = np.loadtxt("run/inputs/potential.dat")
+    assert pytest.approx(np.array([[-1, 1], [0, 0], [1, 1]]) * [1, np.log(RARE_Q2)], abs=1) == V
+
+
+@pytest.mark.parametrize(
+    ("reference", "changes"),
+    [
+        (A, {"multicanonical": UNEVEN, "n_ev": 500}),
+        pytest.param(B, {"n_ev": 300}, marks=slow),
+        pytest.param(B, {"method": "ptbc", "n_replicas": 6, "n_relax": 4, "n_ev": 600}, marks=slow),
+        pytest.param(
+            A, HASTY | {"multicanonical": UNEVEN, "L_d": 2, "n_relax": 3, "n_ev": 600}, marks=slow
+        ),
+    ],
+    ids=["periodic", "jarzynski", "ptbc", "ncmc"],
+)
+def test_the_reference_runs(reference, changes, length):
+    config = reference[0] | {"multicanonical": "auto"} | changes
+    expected = periodic(reference[1]) if "method" in config else reference[1]
+    assert_results(run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), expected)
+    assert np.mean(ne_mpi.load("run")["Q"] ** 2) > 1.5 * expected["Q2"][0]
+
+
+@pytest.mark.parametrize("method", ["jarzynski", "ptbc", "ncmc", "periodic"])
+def test_extending_changes_no_bit_and_needs_neither_the_file_nor_a_pilot(method, monkeypatch):
+    config = COARSE | HASTY | {"method": method, "n_replicas": 3, "n_therm": 20, "n_ev": 30}
+    config |= {"multicanonical": "V.dat"}
+    np.savetxt("V.dat", UNEVEN)
+    whole = undisturbed(**config)
+    run(**config | {"n_ev": 11})
+    Path("V.dat").write_text("0 0\n1 -1\n")
+    with pytest.raises(ne_mpi.InputError, match=r"multicanonical is .* Restore it"):
+        run(**config)
+    Path("V.dat").unlink()
+    monkeypatch.delattr(learning, "learn")
+    assert exported(run(**config)) == whole
+
+
+@slow
+def test_auto_gives_the_same_bits_on_any_ranks():
+    config = RARE | {"n_ev": 40, "chains": 3}
+    command(write_config(**config | {"n_ev": 17}), launcher=mpirun(2))
+    command(write_config(**config), "--workers", 1)
+    assert exported() == undisturbed(**config)
+
+
+def test_a_pilot_stops_at_the_time_limit_and_leaves_the_folder_usable():
+    config = SMALL | COARSE | {"multicanonical": "auto"}
+    assert ne_mpi.run(config, workers=1, time_limit="0.001s") is False
+    assert not Path("run/run.h5").exists()
+    assert exported(run(**config)) == undisturbed(**config)
+
+
+def test_auto_says_when_the_prior_has_no_charge_to_begin_with(monkeypatch):
+    monkeypatch.setattr(learning, "_MOST_DRAWS", 100)
+    with pytest.raises(ne_mpi.InputError, match=r"hardly ever has \|Q\| = 1.*Lower c_prior"):
+        run(**RARE | {"c_prior": 0.5})
+    assert run(**RARE | {"c_prior": 0.5, "multicanonical": UNEVEN, "n_ev": 5})

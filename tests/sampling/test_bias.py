@@ -25,7 +25,7 @@ from tests.helpers import (
     undisturbed,
     write_config,
 )
-from tests.sampling.references import A, B, periodic
+from tests.sampling.references import B, periodic
 from tests.sampling.test_exact import COARSE, distribution, solution
 from tests.sampling.test_moves import HASTY
 
@@ -125,22 +125,34 @@ def test_a_charge_in_ten_thousand(method, length):
 
 
 @pytest.mark.parametrize(
-    ("reference", "changes"),
+    "changes",
     [
-        (A, {"multicanonical": UNEVEN, "n_ev": 500}),
-        pytest.param(B, {"n_ev": 300}, marks=slow),
-        pytest.param(B, {"method": "ptbc", "n_replicas": 6, "n_relax": 4, "n_ev": 600}, marks=slow),
-        pytest.param(
-            A, HASTY | {"multicanonical": UNEVEN, "L_d": 2, "n_relax": 3, "n_ev": 600}, marks=slow
-        ),
+        {"method": "periodic", "n_relax": 1},
+        pytest.param({"n_step": 6}, marks=slow),
+        pytest.param({"method": "ptbc", "n_replicas": 3, "n_relax": 1}, marks=slow),
+        pytest.param(HASTY | {"L": 16, "n_relax": 1, "c_prior": 0.3}, marks=slow),
     ],
     ids=["periodic", "jarzynski", "ptbc", "ncmc"],
 )
-def test_the_reference_runs(reference, changes, length):
-    config = reference[0] | {"multicanonical": "auto"} | changes
-    expected = periodic(reference[1]) if "method" in config else reference[1]
-    assert_results(run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), expected)
-    assert np.mean(ne_mpi.load("run")["Q"] ** 2) > 1.5 * expected["Q2"][0]
+def test_the_weights_of_cpn_undo_a_tilt(changes, length):
+    """Whatever the table, ⟨Q⟩ is 0."""
+    config = {"N": 6, "multicanonical": [[-2, 1], [2, -1]], "hierarchy": [], "cooling_steps": 0}
+    found = ne_mpi.load(run(**config | changes, n_ev=length(1500, 15_000)))
+    drawn = found.estimate(found.unweighted(found["Q"]))
+    assert drawn.value > 5 * drawn.error
+    assert_agrees(found.estimate(found.obs("Q")), 0, what="Q")
+
+
+@slow
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"method": "ptbc", "n_replicas": 6, "n_relax": 4}],
+    ids=["jarzynski", "ptbc"],
+)
+def test_a_reference_run_of_cpn(changes, length):
+    output = run(**B[0] | changes, multicanonical="auto", n_ev=length(400, 5000))
+    results = assert_results(output, periodic(B[1]) if changes else B[1])
+    assert results.details["charged_share"] > 3 * B[1]["Q2"][0]
 
 
 @pytest.mark.parametrize("method", ["jarzynski", "ptbc", "ncmc", "periodic"])

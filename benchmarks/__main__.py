@@ -4,7 +4,10 @@ from pathlib import Path
 
 from ne_mpi.threads import limit_threads_at_import
 
-NAMES = ("kernels", "scaling", "simulated", "growth", "headline", "gauge", "large")
+NAMES = (
+    *("kernels", "scaling", "simulated", "growth", "headline"),
+    *("gauge", "large", "flows", "fermions", "multicanonical"),
+)
 
 
 def main() -> None:

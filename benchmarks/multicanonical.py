@@ -48,5 +48,7 @@ def main(args: Namespace) -> None:
         print(f"    without it over {plain:.0f} s: at least {plain / biased:.0f} times sooner")
     print("  CP(9)")
     biased = time_to_one_percent("evolutions, bias", None, **SPINS, n_ev=1500)
-    plain = time_to_one_percent("evolutions, no bias", None, **SPINS, n_ev=3000, multicanonical="none")
+    plain = time_to_one_percent(
+        "evolutions, no bias", None, **SPINS, n_ev=3000, multicanonical="none"
+    )
     print(f"    {plain / biased:.0f} times sooner")

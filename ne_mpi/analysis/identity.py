@@ -14,9 +14,10 @@ from ne_mpi.records import BOOKKEEPING, Columns, join_columns
 from ne_mpi.storage.folder import StoredRun
 
 log = logging.getLogger(__name__)
-PHYSICS = ("model", "options", "N", "beta", "theta", "L", "cooling_steps", "gradient_flow")
+_THEORY = ("model", "options", "N", "beta", "mass", "theta", "L")
+PHYSICS = (*_THEORY, "cooling_steps", "gradient_flow")
 _PRIOR = (
-    *("model", "options", "N", "beta", "theta", "L", "seed", "method", "L_d", "n_defects"),
+    *(*_THEORY, "seed", "method", "L_d", "n_defects"),
     *("c_prior", "beta_prior", "n_replicas", "n_relax", "n_therm"),
 )
 _CHANGE_NO_EVOLUTION = {"chains", "save", "observables"}

@@ -39,6 +39,7 @@ READERS: dict[str, Reader[Any]] = {
     "options": _options,
     "N": integer(2, 4096),
     "beta": real(1e-6, 10_000),
+    "mass": real(-1, 100),
     "theta": real(-10_000, 10_000),
     "L": _lattice,
     "method": choice("jarzynski", "ptbc", "periodic", "beta", "ncmc", "auto"),

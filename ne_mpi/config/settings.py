@@ -47,6 +47,7 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)
     N: int = 0
     beta: float
+    mass: float = 0.0
     theta: float = 0.0
     L: tuple[int, ...]
 

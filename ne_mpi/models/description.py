@@ -7,7 +7,7 @@ from typing import Any
 
 from ne_mpi.config.settings import Layer, Level, Settings
 
-OPTIONAL_KEYS = ("N", "cooling_steps", "gradient_flow")
+OPTIONAL_KEYS = ("N", "mass", "cooling_steps", "gradient_flow")
 """The config keys that only some models have."""
 
 PLANE_MOVES = {
@@ -68,6 +68,8 @@ class Description:
     reals_per_site: Callable[[Settings], int] = lambda settings: 2 * settings.N + 24
     """In a field. For a user's model this is a guess."""
     table_bytes_per_site: int = 400
+    visit_cost: int = 1
+    """Roughly how many heat baths a site visit is worth. It keeps the blocks of work short."""
     formats: tuple[str, ...] = ()
     """The file formats of other programs that hold its configurations."""
     analysis: str | None = None

@@ -27,10 +27,11 @@ class Lattice:
         for column, (k, mu) in enumerate(np.ndindex(len(steps), self.dimensions)):
             self.neighbours[:, column] = self.flatten(np.roll(self.numbers, -steps[k], mu))
         self._length = settings.L_d
-        self._corners = _corners(settings, self.shape) if settings.has_defect else []
+        self.corners = _corners(settings, self.shape) if settings.has_defect else []
+        """Where each defect begins."""
         self.defect = self._cover(range(1), range(self._length))
         """For each site, whether its μ = 0 link belongs to a defect."""
-        overlap = self.defect.sum() < len(self._corners) * self._length ** (self.dimensions - 1)
+        overlap = self.defect.sum() < len(self.corners) * self._length ** (self.dimensions - 1)
         # Two defect links in a row could put c² into the action.
         if overlap or (self.defect & self.defect[self.neighbours[:, 0]]).any():
             raise SettingError(
@@ -69,7 +70,7 @@ class Lattice:
     def _cover(self, along: range, across: range) -> np.ndarray:
         covered = np.zeros(self.volume, bool)
         ranges = along, *[across] * (self.dimensions - 1)
-        for corner in self._corners:
+        for corner in self.corners:
             sides = zip(ranges, corner, self.shape, strict=True)
             self.grid(covered)[np.ix_(*(np.add(r[:L], x) % L for r, x, L in sides))] = True
         return covered

@@ -43,7 +43,7 @@ class BetaEvolution:
         )
         self._update = update(settings, 1.0)
         visits_per_step = count_visits(model, self._update.margin)
-        self._steps_per_block = repeats_per_block(visits_per_step, len(self._update.c))
+        self._steps_per_block = repeats_per_block(settings, visits_per_step, len(self._update.c))
         self.visits = settings.n_step * visits_per_step
 
     def run(self, field: Field, rng: np.random.Generator) -> Iterator[np.ndarray]:

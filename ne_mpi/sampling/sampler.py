@@ -54,7 +54,7 @@ class Sampler:
         markov, evolution = (WITH_BIAS if settings.is_biased else _METHODS)[settings.method]
         self.markov, self.evolution = markov(settings, model), evolution(settings, model)
         self._block = repeats_per_block(
-            self.markov.visits_per_update, self.markov.sweeps_per_update
+            settings, self.markov.visits_per_update, self.markov.sweeps_per_update
         )
 
     def warm_up(self) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ne_mpi.config.settings import Layer, Level, Settings
+from ne_mpi.models import describe
 from ne_mpi.models.protocol import WHOLE, Model, Patchwork, Sweeps
 from ne_mpi.sampling.protocols import progress
 
@@ -14,8 +15,9 @@ _BLOCK_VISITS = 2_000_000
 _BLOCK_SWEEPS = 20_000
 
 
-def repeats_per_block(visits: float, n_sweeps: int) -> int:
-    return max(1, min(int(_BLOCK_VISITS / visits), _BLOCK_SWEEPS // n_sweeps))
+def repeats_per_block(settings: Settings, visits: float, n_sweeps: int) -> int:
+    cost = visits * describe(settings.model).visit_cost
+    return max(1, min(int(_BLOCK_VISITS / cost), _BLOCK_SWEEPS // n_sweeps))
 
 
 def count_visits(model: Model | Patchwork, margin: np.ndarray) -> int:
@@ -67,7 +69,7 @@ class Schedule:
 
     def blocks(self) -> Iterator[Sweeps]:
         n_step = self._settings.n_step
-        size = repeats_per_block(self.visits / n_step, self.sweeps_per_step)
+        size = repeats_per_block(self._settings, self.visits / n_step, self.sweeps_per_step)
         for first in range(0, n_step, size):
             yield self._sweeps(np.arange(first, min(first + size, n_step)))
 

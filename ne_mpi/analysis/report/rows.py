@@ -26,6 +26,7 @@ _SYMBOLS = {
     "N": "$N$",
     "L": "$L$",
     "beta": r"$\beta$",
+    "mass": "$m$",
     "theta": r"$\theta$",
     "L_d": "$L_d$",
     "n_step": r"$n_\mathrm{step}$",
@@ -74,6 +75,6 @@ def label(row: Row, among: Sequence[Row], keys: Sequence[str]) -> str:
 
 def describe_point(row: Row) -> str:
     s = row.sample.settings
-    parts = [s.model, f"N = {s.N}"] if "N" in describe(s.model).required else [s.model]
+    parts = [s.model, *(f"{key} = {row.shown(key)}" for key in describe(s.model).required)]
     parts += [f"β = {s.beta}", f"L = {row.shown('L')}"]
     return ", ".join(parts + ([f"θ = {s.theta}"] if s.theta else []))

@@ -10,11 +10,16 @@ from typing import Any
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import SettingError
-from ne_mpi.models import cpn, sun, u1
+from ne_mpi.models import cpn, schwinger, sun, u1
 from ne_mpi.models.description import Description
 from ne_mpi.models.protocol import Model
 
-BUILT_IN = {"cpn": cpn.DESCRIPTION, "u1": u1.DESCRIPTION, "sun": sun.DESCRIPTION}
+BUILT_IN = {
+    "cpn": cpn.DESCRIPTION,
+    "u1": u1.DESCRIPTION,
+    "sun": sun.DESCRIPTION,
+    "schwinger": schwinger.DESCRIPTION,
+}
 DEFAULT_MODEL = "cpn"
 
 

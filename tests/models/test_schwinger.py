@@ -1,0 +1,152 @@
+"""The operator, the integrator and the windows of the Schwinger model, against dense NumPy."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ne_mpi.models import build_model
+from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.protocol import WHOLE
+from ne_mpi.models.schwinger.determinant import Determinant
+from ne_mpi.models.schwinger.dirac import Dirac
+from ne_mpi.models.schwinger.gauge import GaugeAction, couplings, plaquette_links
+from ne_mpi.models.schwinger.hmc import Hybrid
+from ne_mpi.models.schwinger.observables import origins
+from ne_mpi.models.schwinger.windows import pieces_of
+from ne_mpi.sampling.schedules import region_updates
+from tests import schwinger_oracle as oracle
+from tests.helpers import assert_agrees, binned, settings
+
+MASS, BETA = 0.1, 2.0
+SINGLE = pytest.param("single", marks=pytest.mark.slow)
+
+
+class Case:
+    """A typical field in a random gauge, and the parts of the model that act on it."""
+
+    def __init__(self, L=(6, 10), **changes):
+        self.settings = s = settings(model="schwinger", mass=MASS, beta=BETA, L=L, **changes)
+        self.rng, self.lattice = np.random.default_rng(1), Lattice(s, steps=(1, -1))
+        self.grid, turn = self.lattice.grid, np.exp(2j * np.pi * self.rng.random(L))
+        U = oracle.quenched(L, BETA, 0, 1, self.rng)[0]
+        U *= np.dstack([turn * np.roll(turn, -1, mu).conj() for mu in (0, 1)])
+        self.U = self.lattice.flatten(U).copy()
+        self.dirac = Dirac(self.lattice, MASS, np.float64)
+        rough = Dirac(self.lattice, MASS, np.float32) if s.precision == "single" else self.dirac
+        self.hybrid = Hybrid(self.dirac, rough)
+        g = couplings(self.lattice.defect, BETA, 0.3, s.theta)
+        self.gauge = GaugeAction(plaquette_links(self.lattice), g)
+        self.phi, self.action = self.hybrid.pseudofermion(self.U, self.rng)
+
+    def energy(self, A, P):
+        return (P**2).sum() / 2 + self.gauge(A) + self.hybrid.action(np.exp(1j * A), self.phi)
+
+
+@pytest.mark.parametrize("precision", ["double", SINGLE])
+@pytest.mark.parametrize("L", [(4, 4), (6, 10), (8, 16), (4, 34)])
+def test_measurements(L, precision):
+    case = Case(L, precision=precision)
+    model, U = build_model(case.settings), case.grid(case.U)
+    found, sources = model.measure(model.unpack({"U": U})), tuple(np.transpose(origins(L)))
+    condensate, correlator = (x[sources].mean(axis=0) for x in oracle.fermions(U, MASS))
+    tolerance = 1e-7 if precision == "double" else 1e-4
+    assert found["condensate"] == approx(condensate, rel=tolerance)
+    assert found["pion_correlator"] == approx(correlator, rel=tolerance)
+    assert found["plaquette"] == approx(oracle.plaquettes(U).real.mean())
+    assert found["Q"] == approx(np.angle(oracle.plaquettes(U)).sum() / (2 * np.pi), abs=1e-9)
+
+
+def test_the_pseudofermion_is_drawn_from_its_action():
+    case = Case()
+    assert case.hybrid.action(case.U, case.phi) == approx(case.action, rel=1e-9)
+
+
+def test_the_force_against_finite_differences():
+    case, h = Case((4, 6)), 1e-4
+    force = case.hybrid.force(case.U, case.phi, tolerance=1e-11)
+    for link in np.ndindex(force.shape):
+        turn = np.ones_like(case.U)
+        turn[link] = np.exp(1j * h)
+        up, down = (case.hybrid.action(U, case.phi) for U in (case.U * turn, case.U / turn))
+        assert force[link] == approx((down - up) / (2 * h), abs=1e-4)
+
+
+@pytest.mark.parametrize("precision", ["double", SINGLE])
+def test_the_integrator_is_reversible(precision):
+    case = Case(theta=2, precision=precision)
+    start = np.array([np.angle(case.U), case.rng.standard_normal(case.U.shape)])
+    A, P = start.copy()
+    case.hybrid.integrate(A, P, case.phi, case.gauge, 0.25, 6)
+    assert abs(A - start[0]).mean() > 0.3
+    P *= -1
+    case.hybrid.integrate(A, P, case.phi, case.gauge, 0.25, 6)
+    assert abs(np.array([A, -P]) - start).max() < 1e-9
+
+
+def test_the_integrator_is_of_second_order():
+    """This also checks the gauge force, with a defect and θ."""
+    case, errors = Case(theta=2), np.zeros((2, 10))
+    for k in range(10):  # In a single ΔH, the leading terms may cancel.
+        start = np.array([np.angle(case.U), case.rng.standard_normal(case.U.shape)])
+        for row, n in enumerate((4, 8)):
+            A, P = start.copy()
+            case.hybrid.integrate(A, P, case.phi, case.gauge, 0.5 / n, n)
+            errors[row, k] = case.energy(A, P) - case.energy(*start)
+    assert np.divide(*np.linalg.norm(errors, axis=1)) == approx(4, rel=0.15)
+
+
+def test_the_mean_of_exp_minus_delta_H_is_one(length):
+    case, changes = Case((6, 6)), []
+    for _ in range(length(1050, 20_050)):
+        U, delta_H = case.hybrid.trajectory(case.U, case.gauge, 0.4, case.rng)
+        case.U = U if case.rng.standard_exponential() > delta_H else case.U
+        changes.append(delta_H)
+    changes = np.array(changes[50:])
+    assert np.std(changes) > 0.1
+    assert_agrees(binned(np.exp(-changes)), 1)
+
+
+@pytest.mark.parametrize(
+    ("L", "L_d", "n_defects", "margin"),
+    [
+        ((8, 10), 2, 1, 2),
+        ((8, 10), 1, 1, 0),
+        ((4, 10), 3, 1, 1),  # The window goes around the torus,
+        ((6, 6), 2, 1, 9),  # covers it,
+        ((6, 10), 10, 1, 1),  # is one of three along the defect,
+        ((6, 8), 2, 3, 2),  # or holds other defects.
+    ],
+)
+def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margin):
+    case = Case(L, L_d=L_d, n_defects=n_defects)
+    pieces = pieces_of(case.lattice, L_d)
+    defect = np.flatnonzero(case.lattice.defect)
+    assert sorted(np.concatenate([piece.plaquettes for piece in pieces])) == list(defect)
+    for piece in pieces:
+        determinant = Determinant(case.dirac, case.U, piece.window(margin))
+        both = case.U, piece.bath(margin).propose(case.U, BETA, 0.2, 0, case.rng)
+        old, new = (oracle.log_weight(case.grid(U), MASS) for U in both)
+        assert abs(new - old) > 1e-3
+        ratio = determinant.log_weight(both[1]) - determinant.log_weight(both[0])
+        assert ratio == approx(new - old, abs=1e-7)
+        old, new = (case.lattice.flatten(oracle.plaquettes(case.grid(U))) for U in both)
+        changed = np.flatnonzero(abs(new - old) > 1e-10)
+        assert sorted(np.intersect1d(changed, defect)) == sorted(piece.plaquettes)
+
+
+@pytest.mark.parametrize("L_d", [2, 7])
+def test_a_field_goes_on_in_the_same_way_once_it_is_packed(L_d):
+    """Packing drops the determinant, so this fails if one is kept for too long."""
+    case = Case((8, 10), L_d=L_d, n_therm=2)
+    model, ends = build_model(case.settings), []
+    for is_packed in (False, True):
+        field, rng = model.unpack({"U": case.grid(case.U)}), np.random.default_rng(2)
+        for margins in [[2, 1], [2], [WHOLE], [2, 2], [], [2, 2]] * 6:
+            if margins:
+                after = model.sweep(field, BETA, region_updates(margins, 0, 0.5), rng)
+                assert after[-1] == approx(model.defect_action(field))
+            else:
+                field = model.translate(field, rng)
+            field = model.unpack(model.pack(field)) if is_packed else field
+        ends.append(model.pack(field))
+    np.testing.assert_equal(*ends)

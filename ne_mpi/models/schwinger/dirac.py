@@ -33,6 +33,10 @@ class Dirac:
         x1, x0 = np.divmod(np.arange(lattice.volume), L0)
         self.signs = np.column_stack([np.where(x0 == L0 - 1, -1.0, 1.0), np.ones(len(x0))])
         """[site, μ]: the factor of each link that makes the fermions antiperiodic in x0."""
+        own = np.arange(2 * lattice.volume).reshape(-1, 2)
+        self._origins = np.hstack([own, own.size + own[lattice.neighbours[:, 2:], [0, 1]]])
+        self.ends = 4 * lattice.neighbours.astype(int) + np.arange(4)
+        """For an array a[site, d], a.take(ends) is a[x + d, d]."""
         parity, k, vectors = (x0 + x1) % 2, x1 // 2, -(-L1 // (2 * width))
         self.is_even, self._rows = parity == EVEN, (L0, L1 // 2)
 
@@ -45,17 +49,18 @@ class Dirac:
         vector = (parity * L0 + x0) * vectors + k // width
         first = (8 * vector[:, None] + 2 * which) * width + k[:, None] % width
         self._link_places = np.dstack([first, first + width]).reshape(-1, 8)
+        self._scales = np.tile(self.kappa * np.repeat([1, 0.5, 1, 0.5], 2), (len(k), 1))
         self._links = aligned_zeros((2 * L0 * vectors, 8 * width), real)
         self._hop, self._solve = Kernel(solver.hop), Kernel(solver.conjugate_gradients)
 
     def hops(self, U: np.ndarray) -> np.ndarray:
         """u[site, d]"""
         forward = U * self.signs
-        return np.hstack([forward, forward[self.lattice.neighbours[:, 2:], [0, 1]].conj()])
+        return np.stack([forward, forward.conj()]).take(self._origins)
 
     def use(self, hops: np.ndarray) -> None:
-        scaled = np.multiply(hops, self.kappa * np.array([1, 0.5, 1, 0.5]), order="C")
-        self._links.ravel()[self._link_places] = scaled.view(float)
+        scaled = (hops.view(float) * self._scales).astype(self._links.dtype, copy=False)
+        self._links.ravel()[self._link_places] = scaled
 
     def times_Q(self, psi: np.ndarray) -> np.ndarray:
         """Q ψ. Both are spinors on the even sites."""
@@ -94,7 +99,7 @@ class Dirac:
 
     def _laid_out(self, psi: np.ndarray) -> np.ndarray:
         both = np.zeros_like(self._work[0])
-        both.ravel()[self._places] = psi.view(float)
+        both.ravel()[self._places] = psi.view(float).astype(both.dtype, copy=False)
         return both
 
     def _to_even(self, even: np.ndarray, odd: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from ne_mpi.models.schwinger.gauge import OMELYAN, GaugeAction
 
 FORCE_TOLERANCE = 1e-4
 """Any force that depends on the links alone is exact. A rough one only costs acceptance."""
-_LENGTHS = 1.0, 2.0  # A fixed length could be the period of some mode.
 _ACCEPTANCE, _STEPS = 0.8, (0.005, 0.7)
 
 
@@ -21,6 +20,8 @@ class Hybrid:
     def __init__(self, exact: Dirac, rough: Dirac) -> None:
         """The first operator gives the action, and the second the force."""
         self._exact, self._rough = exact, rough
+        # Long waves carry the flux to the defects, and their period grows with the lattice.
+        self._length = min(max(max(exact.lattice.shape) / 10, 1.5), 8)
 
     def trajectory(
         self, U: np.ndarray, gauge: GaugeAction, step: float, rng: np.random.Generator
@@ -29,7 +30,8 @@ class Hybrid:
         A, P = np.angle(U), rng.standard_normal(U.shape)
         phi, before = self.pseudofermion(U, rng)
         before += 0.5 * (P**2).sum() + gauge(A)
-        self.integrate(A, P, phi, gauge, step, max(1, round(rng.uniform(*_LENGTHS) / step)))
+        length = self._length * rng.uniform(2 / 3, 4 / 3)  # A fixed one could be some period.
+        self.integrate(A, P, phi, gauge, step, max(1, round(length / step)))
         U = np.exp(1j * A)
         return U, float(0.5 * (P**2).sum() + gauge(A) + self.action(U, phi) - before)
 
@@ -62,11 +64,10 @@ class Hybrid:
     ) -> np.ndarray:
         """-∂/∂A of the action, from its variation 2 κ Re (γ5 Y)† δH X."""
         dirac = self._rough
-        hops, ends = dirac.hops(U), dirac.lattice.neighbours
-        dirac.use(hops)
+        dirac.use(hops := dirac.hops(U))
         X, Y = dirac.solve(phi, tolerance)
-        terms = ((Y.conj() @ (GAMMA5 @ SPINS.T)) * hops * (X @ SPINS.T)[ends, range(4)]).imag
-        return 2 * dirac.kappa * (terms[:, :2] - terms[ends[:, :2], [2, 3]])
+        terms = ((Y.conj() @ (GAMMA5 @ SPINS.T)) * hops * (X @ SPINS.T).take(dirac.ends)).imag
+        return 2 * dirac.kappa * (terms[:, :2] - terms.take(dirac.ends[:, :2] + 2))
 
 
 def first_step(volume: int) -> float:

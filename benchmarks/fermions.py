@@ -1,0 +1,94 @@
+"""Core time for an independent Q² in the Schwinger model, against plain HMC.
+
+HMC is too slow to show its τ_int in minutes. So short chains begin at the ends of the evolutions,
+with their weights, and give the autocorrelation ρ at one lag. That of a reversible chain falls no
+faster than the exponential through this point, which bounds τ_int from below.
+"""
+
+import time
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ne_mpi
+from benchmarks.headline import runs_folder
+from benchmarks.timing import CONFIGS, shipped
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.models import build_model
+from ne_mpi.sampling.schedules import repeated, update
+from ne_mpi.storage.sealed import read_sealed
+
+SLICES, LAG = 4, 20
+
+
+class PlainHMC:
+    """The chain of `method: periodic`, with the step that its thermalisation sets."""
+
+    def __init__(self, U: np.ndarray) -> None:
+        s = self._settings = replace(shipped("schwinger"), method="periodic")
+        self._model, self._rng = build_model(s), np.random.default_rng(s.seed)
+        self._field = self._model.unpack({"U": U})
+        self._advance(s.n_therm)
+
+    def _advance(self, count: int) -> None:
+        sweeps = repeated(update(self._settings, 1.0), count)
+        self._model.sweep(self._field, self._settings.beta, sweeps, self._rng)
+
+    def walk(self, U: np.ndarray) -> tuple[float, float, float]:
+        """Q after LAG trajectories, the acceptance, and the core seconds of a trajectory."""
+        self._field = self._model.unpack(self._model.pack(self._field) | {"U": U})
+        began = time.process_time()
+        self._advance(LAG)
+        seconds, found = time.process_time() - began, self._model.measure(self._field)
+        return found["Q"], found["hmc_acceptance"], seconds / LAG
+
+
+def _take_turns(output: Path) -> np.ndarray:
+    """Extend the run, and walk from its new ends. Return W, Q and the findings of each walk."""
+    if output.exists():
+        raise SystemExit(f"{output} exists already, and the run must be fresh.")
+    hmc, seen, rows = None, set[Path](), []
+    for k in range(1, SLICES + 1):
+        n_ev, config = shipped("schwinger").n_ev * k // SLICES, CONFIGS / "schwinger.yaml"
+        ne_mpi.run(config, workers=1, n_ev=n_ev, output=str(output), save=["configurations"])
+        for path in sorted(set(output.glob("records/*.h5")) - seen):
+            seen.add(path)
+            ends = read_sealed(path).arrays
+            for W, Q, U in zip(ends["W"], ends["Q"], ends["configuration/U"], strict=True):
+                hmc = hmc or PlainHMC(U)
+                rows.append((W, Q, *hmc.walk(U)))
+    return np.transpose(rows)
+
+
+def least_tau(weights: np.ndarray, first: np.ndarray, last: np.ndarray) -> Estimate:
+    """From 1 - ρ(LAG) = ⟨(last - first)²⟩ / 2 Var, with a jackknife over blocks of the starts."""
+
+    def tau(kept: np.ndarray) -> float:
+        w, x, y = weights[kept] / weights[kept].sum(), first[kept], last[kept]
+        decay = (1 - w @ (y - x) ** 2 / (2 * w @ (x - w @ x) ** 2)) ** (1 / LAG)
+        return float((1 + decay) / (2 * (1 - decay)))
+
+    block = np.arange(len(first)) * 30 // len(first)
+    return Estimate(tau(block >= 0), float(np.std([tau(block != k) for k in range(30)]) * 29**0.5))
+
+
+def main(args: Namespace) -> None:
+    with runs_folder(args) as folder:
+        W, first, last, acceptance, seconds = _take_turns(folder / "schwinger")
+        results = ne_mpi.analyze(folder / "schwinger")
+    weights, ours = np.exp(W.min() - W), results["cost_seconds"]
+    tau, tau2 = (least_tau(weights, first**n, last**n) for n in (1, 2))
+    theirs = tau2.scaled(2 * seconds.mean())
+    relative = np.hypot(*((x.error or 0) / x.value for x in (ours, theirs)))
+    print(
+        *(f"  {name} = {results[name]}\n" for name in ("Q2", "pion_mass", "ESS", "tau_int")),
+        *(f"  Warning: {warning}\n" for warning in results.warnings),
+        f"  evolutions: {ours} core seconds for an independent Q²\n",
+        f"  HMC: {1e3 * seconds.mean():.1f} ms a trajectory, acceptance {acceptance.mean():.2f}; "
+        f"Q changed in {np.count_nonzero(last != first)} of {len(W)} walks of {LAG}\n",
+        f"  HMC, at least: τ_int {tau} of Q and {tau2} of Q², or {theirs} core seconds\n",
+        f"  times sooner, at least: {Estimate(1, relative).scaled(theirs.value / ours.value)}",
+        sep="",
+    )

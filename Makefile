@@ -25,5 +25,5 @@ benchmark: $(INSTALLED)  # PEER and GAUGE_PEER list binaries of the authors' pro
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[mpich,dev]"
+	$(BIN)/pip install --quiet --editable ".[mpich,train,dev]"
 	touch $@

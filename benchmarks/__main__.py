@@ -30,6 +30,9 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
     parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")
     parser.add_argument("--flow", action="store_true", help="`large` flows in place of cooling")
+    parser.add_argument(
+        "--training", type=float, default=20, help="seconds for which `flows` measures for each fit"
+    )
     args = parser.parse_args()
     if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")

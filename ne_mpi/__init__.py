@@ -5,7 +5,7 @@ The names in `__all__` are the public API, described in docs/api.md. Everything 
 
 __version__ = "1.0.0"
 
-from ne_mpi.api import analyze, export, import_run, load, measure, report, run, status, tune
+from ne_mpi.api import analyze, export, import_run, load, measure, report, run, status, train, tune
 from ne_mpi.errors import InputError, RunError
 
 __all__ = [
@@ -19,5 +19,6 @@ __all__ = [
     "report",
     "run",
     "status",
+    "train",
     "tune",
 ]

@@ -167,6 +167,22 @@ def tune(
     return launch(config, nodes, Path(output), workers, budget, threads)
 
 
+def train(
+    config: PathLike | Mapping[str, Any],
+    output: PathLike,
+    *,
+    workers: int | None = None,
+    budget: str | None = None,
+    **overrides: Any,
+) -> str | None:
+    """Write the config with a trained flow in it, and return its gain as text. This needs JAX."""
+    from ne_mpi.config.document import from_python
+    from ne_mpi.training.launch import launch
+
+    nodes = from_python(overrides, "train()").items("overrides")
+    return launch(config, nodes, Path(output), workers, budget)
+
+
 def import_run(folder: PathLike, output: PathLike, *, N: int | None = None) -> int:
     """Turn outputs of the authors' program into a run. Return the number of evolutions."""
     from ne_mpi.storage.authors.importer import import_folder

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ne_mpi import __version__
-from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, tune
+from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, train, tune
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.parallel.launcher import OwnLaunchError, launched_rank
 from ne_mpi.terminal import Forgiving, drop_unwritable_output, open_closed_streams
@@ -21,6 +21,7 @@ _COMMANDS = {
     "export": export,
     "report": report,
     "tune": tune,
+    "train": train,
     "measure": measure,
     "import": import_,
     "convert": convert,

@@ -86,6 +86,7 @@ def _name(here: Node, changes: Nodes) -> str:
 def _word(value: object) -> str:
     is_plain = isinstance(value, tuple) and all(isinstance(part, int) for part in value)
     word = "x".join(map(str, value)) if isinstance(value, tuple) and is_plain else str(value)
+    word = "" if value is None else word
     return (word or "none") if re.fullmatch(r"[\w.+-]{0,24}", word) else f"{_hash(word):016x}"[:8]
 
 

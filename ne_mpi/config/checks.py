@@ -3,6 +3,7 @@
 from itertools import accumulate, pairwise
 from operator import mul
 
+from ne_mpi.config.flow import Flow
 from ne_mpi.config.settings import Level, Settings
 from ne_mpi.errors import SettingError
 from ne_mpi.models import BUILT_IN, describe
@@ -31,6 +32,32 @@ def check(s: Settings) -> None:
         _check_levels(key, getattr(s, key))
     if not isinstance(s.replicas, str):
         _check_replicas(s.replicas, s.n_replicas)
+    if s.flow:
+        _check_flow(s, s.flow)
+
+
+def require_layers(s: Settings) -> None:
+    """Refuse what no flow can serve."""
+    if not describe(s.model).layer_kinds:
+        able = ", ".join(name for name, model in BUILT_IN.items() if model.layer_kinds)
+        raise SettingError("model", f"the model {s.model} has no layer for a flow. Choose {able}.")
+    if not s.has_work:
+        raise SettingError(
+            "method", f"the method {s.method} takes no flow. Choose jarzynski or beta, or no flow."
+        )
+    if s.is_biased:
+        raise SettingError("multicanonical", "a run takes a bias or a flow, not both. Drop one.")
+
+
+def _check_flow(s: Settings, flow: Flow) -> None:
+    require_layers(s)
+    remedy = "Train it again, or write `flow: none`."
+    for key in ("model", "N", "method"):
+        if (trained := getattr(flow, key)) != (given := getattr(s, key)):
+            cause = f"the flow was trained for {key} = {str(trained)[:40]}, but {key} is {given}"
+            raise SettingError("flow", f"{cause}. {remedy}")
+    if len(flow.knots) != describe(s.model).layer_kinds or (flow.margin >= 0) != s.has_defect:
+        raise SettingError("flow", f"the flow does not have the layers of {s.model}. {remedy}")
 
 
 def _check_defect(s: Settings, width: int) -> None:

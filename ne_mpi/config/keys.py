@@ -5,6 +5,7 @@ from typing import Any
 
 from ne_mpi.config import paths, values
 from ne_mpi.config.document import Node
+from ne_mpi.config.flow import read_flow
 from ne_mpi.config.settings import Layer, Level, Settings
 from ne_mpi.config.values import Reader, choice, integer, list_of, real, record, text, word_or
 from ne_mpi.models import BUILT_IN, DEFAULT_MODEL, describe
@@ -72,6 +73,7 @@ READERS: dict[str, Reader[Any]] = {
     "n_ev": integer(1, 10**9),
     "output": paths.expanded,
     "checkpoint_every": values.duration,
+    "flow": read_flow,
 }
 
 REQUIRED = (

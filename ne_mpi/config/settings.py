@@ -4,6 +4,8 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
+from ne_mpi.config.flow import Flow
+
 FREE_KEYS = frozenset({"n_ev", "output", "checkpoint_every"})
 """The keys that may change between one start of a run and the next."""
 
@@ -66,6 +68,7 @@ class Settings:
     levels: tuple[Level, ...] = (Level(0, 1), Level(2, 4), Level(6, 16), Level(12, 64))
     protocol: str | tuple[float, ...] = "linear"
     friction: tuple[float, ...] = ()
+    flow: Flow | None = None
     n_hold: int | str = "auto"
     hold_levels: tuple[Level, ...] = (Level(1, 1), Level(3, 2), Level(9, 4))
 
@@ -114,7 +117,8 @@ class Settings:
             "ptbc": self.hierarchy,
             "ncmc": self.levels + self.hold_levels,
         }
-        return {part.margin for part in parts.get(self.method, ())}
+        of_layers = {self.flow.margin} if self.flow and self.has_defect else set()
+        return {part.margin for part in parts.get(self.method, ())} | of_layers
 
     def chain_length(self, chain: int) -> int:
         """Evolutions are dealt to the chains in turn, so a larger n_ev only appends to each."""
@@ -140,14 +144,16 @@ class Settings:
         for key in data.keys() & {"levels", "hold_levels"}:
             values[key] = tuple(Level(**level) for level in data[key])
         values["hierarchy"] = tuple(Layer(**layer) for layer in data["hierarchy"])
+        values["flow"] = Flow.from_dict(data["flow"]) if data.get("flow") else None
         return cls(**values)
 
     def differences(self, other: "Settings") -> dict[str, tuple[Any, Any]]:
         """The keys, with both values, that make the two describe different ensembles."""
         mine, theirs = self.as_dict(), other.as_dict()
         del mine["learned"]
-        for data in (mine, theirs):  # A start file may move, but not change.
-            if digest := data.pop("start_sha256"):
+        for data in (mine, theirs):
+            data["flow"] = data["flow"]["checksum"] if data["flow"] else "none"
+            if digest := data.pop("start_sha256"):  # A start file may move, but not change.
                 data["start"] = f"the file with SHA-256 {digest[:16]}"
         keys = [key for key in mine if key not in FREE_KEYS and mine[key] != theirs[key]]
         return {key: (mine[key], theirs[key]) for key in keys}

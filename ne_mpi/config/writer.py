@@ -1,5 +1,6 @@
 """From `Settings` back to a config file."""
 
+import os
 from pathlib import Path
 
 import yaml
@@ -22,9 +23,20 @@ def as_yaml(settings: Settings, comment: str = "") -> str:
         data["L"] = settings.L[0]
     if not settings.N:
         del data["N"]
+    if not settings.flow:
+        del data["flow"]
     kept = {key: data[key] for key in READERS if key in data and applies(key, settings)}
     header = "".join(f"# {line}\n" for line in comment.splitlines())
     return header + yaml.safe_dump(kept, sort_keys=False, default_flow_style=None, width=96)
+
+
+def require_writable(path: Path, source: str) -> None:
+    """Before the time is spent on what a config is to hold."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written. Choose another file.")
+    if path.exists() and os.path.isfile(source) and path.samefile(source):
+        raise InputError(f"{path}: is the config itself. Choose another file.")
 
 
 def write_config(settings: Settings, path: Path, comment: str = "") -> None:

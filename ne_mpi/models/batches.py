@@ -68,6 +68,12 @@ def coupling(U: np.ndarray, plan: Plan, batch: int, direction: int, c: float) ->
     return where(as_mask(plan.in_defect[batch, direction], U), c, 1.0)
 
 
+@inline
+def lanes_in_use(plan: Plan, batch: int) -> int:
+    """A bit for each."""
+    return (1 << int(plan.n_sites[batch])) - 1
+
+
 def make_plan(lattice: Lattice, margins: Iterable[int], width: int, in_order: bool = False) -> Plan:
     """Plan the whole lattice and these regions. `in_order` equals a sweep with x0 fastest.
 

@@ -75,6 +75,8 @@ class Description:
     analysis: str | None = None
     """The module with its derived quantities and their labels."""
     search: Search = Search()
+    layer_kinds: int = 0
+    """The kinds of variable that the layer of a flow moves, if the model has one."""
 
     def shape(self, settings: Settings) -> tuple[int, ...]:
         return settings.L * (self.dimensions or 1) if len(settings.L) == 1 else settings.L

@@ -84,6 +84,15 @@ class Biasable(Model, Protocol):
         """As `sweep`, with the `Bias` of winding.py added to S."""
 
 
+class Flowing(Model, Protocol):
+    """A built-in model with a layer. If threads share a sweep, `streams` counts their work's rows."""
+
+    def sweep_with_layers(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Any
+    ) -> np.ndarray:
+        """As `sweep`, with the `Layers` of kernels/layers.py in place of some updates."""
+
+
 class Patchwork(Protocol):
     """How local moves reach into a field. A built-in model returns its own from `patchwork()`."""
 

@@ -48,12 +48,14 @@ class BetaEvolution:
 
     def run(self, field: Field, rng: np.random.Generator) -> Iterator[np.ndarray]:
         for first in range(0, len(self._betas) - 1, self._steps_per_block):
-            betas = self._betas[first : first + self._steps_per_block + 1]
-            actions = []
-            for beta in betas[1:]:
-                actions.append(self._model.action(field))
-                self._model.sweep(field, float(beta), self._update, rng)
-            yield np.diff(betas) * actions
+            end = min(first + self._steps_per_block, len(self._betas) - 1)
+            yield np.array([self.step(field, number, rng) for number in range(first, end)])
+
+    def step(self, field: Field, number: int, rng: np.random.Generator) -> float:
+        before, beta = self._betas[number : number + 2]
+        work = (beta - before) * self._model.action(field)
+        self._model.sweep(field, float(beta), self._update, rng)
+        return float(work)
 
 
 class NoEvolution:

@@ -14,6 +14,7 @@ from ne_mpi.records import RESERVED, Record, State
 from ne_mpi.sampling import streams
 from ne_mpi.sampling.bias import WITH_BIAS
 from ne_mpi.sampling.evolution import BetaEvolution, DefectEvolution, NoEvolution
+from ne_mpi.sampling.flow import WITH_FLOW
 from ne_mpi.sampling.ncmc import Moves
 from ne_mpi.sampling.prior import Prior
 from ne_mpi.sampling.ptbc import Tempering
@@ -52,6 +53,7 @@ class Sampler:
         self._observables, self._start = observables or {}, start
         self._volume = model.sites(WHOLE)
         markov, evolution = (WITH_BIAS if settings.is_biased else _METHODS)[settings.method]
+        evolution = WITH_FLOW[settings.method] if settings.flow else evolution
         self.markov, self.evolution = markov(settings, model), evolution(settings, model)
         self._block = repeats_per_block(
             settings, self.markov.visits_per_update, self.markov.sweeps_per_update
@@ -64,6 +66,8 @@ class Sampler:
         """
         rng = np.random.default_rng(0)
         field = self.model.start(True, rng)
+        if self.settings.flow:
+            next(self.evolution.run(field, rng))
         began = core_time()
         visits = self.markov.trial(field, rng)
         swept = core_time()

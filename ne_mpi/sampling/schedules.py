@@ -59,7 +59,8 @@ class Schedule:
         self._local = settings.schedule == "local"
         self.sweeps_per_step = 1 if self._local else len(self._update.c)
         self._increments_per_step = settings.n_or + 1 if settings.schedule == "sweep" else 1
-        self._c = progress(settings, settings.n_step * self._increments_per_step)
+        self.increments = settings.n_step * self._increments_per_step
+        self._c = progress(settings, self.increments)
         self._c = settings.c_prior + (1 - settings.c_prior) * self._c
         if self._local:
             steps = np.arange(settings.n_step)

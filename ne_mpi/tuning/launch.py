@@ -1,7 +1,6 @@
 """From a config with a physics point to a tuned config."""
 
 import logging
-import os
 import time
 from dataclasses import replace
 from datetime import timedelta
@@ -12,7 +11,7 @@ from ne_mpi.config.keys import READERS
 from ne_mpi.config.reader import Config, Nodes, Source, open_source, resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import duration, read_fields
-from ne_mpi.config.writer import write_config
+from ne_mpi.config.writer import require_writable, write_config
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.models import describe
 from ne_mpi.models.protocol import WHOLE
@@ -31,7 +30,7 @@ from ne_mpi.tuning.tempering import TRIAL_REPLICAS
 _CHOSEN = (
     *("method", "L_d", "n_defects", "c_prior", "n_step", "schedule", "levels", "protocol"),
     *("friction", "n_hold", "hold_levels", "n_replicas", "replicas"),
-    *("n_relax", "n_or", "hierarchy", "precision", "n_therm"),
+    *("n_relax", "n_or", "hierarchy", "precision", "n_therm", "flow"),
 )
 _SHORTEST_BUDGET, _USUAL_BUDGET, _SECONDS_PER_SITE = 30.0, 300.0, 0.03
 _MOST_SHARING = 8  # Ranks. More would make the walks too short.
@@ -99,11 +98,7 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Conf
     method = read_fields(nodes, READERS).get("method", "jarzynski")
     if method not in (*SEARCHES, "auto"):
         nodes["method"].fail(f"{method} has nothing to tune. Choose {', '.join(SEARCHES)} or auto.")
-    folder = next(parent for parent in output.absolute().parents if parent.exists())
-    if output.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{output}: cannot be written. Choose another file.")
-    if output.exists() and os.path.isfile(place) and output.samefile(place):
-        raise InputError(f"{output}: is the config itself. Choose another file.")
+    require_writable(output, place)
     defaults = {"L_d": 1, "n_step": 1, "n_relax": 1, "n_therm": 0}
     defaults |= {"n_ev": 2000, "seed": 1}
     filled = from_python({**defaults, "output": f"runs/{output.stem}"}, place).items("")

@@ -9,7 +9,10 @@ import pytest
 import ne_mpi
 from tests.helpers import ROOT, command, exported, mpirun, run, undisturbed, write_config
 
-COMMANDS = ("run", "status", "analyze", "export", "report", "tune", "measure", "import", "convert")
+COMMANDS = (
+    *("run", "status", "analyze", "export", "report"),
+    *("tune", "train", "measure", "import", "convert"),
+)
 
 
 def test_results_go_to_stdout_and_progress_to_stderr(cli):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ne_mpi.analysis.identity import PHYSICS
-from ne_mpi.analysis.report import one_run
+from ne_mpi.analysis.report import flows, one_run
 from ne_mpi.analysis.report import quantities as q
 from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group, label
 from ne_mpi.analysis.report.style import Plot, add_legend, draw_points, new_plot
@@ -113,6 +113,7 @@ def comparison_plots(rows: Sequence[Row]) -> Iterator[Plot]:
     points = by_point(rows)
     for number, point in enumerate(points, 1):
         plots = [*(_scatter(spec, point) for spec in _AT_EACH_POINT), *_overlays(point)]
+        plots += flows.work_plots(point)
         suffix = f"_point{number}" if len(points) > 1 else ""
         for plot in filter(None, plots):
             caption = f"{plot.caption} {describe_point(point[0])}."

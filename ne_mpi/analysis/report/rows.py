@@ -21,6 +21,7 @@ ALGORITHM = (
     "levels",
     "protocol",
     "friction",
+    "flow",
 )
 _SYMBOLS = {
     "N": "$N$",
@@ -45,7 +46,7 @@ class Row:
 
     def shown(self, key: str) -> str:
         value = self.setting(key)
-        return "×".join(map(str, value)) if key == "L" else f"{value}"
+        return "×".join(map(str, value)) if key == "L" else f"{'none' if value is None else value}"
 
 
 def group(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:

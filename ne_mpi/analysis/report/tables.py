@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ne_mpi.analysis.report import flows
 from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group
 from ne_mpi.analysis.results import LABELS
 
@@ -27,7 +28,11 @@ def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
         ordered = [row for same in group(point, _EVOLUTION) for row in same]
         caption = f"Autocorrelation times and results. {describe_point(point[0])}."
         names = ("tau_int", "ESS", "D_KL", "acceptance", "chi", "cost_updates")
-        yield _table(caption, ordered, ("method", *_EVOLUTION), names)
+        flow = ["flow"] if any(row.setting("flow") for row in point) else []
+        yield _table(caption, ordered, ("method", *_EVOLUTION, *flow), names)
+        if pairs := flows.pairs(point):
+            caption = f"The work without and with a flow. {describe_point(point[0])}."
+            yield Table(caption, flows.HEADER, [line for p in pairs for line in flows.lines(*p)])
     for same in group(rows, _EVOLUTION + ALGORITHM + ("model", "N")):
         if len(by_point(same)) > 1:
             ordered = [row for point in by_point(same) for row in point]

@@ -11,4 +11,5 @@ DESCRIPTION = Description(
     reals_per_site=lambda settings: 2 * settings.N + 24,  # With padding, links and bonds.
     analysis="ne_mpi.models.cpn.analysis",
     formats=("authors_spins",),
+    layer_kinds=2,
 )

@@ -7,6 +7,7 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import real_type, width_of
+from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
 from ne_mpi.models import phases
 from ne_mpi.models.batches import make_plan
@@ -14,6 +15,7 @@ from ne_mpi.models.cpn import action, observables
 from ne_mpi.models.cpn.biased import run_with_bias
 from ne_mpi.models.cpn.cooling import cool
 from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
+from ne_mpi.models.cpn.layer import run_with_layers
 from ne_mpi.models.cpn.patchwork import LanePatchwork
 from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
 from ne_mpi.models.cpn.updates import Theory
@@ -37,6 +39,8 @@ class CPN:
         self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
         self._refresh_bonds = Kernel(refresh_bonds)
         self._defect_sum = Kernel(defect_sum)
+        self._run_with_layers = Kernel(run_with_layers)
+        self._pulls = empty_scratch(empty_field(1, self._N, self._real))
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -55,6 +59,14 @@ class CPN:
         theory = Theory.of(self._settings, beta)
         random, after = seeded(rng), np.empty(len(sweeps.c))
         self._run_sweeps(field, self._plan, theory, sweeps, self._scratch, random, after)
+        return after
+
+    def sweep_with_layers(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Layers
+    ) -> np.ndarray:
+        theory, room = Theory.of(self._settings, beta), (self._scratch, self._pulls)
+        random, after = seeded(rng), np.zeros(len(sweeps.c))
+        self._run_with_layers(field, self._plan, theory, sweeps, layers, room, random, after)
         return after
 
     def defect_action(self, field: Field) -> float:

@@ -33,6 +33,7 @@ DESCRIPTION = Description(
     table_bytes_per_site=80,
     analysis="ne_mpi.models.sun.analysis",
     formats=("ildg", "nersc", "openqcd", "milc", "authors_gauge"),
+    layer_kinds=1,
     search=Search(
         lengths=(2, 3, 4, 6),
         move_lengths=(2, 3, 5),

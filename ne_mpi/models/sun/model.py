@@ -6,6 +6,7 @@ import numpy as np
 
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cpu import real_type
+from ne_mpi.kernels.layers import Layers
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 from ne_mpi.models.sun.layout import Layout
@@ -32,6 +33,7 @@ class SUN:
         if margins and not same:
             block = layout.only(lattice.region(max(1, *margins)))
             self._aside = Sweeper(block, margins)
+        self.streams = max(sweeper.n_streams for sweeper in (self._sweeper, self._aside) if sweeper)
         self._observables = Observables(layout)
 
     def sites(self, margin: int) -> int:
@@ -45,20 +47,30 @@ class SUN:
         return field
 
     def sweep(
-        self, field: np.ndarray, beta: float, sweeps: Sweeps, rng: np.random.Generator
+        self,
+        field: np.ndarray,
+        beta: float,
+        sweeps: Sweeps,
+        rng: np.random.Generator,
+        layers: Layers | None = None,
     ) -> np.ndarray:
         after, is_aside = [], (sweeps.margin != WHOLE) & bool(self._aside)
         for own in np.split(np.arange(len(sweeps.c)), np.flatnonzero(np.diff(is_aside)) + 1):
             part = Sweeps(*(column[own] for column in sweeps))
+            rest = layers and layers.skipping(own[0])
+            # Layers draw nothing, so they leave the updates' random numbers where they were.
+            stream = _UNUSED if layers and layers.amount[own].all() else rng
             if self._aside and is_aside[own[0]]:
                 block = self._aside.layout.empty()
                 slots, rows = self._layout.slots[self._aside.layout.sites], np.arange(len(block))
                 self._layout.copy(field, slots, block, rows)
-                after.append(self._aside.sweep(block, beta, part, False, rng)[1:])
+                after.append(self._aside.sweep(block, beta, part, False, stream, rest)[1:])
                 self._layout.copy(block, rows, field, slots)
             else:
-                after.append(self._sweeper.sweep(field, beta, part, False, rng)[1:])
+                after.append(self._sweeper.sweep(field, beta, part, False, stream, rest)[1:])
         return np.concatenate(after).sum(axis=1)
+
+    sweep_with_layers = sweep
 
     def patchwork(self) -> LanePatchwork:
         return LanePatchwork(self._settings, self._layout)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import conj
+from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.matrices import Matrix
 from ne_mpi.kernels.memory import align_stack, store
@@ -25,6 +26,7 @@ from ne_mpi.models.sun.group import (
     su2_normalised,
     su2_product,
 )
+from ne_mpi.models.sun.layer import layer
 from ne_mpi.models.sun.links import Links, link_at, store_link
 from ne_mpi.models.sun.plan import Plan, sites_of
 
@@ -98,12 +100,17 @@ def run_program(
     backward: bool,
     random: np.ndarray,
     actions: np.ndarray,
+    layers: Layers | None,
 ) -> None:
     """The tasks of a phase have separate random streams. `actions` gets S_defect, or is empty."""
     for n in range(len(program.c)):
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
             batches = range(plan.first_batch[task], plan.first_batch[task + 1])
+            if layers is not None and layers.amount[layers.offset + n]:
+                at = layers.offset + n, task % len(random), 0
+                layer(links, plan, batches, beta, program.c[n], layers, at)
+                continue
             own = random[task % len(random)]
             sweep_batches(links, plan, batches, beta, program.c[n], program.kind[n], backward, own)
-        if len(actions):
+        if len(actions) and (layers is None or needs_action(program.c, n)):
             store(actions, n, 0, defect_action(links, plan))

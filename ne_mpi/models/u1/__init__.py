@@ -10,4 +10,5 @@ DESCRIPTION = Description(
     move_defaults=PLANE_MOVES,
     analysis="ne_mpi.models.u1.analysis",
     reals_per_site=lambda settings: 4,
+    layer_kinds=1,
 )

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.settings import Settings
-from ne_mpi.kernels.cache import Kernel
+from ne_mpi.kernels.cache import Kernel, inline
 from ne_mpi.kernels.cpu import real_type, width_of
+from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.random import seeded
 from ne_mpi.models import phases
@@ -22,6 +23,25 @@ from ne_mpi.models.protocol import Arrays, Sweeps
 from ne_mpi.models.u1.action import defect_action, link_force
 from ne_mpi.models.u1.biased import run_with_bias
 from ne_mpi.models.winding import Bias, charge
+from ne_mpi.models.u1.layer import layer
+
+
+@inline
+def sweep(
+    U: np.ndarray,
+    plan: Plan,
+    beta: float,
+    theta: float,
+    sweeps: Sweeps,
+    n: int,
+    backward: bool,
+    random: np.ndarray,
+) -> None:
+    for batch in turned(batches_of(plan, sweeps.margin[n]), backward):
+        x, c = sites_at(plan, batch, HERE), sweeps.c[n]
+        for mu in turned(range(2), backward):
+            force = link_force(U, plan, batch, mu, beta, theta, c)
+            update_link(U, x, mu, force, sweeps.heat_bath[n], True, random)
 
 
 def run_sweeps(
@@ -35,12 +55,27 @@ def run_sweeps(
     after: np.ndarray,
 ) -> None:
     for n in range(len(sweeps.c)):
-        for batch in turned(batches_of(plan, sweeps.margin[n]), backward):
-            x, c = sites_at(plan, batch, HERE), sweeps.c[n]
-            for mu in turned(range(2), backward):
-                force = link_force(U, plan, batch, mu, beta, theta, c)
-                update_link(U, x, mu, force, sweeps.heat_bath[n], True, random)
+        sweep(U, plan, beta, theta, sweeps, n, backward, random)
         after[n] = defect_action(U, plan)
+
+
+def run_with_layers(
+    U: np.ndarray,
+    plan: Plan,
+    beta: float,
+    theta: float,
+    sweeps: Sweeps,
+    layers: Layers,
+    random: np.ndarray,
+    after: np.ndarray,
+) -> None:
+    for n in range(len(sweeps.c)):
+        if layers.amount[n]:
+            layer(U, plan, beta, theta, sweeps, layers, n)
+        else:
+            sweep(U, plan, beta, theta, sweeps, n, False, random)
+        if needs_action(sweeps.c, n):
+            after[n] = defect_action(U, plan)
 
 
 class U1:
@@ -51,6 +86,7 @@ class U1:
         self._plan = make_plan(self._lattice, settings.margins, width_of(real))
         self._run_sweeps, self._defect_action = Kernel(run_sweeps), Kernel(defect_action)
         self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
+        self._run_with_layers = Kernel(run_with_layers)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -92,6 +128,18 @@ class U1:
         change = phases.plaquettes(field, self._lattice).sum() * np.expm1(flux)
         rise = -beta * change.real - self._settings.theta / (2 * np.pi) * change.imag
         return (field * twist).astype(self._dtype), float(rise)
+
+    def sweep_with_layers(
+        self,
+        field: np.ndarray,
+        beta: float,
+        sweeps: Sweeps,
+        rng: np.random.Generator,
+        layers: Layers,
+    ) -> np.ndarray:
+        theta, random, after = self._settings.theta, seeded(rng), np.zeros(len(sweeps.c))
+        self._run_with_layers(field, self._plan, float(beta), theta, sweeps, layers, random, after)
+        return after
 
     def patchwork(self) -> SitePatchwork:
         return SitePatchwork(self._settings, self._lattice, rim=1, build=U1)

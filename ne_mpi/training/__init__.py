@@ -1,0 +1,1 @@
+"""Training a flow. Start reading at friction.py."""

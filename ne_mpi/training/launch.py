@@ -1,0 +1,79 @@
+"""From a config to the same config with a trained flow."""
+
+import importlib.util
+import logging
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from ne_mpi.config.checks import require_layers
+from ne_mpi.config.document import Node
+from ne_mpi.config.reader import Nodes, Source, open_source, resolve
+from ne_mpi.config.settings import Settings
+from ne_mpi.config.values import duration
+from ne_mpi.config.writer import require_writable, write_config
+from ne_mpi.errors import InputError, SettingError
+from ne_mpi.parallel.calls import Team
+from ne_mpi.parallel.team import with_team
+from ne_mpi.production.plan import require_memory
+from ne_mpi.training.gain import Gain
+from ne_mpi.training.tasks import shrunk
+from ne_mpi.training.trainer import Trainer
+
+_BUDGET, _SECONDS_TO_FIT = "5m", 10.0
+_SHARE_TO_MEASURE = 0.6  # The rest is for the trial.
+log = logging.getLogger(__name__)
+
+
+def launch(
+    source: Source, overrides: Nodes, output: Path, workers: int | None, budget: str | None
+) -> str | None:
+    def lead(team: Team) -> str:
+        began = time.monotonic()
+        seconds = duration("the budget", Node(str(budget or _BUDGET), "--budget"))
+        nodes, place = open_source(source)
+        config = resolve({k: n for k, n in (nodes | overrides).items() if k != "flow"}, place)
+        require_writable(output, place)
+        with config.blaming():
+            require_layers(config.settings)
+            if (
+                config.settings.method == "beta"
+                and config.settings.beta_prior == config.settings.beta
+            ):
+                raise SettingError(
+                    "beta_prior", "beta_prior equals beta, so there is no work to save. Change it."
+                )
+            require_memory(shrunk(config.settings), team.ranks_on_node)
+            if not importlib.util.find_spec("jax"):
+                raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
+            log.info("Training for %.0f s on %d rank(s).", seconds, team.size)
+            trainer = Trainer(team, config.settings)
+        # A first compile and the fit may not take more than half of a short budget.
+        left = max(began + 0.97 * seconds - _SECONDS_TO_FIT - time.monotonic(), seconds / 2)
+        trainer.measure(_SHARE_TO_MEASURE * left)
+        log.info("Fitting the knots, and then the network.")
+        knots, network = trainer.fit()
+        best = network if network.gain > knots.gain else knots
+        log.info("Trying the flow on new evolutions.")
+        tried, pairs = trainer.try_out(best.flow, (1 - _SHARE_TO_MEASURE) * left)
+        gain = Gain.of(pairs)
+        summary = (
+            f"On held-out steps, Var W falls by {knots.gain:.2f} with knots alone, and by "
+            f"{network.gain:.2f} with the network.\n"
+            f"Tried with {'the network' if best is network else 'knots alone'} on {len(pairs)} new "
+            f"evolutions, at {_size(tried)}:\n"
+            f"Var W goes from {gain.variances[0]:.3g} to {gain.variances[1]:.3g}. It falls by "
+            f"{gain.shown(gain.at_equal_steps)} at equal n_step,\nand by "
+            f"{gain.shown(gain.at_equal_time)} at equal core time.\n"
+            + gain.verdict(team.size * (time.monotonic() - began))
+        )
+        trained = replace(config.settings, flow=best.flow)
+        write_config(trained, output, f"Written by ne-mpi train.\n{summary}")
+        return summary
+
+    return with_team(workers, lead)
+
+
+def _size(s: Settings) -> str:
+    defect = f", one defect of {s.L_d}" if s.has_defect else ""
+    return f"L = {'x'.join(map(str, s.L))}{defect} and n_step = {s.n_step}"

@@ -1,0 +1,132 @@
+"""The stages of training: choose the cells, measure, fit, and try the flow on new evolutions."""
+
+import io
+import logging
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ne_mpi.config.flow import Flow
+from ne_mpi.config.settings import Settings
+from ne_mpi.errors import RunError
+from ne_mpi.models import describe
+from ne_mpi.models.protocol import WHOLE
+from ne_mpi.parallel.calls import Team
+from ne_mpi.parallel.stopping import signalled
+from ne_mpi.training.friction import NODES, Staircase, steps_per_stretch
+from ne_mpi.training.tasks import Task, Walk, compare, measure_moments, shrunk
+
+_THERMALISATION = 100
+_ROUNDS = 5
+_FEWEST_STRETCHES, _MOST_STRETCHES = 4, 32
+_FEWEST_STEPS, _WANTED_EVOLUTIONS = 16, 400
+_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+
+class Fitted(NamedTuple):
+    flow: Flow
+    gain: float
+    """The fall of Var W with many steps, from data that the fit has not seen."""
+
+
+def zero_flow(s: Settings) -> Flow:
+    """Under a local schedule, layers beyond the defect itself cost more than they gain."""
+    margin = WHOLE if not s.has_defect else 0 if s.schedule == "local" else 1
+    kinds = describe(s.model).layer_kinds
+    flow = Flow(model=s.model, N=s.N, method=s.method, margin=margin, knots=(), units=())
+    return flow.with_values(np.zeros((kinds, 2, 2)), np.zeros((kinds, 0)))
+
+
+class Trainer:
+    def __init__(self, team: Team, settings: Settings) -> None:
+        """This compiles the kernels, so the processes that are forked later have them."""
+        self._team, self._numbers, self._zero = team, count(), zero_flow(settings)
+        self.settings = replace(shrunk(settings), flow=self._zero)
+        walk = Walk(Task(self.settings, None, next(self._numbers)))
+        self._starts = [walk.advance(_THERMALISATION)] * team.size
+        compare(Task(replace(self.settings, n_step=1), self._starts[0], 0), least=1)
+        field, began = walk.next_field(), time.monotonic()
+        self._centres = Staircase(self.settings, walk.model, 1).choose_cells(field, walk.rng)
+        self._seconds_per_stretch = (time.monotonic() - began) / (2 * len(NODES))
+        self._moments = np.zeros(1)
+
+    def measure(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        fit_in = seconds / _ROUNDS / len(NODES) / self._seconds_per_stretch
+        stretches = int(np.clip(fit_in - 1, _FEWEST_STRETCHES, _MOST_STRETCHES))
+        job = partial(measure_moments, centres=self._centres, stretches=stretches)
+        for left in range(_ROUNDS, 0, -1):
+            tasks = self._tasks(self.settings, (deadline - time.monotonic()) / left)
+            moments, starts = zip(*self._share(job, tasks), strict=True)
+            self._moments, self._starts = self._moments + sum(moments), list(starts)
+            steps = self._moments[:, :, 0, 0].sum() * steps_per_stretch(self.settings)
+            log.info(
+                "Measured %.0f steps; %.0f s to go.", steps, max(deadline - time.monotonic(), 0)
+            )
+            if time.monotonic() > deadline:
+                break
+
+    def fit(self) -> tuple[Fitted, Fitted]:
+        """With knots alone, and with the network."""
+        moments = self._moments.copy()
+        mean = moments[:, :, 0, 1].sum(axis=0) / moments[:, :, 0, 0].sum(axis=0)
+        moments[:, :, 1] -= mean[:, None] * moments[:, :, 0]  # The slopes have the mean 0.
+        moments[..., 1] -= mean[:, None] * moments[..., 0]
+        found = fit_with_jax(
+            way=NODES,
+            centres=self._centres,
+            moments=moments[..., 1:, 1:],
+            count=moments[0, :, 0, 0].sum(),
+        )
+        knots = self._zero.with_values(found["plain_knots"], found["units"][:, :0])
+        network = self._zero.with_values(found["knots"], found["units"])
+        return Fitted(knots, 1 / found["held_out"][0]), Fitted(network, 1 / found["held_out"][1])
+
+    def try_out(self, flow: Flow, seconds: float) -> tuple[Settings, np.ndarray]:
+        """As `compare`, with fewer steps than the config has if time is short."""
+        seconds_per_step = self._seconds_per_stretch / steps_per_stretch(self.settings)
+        affordable = int(self._team.size * seconds / _WANTED_EVOLUTIONS / seconds_per_step)
+        fewest = max(_FEWEST_STEPS, 4 * steps_per_stretch(self.settings))
+        n_step = min(self.settings.n_step, max(fewest, affordable))
+        settings = replace(self.settings, flow=flow, n_step=n_step)
+        return settings, np.concatenate(self._share(compare, self._tasks(settings, seconds)))
+
+    def _share(self, job: Callable[[Task], T], tasks: list[Task]) -> list[T]:
+        results = self._team.map(job, tasks)
+        _stop_if_signalled()
+        return results
+
+    def _tasks(self, settings: Settings, seconds: float) -> list[Task]:
+        return [Task(settings, start, next(self._numbers), seconds) for start in self._starts]
+
+
+def _stop_if_signalled() -> None:
+    """Half a training is not worth a config."""
+    if signalled():
+        raise KeyboardInterrupt
+
+
+def fit_with_jax(**arrays: np.ndarray) -> dict[str, np.ndarray]:
+    given = io.BytesIO()
+    np.savez(given, allow_pickle=False, **arrays)
+    own = {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "1", "XLA_FLAGS": _ONE_THREAD}
+    own |= {"OMP_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    command = sys.executable, "-P", "-m", "ne_mpi.training.fit"
+    done = subprocess.run(
+        command, input=given.getvalue(), capture_output=True, env=os.environ | own
+    )
+    _stop_if_signalled()
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RunError(f"the fit with JAX failed, with the status {done.returncode}. {cause}")
+    return dict(np.load(io.BytesIO(done.stdout)))

@@ -18,7 +18,6 @@ from ne_mpi.training.tasks import Task, Walk, compare
 from ne_mpi.training.trainer import Trainer
 
 _GLOBAL: dict[str, Any] = {"hierarchy": [], "precision": "single"}
-_SU3: dict[str, Any] = {"model": "sun", "N": 3, "precision": "single", "L_d": 2}
 _U1_AS_TUNED: dict[str, Any] = {  # What `tune` chose for β = 8 and L = 64.
     **{"L": 64, "L_d": 2, "n_defects": 11, "n_step": 512, "schedule": "local"},
     "levels": [
@@ -29,15 +28,15 @@ _U1_AS_TUNED: dict[str, Any] = {  # What `tune` chose for β = 8 and L = 64.
 }
 CASES: dict[str, tuple[Settings, int]] = {
     "u1, local": (shipped("u1", **_GLOBAL | _U1_AS_TUNED), 3000),
-    "sun, global": (shipped("u1", **_GLOBAL | _SU3, beta=5.9, L=4, n_step=20), 800),
+    "sun, global": (
+        shipped("u1", **_GLOBAL, model="sun", N=3, beta=5.9, L=4, L_d=2, n_step=20),
+        800,
+    ),
     "cpn, in β": (shipped("beta", **_GLOBAL, L=8, n_step=20), 600),
     "cpn, global": (shipped("demo", **_GLOBAL, L=16, L_d=4, n_step=40), 800),
     "u1, global": (shipped("u1", **_GLOBAL, n_step=40), 1000),
     "cpn, local": (shipped("tuned_n21_evolutions", L=32, n_defects=1, n_step=1080), 800),
-    "sun, local": (
-        shipped("u1", **_GLOBAL | _SU3, beta=6.4, L=6, c_prior=0.3, schedule="local", n_step=432),
-        600,
-    ),
+    "sun, local": (shipped("tuned_su3", **_GLOBAL, L=8, L_d=3, n_or=1, n_step=432), 500),
 }
 """The evolutions, and how many pairs of them are tried."""
 

@@ -22,8 +22,8 @@ from ne_mpi.models.phases import update_link
 from ne_mpi.models.protocol import Arrays, Sweeps
 from ne_mpi.models.u1.action import defect_action, link_force
 from ne_mpi.models.u1.biased import run_with_bias
-from ne_mpi.models.winding import Bias, charge
 from ne_mpi.models.u1.layer import layer
+from ne_mpi.models.winding import Bias, charge
 
 
 @inline

@@ -26,6 +26,7 @@ def main() -> None:
     parser.add_argument(
         "--gauge-peer", action="append", default=[], type=Path, help="the same for yang_mills_local"
     )
+    parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
     parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")

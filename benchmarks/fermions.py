@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import ne_mpi
-from benchmarks.headline import runs_folder
+from benchmarks.headline import ratio, runs_folder
 from benchmarks.timing import CONFIGS, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.models import build_model
@@ -81,7 +81,6 @@ def main(args: Namespace) -> None:
     weights, ours = np.exp(W.min() - W), results["cost_seconds"]
     tau, tau2 = (least_tau(weights, first**n, last**n) for n in (1, 2))
     theirs = tau2.scaled(2 * seconds.mean())
-    relative = np.hypot(*((x.error or 0) / x.value for x in (ours, theirs)))
     print(
         *(f"  {name} = {results[name]}\n" for name in ("Q2", "pion_mass", "ESS", "tau_int")),
         *(f"  Warning: {warning}\n" for warning in results.warnings),
@@ -89,6 +88,6 @@ def main(args: Namespace) -> None:
         f"  HMC: {1e3 * seconds.mean():.1f} ms a trajectory, acceptance {acceptance.mean():.2f}; "
         f"Q changed in {np.count_nonzero(last != first)} of {len(W)} walks of {LAG}\n",
         f"  HMC, at least: τ_int {tau} of Q and {tau2} of Q², or {theirs} core seconds\n",
-        f"  times sooner, at least: {Estimate(1, relative).scaled(theirs.value / ours.value)}",
+        f"  times sooner, at least: {ratio(theirs, ours)}",
         sep="",
     )

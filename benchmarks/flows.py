@@ -1,6 +1,6 @@
 """How far a trained flow lowers Var W: at equal n_step, and at equal core time.
 
-Each flow is trained on one core, and then tried on new evolutions, which take turns with plain ones.
+Each flow is trained on one core, and then tried on new evolutions, in turn with plain ones.
 """
 
 import os

@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 from argparse import Namespace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,30 @@ class GaugePeer:
         text += f"size {L} {L} {L} {L}\nbeta {beta}\nstart 0\nsample {updates}\nmeasevery 100\n"
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(text)
-            before = sum(os.times()[2:4])
-            subprocess.run([self._binary, "input"], cwd=folder, check=True, capture_output=True)
-            return sum(os.times()[2:4]) - before, Path(folder, "log.dat").read_text()
+            return core_seconds([self._binary, "input"], folder), Path(
+                folder, "log.dat"
+            ).read_text()
+
+
+def glu_timer(binary: Path) -> Timer:
+    """As `GaugePeer.link_timer`. GLU's own sample input has our point and our update."""
+    sample = subprocess.run([binary, "--autoin=HEATBATH"], capture_output=True, text=True).stdout
+
+    def run(updates: int) -> float:
+        text = sample
+        for key, value in {"HEADER": "UNIT", "ITERS": 0, "THERM": updates}.items():
+            text = re.sub(rf"\b{key} = .*", f"{key} = {value}", text)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "input").write_text(text)
+            return core_seconds([binary, "-i", "input", "-c", "none", "-o", "out"], folder)
+
+    return lambda: (run(2) - run(1)) / (20 * 16**4)
+
+
+def core_seconds(command: list[Any], folder: str) -> float:
+    before, env = sum(os.times()[2:4]), os.environ | {"OMP_NUM_THREADS": "1"}
+    subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before
 
 
 class Bench:
@@ -93,12 +115,13 @@ def main(args: Namespace) -> None:
     peers = {peer.N: peer for peer in map(GaugePeer, args.gauge_peer)}
     for N in sorted({3, *peers}):
         ours = {p: Bench(N, precision=p).link_timer() for p in ("single", "double")}
-        theirs = {"peer": peers[N].link_timer()} if N in peers else {}
+        theirs = {"the authors' program": peers[N].link_timer()} if N in peers else {}
+        theirs |= {"GLU": glu_timer(args.glu.absolute())} if args.glu and N == 3 else {}
         t = interleaved(ours | theirs, max(3, args.rounds // (3 if N == 3 else 5)))
         for name, seconds in t.items():
             show(f"SU({N}), {name}: a link", 1e9 * seconds, " ns")
-        for precision in ours if theirs else ():
-            show(f"SU({N}), {precision}: times faster", t["peer"] / t[precision])
+        for precision, peer in product(ours, theirs):
+            show(f"SU({N}), {precision}: times faster than {peer}", t[peer] / t[precision])
 
     usual = Bench()
     others = {"32⁴": Bench(L=32).link_timer()}

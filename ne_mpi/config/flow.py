@@ -43,7 +43,7 @@ class Flow:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Flow":
-        rows = {key: tuple(map(tuple, data[key])) for key in ("knots", "units")}
+        rows: dict[str, Any] = {key: tuple(map(tuple, data[key])) for key in ("knots", "units")}
         return cls(**data | rows)
 
 

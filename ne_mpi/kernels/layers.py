@@ -44,7 +44,7 @@ class Layers(NamedTuple):
     units: np.ndarray
     """[kind of variable, hidden unit, weight]"""
     tape: np.ndarray
-    """[batch, TAPED, lane], for training: three invariants, ∂W/∂ρ0, ∂W/∂ρ1, and the sweep and kind."""
+    """[batch, TAPED, lane], for training: three invariants, ∂W/∂ρ0, ∂W/∂ρ1, the sweep and kind."""
     taped: np.ndarray
     """How many batches there were, even if the tape was too short."""
 

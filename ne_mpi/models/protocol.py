@@ -85,7 +85,7 @@ class Biasable(Model, Protocol):
 
 
 class Flowing(Model, Protocol):
-    """A built-in model with a layer. If threads share a sweep, `streams` counts their work's rows."""
+    """A built-in model with a layer. Threads that share a sweep add its work to `streams` rows."""
 
     def sweep_with_layers(
         self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Any

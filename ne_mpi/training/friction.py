@@ -91,7 +91,9 @@ class Staircase(Layered):
             probe = self._with_tape(self.layers(np.ones(1), np.ones(1)), 1)
             super().sweep(field, beta, one, rng, probe)
             self._rows_per_layer = int(probe.taped[0])
-        layers = self._with_tape(layers, self._rows_per_layer * np.count_nonzero(layers.amount))
+        layers = self._with_tape(
+            layers, self._rows_per_layer * int(np.count_nonzero(layers.amount))
+        )
         results = super().sweep(field, beta, sweeps, rng, layers)
         visits = layers.tape.swapaxes(1, 2).reshape(-1, TAPED)
         visits = visits[visits[:, 5] >= 0]

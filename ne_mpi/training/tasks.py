@@ -79,7 +79,7 @@ def measure_moments(task: Task, centres: np.ndarray, stretches: int) -> tuple[np
 
 def compare(task: Task, least: int = 4) -> np.ndarray:
     """[evolution, without and with the flow, work and core seconds]. The two take turns."""
-    walk, pairs = Walk(task), []
+    walk, pairs = Walk(task), list[list[tuple[float, float]]]()
     both = replace(task.settings, flow=None), task.settings
     evolutions = [Sampler(settings, walk.model).evolution for settings in both]
     while len(pairs) < least or walk.has_time():

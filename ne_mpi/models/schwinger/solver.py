@@ -84,8 +84,9 @@ def hop(
 @inline
 def _apply(links: np.ndarray, L0: int, n: int, psi: np.ndarray, out: np.ndarray) -> float:
     """out = Q ψ on the even sites, and |out|². This leaves κ H ψ on the odd sites of ψ."""
-    hop(links, L0, n, np.intp(ODD), psi[EVEN], psi[EVEN], psi[ODD])
-    return hop(links, L0, n, np.intp(EVEN), psi[ODD], psi[EVEN], out)
+    even, odd = int(np.intp(EVEN)), int(np.intp(ODD))  # As literals they would compile hop twice.
+    hop(links, L0, n, odd, psi[EVEN], psi[EVEN], psi[ODD])
+    return hop(links, L0, n, even, psi[ODD], psi[EVEN], out)
 
 
 @helper

@@ -7,17 +7,20 @@ import ne_mpi
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.quantities import free_energy
 from tests.analysis import synthetic
+from tests.flows import with_flow
 from tests.helpers import assert_agrees, run
+from tests.sampling import test_schwinger as fermions
+from tests.sampling import test_sun as gauge
 from tests.sampling.test_bias import RARE
 from tests.sampling.test_exact import solution
 
 
-def assert_covers(estimates, exact, what):
+def assert_covers(estimates, exact, what, error=0.0):
     values, errors = np.array(estimates).T
     ratio = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
     print(f"{what}: scatter / error = {ratio:.2f}")
     assert 0.8 < ratio < 1.2, what
-    assert_agrees((values.mean(), values.std() / np.sqrt(len(values))), exact, what=what)
+    assert_agrees((values.mean(), values.std() / np.sqrt(len(values))), exact, error, what)
 
 
 @pytest.mark.parametrize(
@@ -93,3 +96,26 @@ def test_real_multicanonical_runs(changes):
     config = RARE | {"L": 4, "beta": 8.5} | changes
     runs = [ne_mpi.analyze(run(**config | {"seed": k, "output": str(k)})) for k in range(100)]
     assert_covers([results["Q2"] for results in runs], *solution(8.5, 16, 4)["Q2"], "Q2")
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("config", "references"),
+    [
+        (
+            gauge.SMALL | gauge.LOCAL | {"n_therm": 40, "n_ev": 100},
+            gauge.PLAQUETTE | gauge.DELTA_F,
+        ),
+        (fermions.POINT | {"n_relax": 1, "n_step": 6, "n_ev": 300}, fermions.PERIODIC),
+        (
+            with_flow({"model": "u1", "beta": 4, "L": 8, "n_step": 20, "n_ev": 200}, 0.5),
+            {name: (solution(4, 64, 2)[name][0], 0) for name in ("Q2", "delta_F")},
+        ),
+    ],
+    ids=["sun", "schwinger", "flow"],
+)
+def test_real_evolutions_of_other_kinds(config, references):
+    config = config | {"chains": 1}
+    runs = [ne_mpi.analyze(run(**config, seed=k, output=str(k))) for k in range(100)]
+    for name, (value, error) in references.items():
+        assert_covers([results[name] for results in runs], value, name, error)

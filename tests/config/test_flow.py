@@ -40,6 +40,7 @@ def test_a_flow_serves_other_lattices_and_evolutions(changes):
         ({"method": "beta", "beta_prior": 0.5}, "trained for method = jarzynski"),
         ({"method": "ncmc"}, "the method ncmc takes no flow"),
         ({"method": "ptbc", "n_replicas": 3}, "the method ptbc takes no flow"),
+        ({"multicanonical": "auto"}, "a bias or a flow, not both"),
         ({"model": "rotor:Rotor"}, "the model rotor:Rotor has no layer"),
         ({"flow": "weights.pickle"}, "take the config that `train` writes"),
         ({"flow": FLOW | {"version": 2}}, "a newer release"),

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import random
+import re
 import signal
 import sys
 import time
@@ -169,10 +170,14 @@ def test_a_damaged_file_is_named_and_redone(pattern, damage, cli):
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize(("what", "name"), [("work", "W"), ("field", "U")])
 def test_nan_or_infinity_stops_the_run_and_stays_out_of_it(what, name, cli):
-    config = write_config(model="tests.faults:GoesBad", options={"what": what})
+    config = write_config(
+        model="tests.faults:GoesBad", options={"what": what}, checkpoint_every="0.0001s"
+    )
     message = cli(config, "--workers", 1, status=1).err
-    assert f"{name} is NaN or infinite in chain 0, index 5" in message
-    assert all(np.isfinite(column).all() for column in read_run(Path("run")).columns.values())
+    index = int(re.findall(rf"{name} is NaN or infinite in chain 0, index (\d+)", message)[0])
+    columns = read_run(Path("run")).columns
+    assert columns["index"].max() in (index - 2, index - 1)  # A snapshot may have been waiting.
+    assert all(np.isfinite(column).all() for column in columns.values())
 
 
 def test_file_locks_held_by_others_do_not_matter():

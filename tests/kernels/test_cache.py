@@ -85,6 +85,7 @@ def test_the_process_that_compiles_gets_the_same_bits_as_those_that_load():
     assert exported("compiled") == exported("loaded")
 
 
+@pytest.mark.slow
 def test_an_unwritable_home_and_a_changed_helper(monkeypatch):
     shutil.copytree(ROOT / "ne_mpi", "ne_mpi", ignore=shutil.ignore_patterns("__pycache__"))
     Path("file").touch()
@@ -103,6 +104,7 @@ def test_an_unwritable_home_and_a_changed_helper(monkeypatch):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 belongs to x86")
+@pytest.mark.slow
 def test_a_cpu_with_only_avx2_gets_correct_vector_code():
     env = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
     tests = ROOT / "tests/models/test_cpn.py"

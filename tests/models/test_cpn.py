@@ -13,7 +13,8 @@ from tests.helpers import settings
 
 BETA = 0.7
 CASES = [(2, (4, 4), 4), (3, (5, 7), 1), (4, (9, 4), 3), (10, (6, 11), 11), (21, (13, 12), 5)]
-each_case = pytest.mark.parametrize(("N", "L", "L_d"), [*CASES, (41, (7, 5), 2), (70, (4, 5), 1)])
+LARGE = [pytest.param(*c, marks=pytest.mark.slow) for c in ((41, (7, 5), 2), (70, (4, 5), 1))]
+each_case = pytest.mark.parametrize(("N", "L", "L_d"), CASES + LARGE)
 each_c = pytest.mark.parametrize("c", [0.0, 0.37, 1.0])
 
 

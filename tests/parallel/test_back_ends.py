@@ -58,6 +58,7 @@ def test_every_back_end_gives_the_same_bits(changes):
     assert exported("local") == exported("mpi") == expected
 
 
+@pytest.mark.slow
 def test_64_ranks_and_more_ranks_than_evolutions():
     expected = undisturbed(n_ev=50)
     done = command(write_config(n_ev=50), launcher=("nice", "-n", "19", *mpirun(64)))

@@ -46,6 +46,7 @@ sys.exit(main())
 )
 
 
+@pytest.mark.slow
 def test_many_kills_with_changing_back_ends():
     changes = {"n_ev": 2400, "n_therm": 3000, "hierarchy": [], "checkpoint_every": "0.05s"}
     expected, config = undisturbed(**changes), write_config(**changes)

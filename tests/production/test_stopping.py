@@ -65,6 +65,7 @@ def test_a_signal_to_one_mpi_rank_stops_all_and_status_works_meanwhile(cli):
     assert_stopped_cleanly()
 
 
+@pytest.mark.slow
 def test_a_time_limit_under_mpirun_and_the_resume_after_it(compiled):
     changes = {"n_step": 400, "chains": 1}
     config = write_config(**changes, **ENDLESS)

@@ -112,7 +112,9 @@ def test_exact_u1_with_imaginary_theta(length):
     assert_results(run(**COARSE | HASTY, theta=1.5, n_ev=length(600, 10_000)), expected)
 
 
-@pytest.mark.parametrize("reference", [A, D, E], ids="ADE")
+@pytest.mark.parametrize(
+    "reference", [A, *(pytest.param(r, marks=pytest.mark.slow) for r in (D, E))], ids="ADE"
+)
 def test_the_reference_runs(reference, length):
     config = reference[0] | HASTY | {"n_step": 12, "L_d": 2, "n_relax": 3, "c_prior": 0.2}
     assert_results(run(**config, n_ev=length(800, 16_000)), periodic(reference[1]))

@@ -21,7 +21,13 @@ VARIANTS = {
 
 @pytest.mark.parametrize(
     ("reference", "short", "full"),
-    [(A, 1500, 24_000), (B, 400, 10_000), (C, 50, 400), (D, 150, 3000), (E, 1500, 24_000)],
+    [
+        (A, 1500, 24_000),
+        (B, 400, 10_000),
+        pytest.param(C, 50, 400, marks=pytest.mark.slow),
+        (D, 150, 3000),
+        (E, 1500, 24_000),
+    ],
     ids="ABCDE",
 )
 def test_reference_runs(reference, short, full, length):
@@ -30,7 +36,7 @@ def test_reference_runs(reference, short, full, length):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("reference", [B, D], ids="BD")
+@pytest.mark.parametrize("reference", [B, pytest.param(D, marks=pytest.mark.slow)], ids="BD")
 def test_faster_evolutions_give_the_same_physics(reference, variant, length):
     (config, values), changes = reference, VARIANTS[variant]
     other_prior = changes.keys() & {"n_defects", "c_prior"}

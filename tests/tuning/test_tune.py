@@ -15,7 +15,7 @@ from ne_mpi.tuning.forecast import (
 )
 from ne_mpi.tuning.motion import Motion, find_motion
 from tests.analysis.synthetic import correlated
-from tests.helpers import command, finish, mpirun, settings, started, wait_until, write_config
+from tests.helpers import ROOT, command, finish, mpirun, settings, started, wait_until, write_config
 
 
 def walk(charges):
@@ -67,18 +67,23 @@ def test_slow_moves_are_measured_less_often_and_a_longer_ladder_gets_more_replic
     assert 3 * short.settings.n_replicas < long.settings.n_replicas
 
 
-POINT = "N: 4\nbeta: 0.9\nL: 16\nseed: 7\nn_ev: 100\n"
+# Q moves fast here, so that even a busy machine sees it within seconds.
+POINT = "N: 4\nbeta: 0.7\nL: 16\nseed: 7\nn_ev: 100\n"
 
 
 @pytest.mark.parametrize(
-    ("method", "launcher"), [("jarzynski", mpirun(2)), ("ptbc", ()), ("ncmc", ()), ("auto", ())]
+    ("method", "launcher"),
+    [
+        ("auto", mpirun(2)),
+        *(pytest.param(m, (), marks=pytest.mark.slow) for m in ("jarzynski", "ptbc", "ncmc")),
+    ],
 )
 def test_a_tuned_config_is_complete_and_runs(method, launcher):
     Path("point.yaml").write_text(f"{POINT}method: {method}")
     done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "6s", launcher=launcher)
     assert "Predicted: ESS" in done.stdout
     tuned = load_configs("tuned.yaml")[0].settings
-    assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.9, (16,), 7, 100)
+    assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.7, (16,), 7, 100)
     assert method in (tuned.method, "auto") and not Path("tuned.yaml.pilots").exists()
     assert ne_mpi.run("tuned.yaml", workers=1)
     # How far the pilots got depends on the machine, so this is no statistical test.
@@ -108,10 +113,11 @@ def test_it_says_so_if_no_prior_moves():
     assert not Path("tuned.yaml").exists()
 
 
-def test_bad_requests_are_refused_before_any_pilot(cli):
+def test_bad_requests_are_refused_before_any_pilot(cli, monkeypatch):
     assert "is the config itself" in cli("tune", write_config(), "-o", "run.yaml", status=2).err
     assert "cannot be written" in cli("tune", "run.yaml", "-o", "run.yaml/x", status=2).err
     assert "nothing to tune" in cli("tune", write_config(method="beta"), "-o", "x", status=2).err
     assert "only `ne-mpi tune`" in cli(write_config(method="auto"), status=2).err
-    point = write_config(model="tests.faults:NeverMoves", method="ncmc")
+    monkeypatch.syspath_prepend(ROOT / "docs/example")
+    point = write_config(model="rotor:Rotor", L=32, L_d=1, method="ncmc")
     assert "has no sweep_back" in cli("tune", point, "-o", "x", status=2).err

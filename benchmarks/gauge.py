@@ -101,8 +101,8 @@ class Bench:
 
     def measuring_timer(self) -> Timer:
         """In the units of `link_timer`, for each link of an update."""
-        links = 20 * self.model.sites(WHOLE)
-        return timer(lambda: self.model.measure(self.field.copy()), links)
+        model, arrays = self.model, self.model.pack(self.field)
+        return timer(lambda: model.measure(model.unpack(arrays)), 20 * model.sites(WHOLE))
 
     def move_timer(self) -> Timer:
         moves = Moves(self.settings, self.model)

@@ -29,7 +29,7 @@ WAYS = {
         "schedule": "sweep",
     },
     "local": {"n_step": 8, "schedule": "local", "c_prior": 0.1},
-    "beta": {"n_step": 2, "n_or": 1, "method": "beta", "beta_prior": 0.8},
+    "beta": {"n_step": 2, "n_or": 1, "method": "beta"},
 }
 LARGE = 1.5
 """Trained parameters give ρ near 1. Random ones of this size give up to several times that."""
@@ -38,8 +38,9 @@ LARGE = 1.5
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("point", POINTS)
 def test_zero_parameters_give_the_plain_evolution(point, way):
-    """They are short, since updates amplify rounding."""
+    """They are short, since updates amplify rounding, and most of all in rough fields."""
     keys = point | WAYS[way] | {"n_ev": 3, "n_therm": 3, "cooling_steps": 1}
+    keys["beta_prior"] = 0.9 * point["beta"]
     plain = ne_mpi.load(run(**keys, output="plain"))
     flowing = ne_mpi.load(run(**with_flow(keys, size=0)))
     for name in ("W", "energy"):

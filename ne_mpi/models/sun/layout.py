@@ -12,7 +12,7 @@ import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import known_to_compiler, width_of
-from ne_mpi.kernels.memory import aligned_zeros
+from ne_mpi.kernels.memory import CACHE_LINE, aligned_zeros
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.sun.links import Links
 
@@ -63,6 +63,7 @@ class Layout:
         return aligned_zeros((len(self.sites), 8 * self.N**2, self.lanes), self.real)
 
     def links(self, field: np.ndarray) -> Links:
+        assert field.ctypes.data % CACHE_LINE == 0, "a field must come from `empty`"
         U = field if self.lanes > 1 else field[..., 0].view(np.result_type(self.real, 1j))
         gathered = known_to_compiler(self.width // self.lanes)
         return Links(U, self._neighbours, known_to_compiler(self.N), gathered)

@@ -7,6 +7,7 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.layers import Layers
+from ne_mpi.kernels.random import seeded
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 from ne_mpi.models.sun.layout import Layout
@@ -15,8 +16,6 @@ from ne_mpi.models.sun.patchwork import LanePatchwork
 from ne_mpi.models.sun.plan import count_sites
 from ne_mpi.models.sun.sweeper import Sweeper
 from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH
-
-_UNUSED = np.random.default_rng(0)
 
 
 class SUN:
@@ -55,19 +54,18 @@ class SUN:
         layers: Layers | None = None,
     ) -> np.ndarray:
         after, is_aside = [], (sweeps.margin != WHOLE) & bool(self._aside)
+        random = seeded(rng, self.streams)
         for own in np.split(np.arange(len(sweeps.c)), np.flatnonzero(np.diff(is_aside)) + 1):
             part = Sweeps(*(column[own] for column in sweeps))
             rest = layers and layers.skipping(own[0])
-            # Layers draw nothing, so they leave the updates' random numbers where they were.
-            stream = _UNUSED if layers and layers.amount[own].all() else rng
             if self._aside and is_aside[own[0]]:
                 block = self._aside.layout.empty()
                 slots, rows = self._layout.slots[self._aside.layout.sites], np.arange(len(block))
                 self._layout.copy(field, slots, block, rows)
-                after.append(self._aside.sweep(block, beta, part, False, stream, rest)[1:])
+                after.append(self._aside.sweep(block, beta, part, False, random, rest)[1:])
                 self._layout.copy(block, rows, field, slots)
             else:
-                after.append(self._sweeper.sweep(field, beta, part, False, stream, rest)[1:])
+                after.append(self._sweeper.sweep(field, beta, part, False, random, rest)[1:])
         return np.concatenate(after).sum(axis=1)
 
     sweep_with_layers = sweep
@@ -76,7 +74,7 @@ class SUN:
         return LanePatchwork(self._settings, self._layout)
 
     def defect_action(self, field: np.ndarray) -> float:
-        return float(self._sweeper.sweep(field, 0.0, _whole_sweeps(COOL, 0), False, _UNUSED).sum())
+        return float(self._cool(field, 0).sum())
 
     def action(self, field: np.ndarray) -> float:
         return -6 * self._lattice.volume * self._observables.plaquette(field)
@@ -99,9 +97,13 @@ class SUN:
     def unpack(self, arrays: Arrays) -> np.ndarray:
         return self._layout.from_array(arrays["U"])
 
+    def _cool(self, field: np.ndarray, n_steps: int) -> np.ndarray:
+        unused = seeded(np.random.default_rng(0), self.streams)
+        return self._sweeper.sweep(field, 0.0, _whole_sweeps(COOL, n_steps), False, unused)
+
     def _cooled(self, field: np.ndarray) -> dict[str, Any]:
         def cool(n_steps: int) -> dict[str, float]:
-            self._sweeper.sweep(field, 0.0, _whole_sweeps(COOL, n_steps), False, _UNUSED)
+            self._cool(field, n_steps)
             return self._observables.clover(field)
 
         if "cooling" not in self._settings.save:

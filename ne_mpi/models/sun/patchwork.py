@@ -3,6 +3,7 @@
 import numpy as np
 
 from ne_mpi.config.settings import Settings
+from ne_mpi.kernels.random import seeded
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.patches import Patches, full_vectors
 from ne_mpi.models.protocol import Sweeps
@@ -43,7 +44,8 @@ class LanePatchwork:
         backward: bool,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        actions = self._sweeper.sweep(patch, beta, sweeps, backward, rng)
+        random = seeded(rng, self._sweeper.n_streams)
+        actions = self._sweeper.sweep(patch, beta, sweeps, backward, random)
         return actions.reshape(len(actions), self._layout.lanes, -1).sum(axis=-1)
 
     def paste(

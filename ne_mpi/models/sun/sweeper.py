@@ -8,7 +8,6 @@ import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
-from ne_mpi.kernels.random import seeded
 from ne_mpi.models.protocol import Sweeps
 from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.plan import make_plan
@@ -30,17 +29,20 @@ class Sweeper:
         beta: float,
         sweeps: Sweeps,
         backward: bool,
-        rng: np.random.Generator,
+        random: np.ndarray,
         layers: Layers | None = None,
     ) -> np.ndarray:
-        """Return each lane's share of S_defect, before the sweeps and after each."""
+        """Return each lane's share of S_defect, before the sweeps and after each.
+
+        `random` holds at least `n_streams` states.
+        """
         margins, which = np.unique(sweeps.margin, return_inverse=True)
         bounds = np.zeros((2, len(which) + 1), np.int64)  # The first entry sweeps nothing.
         if len(which):
             bounds[:, 1:] = np.array([self.phases[m][[0, -1]] for m in margins])[which].T
         first, end = bounds
         program = Program(first, end, np.append(1.0, sweeps.c), np.append(0, sweeps.heat_bath))
-        links, random = self.layout.links(field), seeded(rng, self.n_streams)
+        links = self.layout.links(field)
         actions = np.zeros((len(program.c), self.layout.width), self.layout.real)
 
         def run(n: int, part: Program, actions: np.ndarray) -> None:

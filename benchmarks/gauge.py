@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,17 @@ class Bench:
         return timer(lambda: moves.propose(self.field, place, self.rng), links)
 
 
+def _compare_threads(bench: Bench, rounds: int) -> None:
+    """Two lattices that share nothing show what the machine's second core is worth."""
+    alone = [bench.link_timer(), Bench().link_timer()]
+    with ThreadPoolExecutor(2) as pool:
+        timers = {"one": alone[0], "two": bench.link_timer(threads=2)}
+        timers["apart"] = lambda: max(pool.map(lambda measure: measure(), alone)) / 2
+        t = interleaved(timers, rounds)
+    show("gain of two threads on one lattice", t["one"] / t["two"])
+    show("gain of two threads on a lattice each", t["one"] / t["apart"])
+
+
 def main(args: Namespace) -> None:
     peers = {peer.N: peer for peer in map(GaugePeer, args.gauge_peer)}
     for N in sorted({3, *peers}):
@@ -124,6 +136,7 @@ def main(args: Namespace) -> None:
             show(f"SU({N}), {precision}: times faster than {peer}", t[peer] / t[precision])
 
     usual = Bench()
+    _compare_threads(usual, 2 * args.rounds)
     others = {"32⁴": Bench(L=32).link_timer()}
     for count, L_d in ((8, 3), (1, 6)):
         bench = Bench(L_d=L_d, n_defects=count)
@@ -133,11 +146,10 @@ def main(args: Namespace) -> None:
         "30 cooling steps": Bench(gradient_flow=0, cooling_steps=30).measuring_timer(),
         "the flow to t = 3": Bench(gradient_flow=3).measuring_timer(),
     }
-    timers = {"usual": usual.link_timer(), "threads": usual.link_timer(threads=2)}
+    timers = {"usual": usual.link_timer()}
     timers["limit"] = multiply_add_timer(100_000 * _MULTIPLY_ADDS_PER_LINK, np.float32, 100_000)
     t = interleaved(timers | others | smoothings, max(3, args.rounds // 3))
     show("share of the multiply-add limit", 100 * t["limit"] / t["usual"], "%")
-    show("gain of two threads", t["usual"] / t["threads"])
     for name in others:
         show(f"cost of a link, {name}", t[name] / t["usual"])
     for name in smoothings:

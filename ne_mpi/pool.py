@@ -29,7 +29,7 @@ class Pool:
 
     def __init__(self) -> None:
         self.size = 1 if _own.is_in_pool else sweep_threads()
-        self._executor = ThreadPoolExecutor(self.size)
+        self._executor = ThreadPoolExecutor(max(1, self.size - 1))
 
     def __enter__(self) -> "Pool":
         return self
@@ -38,15 +38,20 @@ class Pool:
         self._executor.shutdown()
 
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """The caller takes the first item itself, since waking a thread takes time."""
         if min(self.size, len(items)) <= 1:
             return [function(item) for item in items]
 
         def timed(item: Any) -> tuple[T, float]:
             _own.is_in_pool, began = True, time.thread_time()
-            return function(item), time.thread_time() - began
+            try:
+                return function(item), time.thread_time() - began
+            finally:
+                _own.is_in_pool = False
 
-        results, seconds = zip(*self._executor.map(timed, items), strict=True)
-        _own.seconds_of_helpers += sum(seconds)
+        others = self._executor.map(timed, items[1:])
+        results, seconds = zip(timed(items[0]), *others, strict=True)
+        _own.seconds_of_helpers += sum(seconds[1:])
         return list(results)
 
     def split(self, function: Callable[[int, int], object], first: int, end: int) -> None:

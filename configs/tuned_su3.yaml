@@ -1,4 +1,4 @@
-# The cheapest set-up that we know for SU(3) at a = 0.05 fm. It takes about 1.5 core hours.
+# The cheapest set-up that we know for SU(3) at a = 0.05 fm. It takes about 2.5 core hours.
 model: sun
 N: 3
 beta: 6.4
@@ -24,6 +24,7 @@ n_step: 60480
 friction: [0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14]
 
 cooling_steps: 30
-n_ev: 240
+n_ev: 360
+chains: 8
 seed: 4
 output: runs/tuned_su3

@@ -1,0 +1,15 @@
+# The periodic chain at the point of tuned_su3.yaml. docs/figures/freezing.py draws both.
+model: sun
+method: periodic
+N: 3
+beta: 6.4
+L: 20
+precision: single
+start: cold
+n_therm: 200
+n_relax: 60
+cooling_steps: 30
+n_ev: 90
+chains: 1
+seed: 5
+output: runs/periodic_su3

@@ -77,11 +77,11 @@ def main(args: Namespace) -> None:
     with runs_folder(args) as folder, first_release() as release:
         for N in (21, 41):
             name, found = f"tuned_n{N}", found_by_tune(N, folder)
-            configs = {"shipped": CONFIGS / f"{name}.yaml", "through tune": found}
-            costs = {
-                "shipped": long_run(configs["shipped"], folder / name),
-                "through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N]),
-            }
+            configs = {"through tune": found}
+            costs = {"through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N])}
+            if N == 21:  # At N = 41 we ship what `tune` found.
+                configs["shipped"] = CONFIGS / f"{name}.yaml"
+                costs["shipped"] = long_run(configs["shipped"], folder / name)
             timers = {key: short_run_timer(config) for key, config in configs.items()}
             timers["release"] = short_run_timer(
                 release.folder / f"configs/{name}.yaml", release.folder

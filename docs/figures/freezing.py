@@ -1,4 +1,4 @@
-"""Draw freezing.png, after running configs/periodic_n21.yaml and configs/tuned_n21.yaml."""
+"""Draw freezing.png, after running configs/periodic_su3.yaml and configs/tuned_su3.yaml."""
 
 from pathlib import Path
 
@@ -8,11 +8,11 @@ from matplotlib.ticker import MultipleLocator
 
 import ne_mpi
 
-RUNS = {"periodic_n21": ("periodic chain", "#D55E00"), "tuned_n21": ("evolutions", "#0072B2")}
+RUNS = {"periodic_su3": ("periodic chain", "#D55E00"), "tuned_su3": ("evolutions", "#0072B2")}
 
 
 def main() -> None:
-    figure = Figure(figsize=(7.5, 2.6), layout="constrained")
+    figure = Figure(figsize=(7.5, 2.2), layout="constrained")
     axes = figure.add_subplot(xlabel="cost after thermalisation (updates)", ylabel="$Q$")
     ends = []
     for order, (name, (label, colour)) in enumerate(RUNS.items()):
@@ -23,7 +23,7 @@ def main() -> None:
         axes.step(cost, run["Q"][own], color=colour, label=label, linewidth=width, zorder=3 - order)
         ends.append(cost[-1])
     axes.set_xlim(0, min(ends))
-    axes.yaxis.set_major_locator(MultipleLocator(2))
+    axes.yaxis.set_major_locator(MultipleLocator(1))
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
 

@@ -1,7 +1,7 @@
 """What `analyze` reports."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,6 +49,9 @@ class Results:
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.estimates)
 
     def as_dict(self) -> dict[str, Any]:
         """What ``analyze --json`` prints."""

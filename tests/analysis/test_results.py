@@ -40,6 +40,8 @@ def test_every_result_of_a_synthetic_run_with_known_answers():
     expected["tau_int"] = 0.5 + ess * rho / (1 - np.exp(-2 / 4))
     for name, value in expected.items():
         assert_agrees(results[name], value, what=name)
+    assert "chi" in results
+    assert "pion_mass" not in results
     assert_agrees(results.P_Q[0], 0.19741)
     assert_agrees(results.rho[1], ess * rho)
     assert_agrees(results["cost_updates"], 2 * 2 * expected["tau_int"] / ess)

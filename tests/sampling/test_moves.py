@@ -29,6 +29,8 @@ from tests.sampling.test_exact import COARSE, FINE, known, solution
 
 THIN = [{"margin": 0, "every": 1, "n_or": 1}, {"margin": 1, "every": 2, "n_or": 1}]
 HASTY = {"method": "ncmc", "levels": THIN, "hold_levels": THIN, "n_step": 4, "n_hold": 2}
+COLD = [level | {"n_or": 999} for level in THIN]
+NO_HEAT = {"levels": COLD, "hold_levels": COLD, "n_hold": 0}
 MODELS = {
     "cpn": {"N": 4, "L": (27, 22), "L_d": 2, "theta": 1.5, "precision": "double"},
     "u1": {"model": "u1", "beta": 2, "L": (11, 12), "L_d": 2, "theta": 1.5},
@@ -65,18 +67,27 @@ def test_reversed_sweeps_undo_overrelaxation(name):
 
 
 @each_model
+def test_a_move_of_overrelaxation_alone_undoes_itself(name):
+    _, model, moves, field, rng = in_equilibrium(name, **NO_HEAT)
+    before, place = model.pack(field), moves.patchwork.places(rng)[0]
+    patch, work = moves.propose(field, place, rng)
+    after = model.pack(moves.patchwork.paste(field, patch, place, np.ones(len(work), bool)))
+    assert abs(work).max() < 1e-8
+    assert max(abs(after[key] - before[key]).max() for key in before) < 1e-8
+
+
+@each_model
 def test_under_overrelaxation_the_work_is_the_change_of_the_whole_action(name):
     """So patches hold all that a move feels, and the moves of a round do not interact."""
-    levels = [{"margin": 0, "every": 1, "n_or": 999}, {"margin": 1, "every": 2, "n_or": 999}]
-    config, model, moves, field, rng = in_equilibrium(
-        name, levels=levels, n_hold=0, hold_levels=levels, theta=0
-    )
+    config, model, moves, field, rng = in_equilibrium(name, **NO_HEAT, theta=0)
+    moves._opening = moves._opening._replace(c=moves._opening.c**2)  # Or nothing would change.
     before, places = model.action(field), moves.patchwork.places(rng)
     proposals = [moves.propose(field, place, rng) for place in places]
     for place, (patch, work) in zip(places, proposals, strict=True):
         field = moves.patchwork.paste(field, patch, place, np.ones(len(work), bool))
     works = np.concatenate([work for _, work in proposals])
     assert len(works) == moves.patchwork.count > 1
+    assert abs(works).min() > 1e-5
     assert config.beta * (model.action(field) - before) == pytest.approx(works.sum(), abs=1e-8)
 
 

@@ -1,4 +1,4 @@
-# The periodic chain at the point of tuned_su3.yaml. docs/figures/freezing.py draws both.
+# The periodic chain at the point of tuned_su3.yaml.
 model: sun
 method: periodic
 N: 3

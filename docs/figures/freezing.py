@@ -1,4 +1,9 @@
-"""Draw freezing.png, after running configs/periodic_su3.yaml and configs/tuned_su3.yaml."""
+"""Draw freezing.png, after these two runs.
+
+ne-mpi configs/su6.yaml
+ne-mpi configs/su6.yaml --set method=periodic --set hierarchy=[] --set n_relax=20 \\
+    --set output=runs/periodic_su6
+"""
 
 from pathlib import Path
 
@@ -8,7 +13,7 @@ from matplotlib.ticker import MultipleLocator
 
 import ne_mpi
 
-RUNS = {"periodic_su3": ("periodic chain", "#D55E00"), "tuned_su3": ("evolutions", "#0072B2")}
+RUNS = {"periodic_su6": ("periodic chain", "#D55E00"), "su6": ("evolutions", "#0072B2")}
 
 
 def main() -> None:

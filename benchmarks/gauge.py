@@ -112,14 +112,15 @@ class Bench:
         return timer(lambda: moves.propose(self.field, place, self.rng), links)
 
 
-def _compare_threads(bench: Bench, rounds: int) -> None:
+def _compare_threads(L: int, rounds: int) -> None:
     """Two lattices that share nothing show what the machine's second core is worth."""
-    alone = [bench.link_timer(), Bench().link_timer()]
+    bench = Bench(L=L)
+    alone = [bench.link_timer(), Bench(L=L).link_timer()]
     with ThreadPoolExecutor(2) as pool:
         timers = {"one": alone[0], "two": bench.link_timer(threads=2)}
         timers["apart"] = lambda: max(pool.map(lambda measure: measure(), alone)) / 2
         t = interleaved(timers, rounds)
-    show("gain of two threads on one lattice", t["one"] / t["two"])
+    show(f"gain of two threads on one lattice of {L}⁴", t["one"] / t["two"])
     show("gain of two threads on a lattice each", t["one"] / t["apart"])
 
 
@@ -135,10 +136,10 @@ def main(args: Namespace) -> None:
         for precision, peer in product(ours, theirs):
             show(f"SU({N}), {precision}: times faster than {peer}", t[peer] / t[precision])
 
-    usual = Bench()
-    _compare_threads(usual, 2 * args.rounds)
+    _compare_threads(16, 2 * args.rounds)
+    _compare_threads(32, args.rounds)
     others = {"32⁴": Bench(L=32).link_timer()}
-    for count, L_d in ((8, 3), (1, 6)):
+    for count, L_d in ((16, 3), (8, 3), (1, 6)):
         bench = Bench(L_d=L_d, n_defects=count)
         others |= {f"margin {m}, {count} defect(s) of {L_d}": bench.link_timer(m) for m in range(3)}
     others["local moves with L_d = 3"] = Bench(method="ncmc", L_d=3).move_timer()
@@ -146,7 +147,7 @@ def main(args: Namespace) -> None:
         "30 cooling steps": Bench(gradient_flow=0, cooling_steps=30).measuring_timer(),
         "the flow to t = 3": Bench(gradient_flow=3).measuring_timer(),
     }
-    timers = {"usual": usual.link_timer()}
+    timers = {"usual": Bench().link_timer()}
     timers["limit"] = multiply_add_timer(100_000 * _MULTIPLY_ADDS_PER_LINK, np.float32, 100_000)
     t = interleaved(timers | others | smoothings, max(3, args.rounds // 3))
     show("share of the multiply-add limit", 100 * t["limit"] / t["usual"], "%")

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.headline import short_run_timer
 from benchmarks.kernels import multiply_add_timer
-from benchmarks.timing import Timer, interleaved, shipped, show, timer
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
 from ne_mpi.models import build_model
 from ne_mpi.models.protocol import WHOLE
 from ne_mpi.sampling.ncmc import Moves
@@ -124,6 +125,15 @@ def _compare_threads(L: int, rounds: int) -> None:
     show("gain of two threads on a lattice each", t["one"] / t["apart"])
 
 
+def _compare_tuned_run(peer: GaugePeer, rounds: int) -> None:
+    """A real run pays for its thin regions and its cooling. The authors' is spared both."""
+    ours = short_run_timer(CONFIGS / "tuned_su3.yaml", n_ev=2)
+    t = interleaved({"ours": ours, "peer": peer.link_timer()}, rounds)
+    links = 20 * build_model(shipped("tuned_su3")).sites(WHOLE)
+    show("an update of tuned_su3.yaml", t["ours"], " s")
+    show("times faster than one of the authors' program", links * t["peer"] / t["ours"])
+
+
 def main(args: Namespace) -> None:
     peers = {peer.N: peer for peer in map(GaugePeer, args.gauge_peer)}
     for N in sorted({3, *peers}):
@@ -136,6 +146,8 @@ def main(args: Namespace) -> None:
         for precision, peer in product(ours, theirs):
             show(f"SU({N}), {precision}: times faster than {peer}", t[peer] / t[precision])
 
+    if 3 in peers:
+        _compare_tuned_run(peers[3], max(3, args.rounds // 5))
     _compare_threads(16, 2 * args.rounds)
     _compare_threads(32, args.rounds)
     others = {"32⁴": Bench(L=32).link_timer()}

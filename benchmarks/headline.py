@@ -26,7 +26,7 @@ PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
 RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, None)}  # Of its shipped configs.
 _FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
-_SHORT = ("n_ev=8", "n_therm=10", "chains=1")
+_SHORT = ("n_therm=10", "chains=1")
 
 
 @contextmanager
@@ -50,13 +50,14 @@ def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
     return results["cost_updates"]
 
 
-def short_run_timer(config: Path, source: Path = CONFIGS.parent) -> Timer:
+def short_run_timer(config: Path, source: Path = CONFIGS.parent, n_ev: int = 8) -> Timer:
     """The core seconds for each update, as a run of the code in `source` records them."""
 
     def measure() -> float:
         with tempfile.TemporaryDirectory() as output:
-            changes = [f"--set={change}" for change in (*_SHORT, f"output={output}")]
+            changes = [f"--set={change}" for change in (*_SHORT, f"n_ev={n_ev}")]
             command = [sys.executable, "-m", "ne_mpi", str(config), "--workers=1", *changes]
+            command.append(f"--set=output={output}")
             env = os.environ | {"PYTHONPATH": str(source)}
             subprocess.run(command, cwd=source, env=env, check=True, capture_output=True)
             run = ne_mpi.load(output, discard=1)

@@ -23,7 +23,7 @@ from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
-RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, None)}  # Of its shipped configs.
+RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, 108)}  # Of its shipped configs.
 _FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 _SHORT = ("n_therm=10", "chains=1")
@@ -78,11 +78,11 @@ def main(args: Namespace) -> None:
     with runs_folder(args) as folder, first_release() as release:
         for N in (21, 41):
             name, found = f"tuned_n{N}", found_by_tune(N, folder)
-            configs = {"through tune": found}
-            costs = {"through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N])}
-            if N == 21:  # At N = 41 we ship what `tune` found.
-                configs["shipped"] = CONFIGS / f"{name}.yaml"
-                costs["shipped"] = long_run(configs["shipped"], folder / name)
+            configs = {"through tune": found, "shipped": CONFIGS / f"{name}.yaml"}
+            costs = {
+                "through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N]),
+                "shipped": long_run(configs["shipped"], folder / name),
+            }
             timers = {key: short_run_timer(config) for key, config in configs.items()}
             timers["release"] = short_run_timer(
                 release.folder / f"configs/{name}.yaml", release.folder

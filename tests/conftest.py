@@ -43,3 +43,13 @@ def cli(capsys):
 
     yield call
     logging.getLogger("ne_mpi").handlers = []
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Escape captured file names that are not UTF-8, as parallel workers cannot send them."""
+    report = yield
+    report.sections = [
+        (title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections
+    ]
+    return report

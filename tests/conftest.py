@@ -1,5 +1,7 @@
 import logging
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,6 +23,18 @@ def in_empty_folder(tmp_path, monkeypatch):
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         if name != "SLURM_CONF":
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def forget_user_modules(tmp_path, monkeypatch):
+    """A model that one test imports, its own or the example, must not reach the next test."""
+    folders = (str(tmp_path), str(Path(__file__).parents[1] / "docs"))
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    before = set(sys.modules)
+    yield
+    for name in sys.modules.keys() - before:
+        if str(getattr(sys.modules[name], "__file__", "")).startswith(folders):
+            del sys.modules[name]
 
 
 @pytest.fixture(params=["short", pytest.param("full", marks=pytest.mark.validation)])

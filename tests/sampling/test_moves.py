@@ -1,6 +1,5 @@
 """Local moves are exact. The ramps here are so short that a fault in the palindrome shows."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -146,4 +145,3 @@ def test_a_model_of_ones_own_must_opt_in(monkeypatch, length):
         run(model="rotor:Rotor", **point)
     expected = {"Q2": solution(2, 32, 1)["Q2"]}
     assert_results(run(model="rotor:ReversibleRotor", **point, n_ev=length(500, 5000)), expected)
-    del sys.modules["rotor"]

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import ne_mpi
-from benchmarks.headline import ratio, runs_folder
+from benchmarks.runs import ratio, runs_folder
 from benchmarks.timing import CONFIGS, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.models import build_model

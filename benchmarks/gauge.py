@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.headline import short_run_timer
 from benchmarks.kernels import multiply_add_timer
+from benchmarks.runs import short_run_timer
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
 from ne_mpi.models import build_model
 from ne_mpi.models.protocol import WHOLE

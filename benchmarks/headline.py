@@ -4,13 +4,7 @@ A long run gives the cost in updates, which no machine changes. Short runs in tu
 an update, with the measurements. With --keep, a benchmark that was stopped goes on.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +12,8 @@ import numpy as np
 
 import ne_mpi
 from benchmarks.release import first_release
-from benchmarks.timing import CONFIGS, Timer, interleaved, shipped
+from benchmarks.runs import ratio, runs_folder, short_run_timer
+from benchmarks.timing import CONFIGS, interleaved, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
 
@@ -26,13 +21,6 @@ PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
 RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, 108)}  # Of its shipped configs.
 _FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
-_SHORT = ("n_therm=10", "chains=1")
-
-
-@contextmanager
-def runs_folder(args: Namespace) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield (args.keep or Path(folder)).absolute()
 
 
 def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
@@ -48,23 +36,6 @@ def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
         flush=True,
     )
     return results["cost_updates"]
-
-
-def short_run_timer(config: Path, source: Path = CONFIGS.parent, n_ev: int = 8) -> Timer:
-    """The core seconds for each update, as a run of the code in `source` records them."""
-
-    def measure() -> float:
-        with tempfile.TemporaryDirectory() as output:
-            changes = [f"--set={change}" for change in (*_SHORT, f"n_ev={n_ev}")]
-            command = [sys.executable, "-m", "ne_mpi", str(config), "--workers=1", *changes]
-            command.append(f"--set=output={output}")
-            env = os.environ | {"PYTHONPATH": str(source)}
-            subprocess.run(command, cwd=source, env=env, check=True, capture_output=True)
-            run = ne_mpi.load(output, discard=1)
-        updates = (run["visits"] + run["prior_visits"]) / (5 * run["volume"])
-        return float(np.median((run["seconds"] + run["prior_seconds"]) / updates))
-
-    return measure
 
 
 def found_by_tune(N: int, folder: Path) -> Path:
@@ -104,8 +75,3 @@ def main(args: Namespace) -> None:
                 print(f"  both together: ⟨Q²⟩ = {both['Q2']}, ξ = {both['xi']}")
                 large = long_run(configs["shipped"], folder / "large_n21", **_LARGE)
                 print(f"  updates at L = 360 over those at 114: {ratio(large, costs['shipped'])}")
-
-
-def ratio(a: Estimate, b: Estimate) -> Estimate:
-    relative = np.hypot((a.error or 0) / a.value, (b.error or 0) / b.value)
-    return Estimate(1, float(relative)).scaled(a.value / b.value)

@@ -2,8 +2,11 @@
 
 import faulthandler
 import os
+import re
 import time
 from collections import Counter
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ne_mpi.errors import InputError
@@ -20,6 +23,7 @@ from ne_mpi.processes import Process
 
 _LONGEST_START = 20  # Times the patience. A large job on a slow file system takes minutes.
 _STDERR = 2
+_MPICH_MEMORY = re.compile(rb" (/dev/shm/mpich_(?:shm|vci)_[0-9a-f]+_\d+)$", re.MULTILINE)
 
 
 class Place(NamedTuple):
@@ -57,6 +61,7 @@ def start_mpi(deadline: Deadline) -> Any:
         # UCX would close a silent connection just before we give it up, and crash at the next send.
         os.environ.setdefault("UCX_TCP_KEEPIDLE", "inf")
         _wait_for_all_tasks_to_start_mpi(MPI, deadline)
+    _unlink_shared_memory()
     if MPI.COMM_WORLD.Get_size() < (size or launched_rank() + 1):
         raise mismatch
     return MPI
@@ -71,6 +76,17 @@ def _wait_for_all_tasks_to_start_mpi(mpi: Any, deadline: Deadline) -> None:
         mpi.Init_thread(mpi.THREAD_SERIALIZED)
     finally:
         faulthandler.cancel_dump_traceback_later()
+
+
+def _unlink_shared_memory() -> None:
+    """Make MPICH's shared memory end with this job. All ranks of the node have mapped it by now.
+
+    MPICH names it after SLURM's job and step, and removes it only when it finalises. A job that
+    was killed and then requeued would find the old one, and hang in MPI_Init.
+    """
+    with suppress(OSError):  # Only Linux has this list.
+        for path in _MPICH_MEMORY.findall(Path("/proc/self/maps").read_bytes()):
+            Path(path.decode()).unlink(missing_ok=True)
 
 
 def meet(comm: Any) -> Place:

@@ -44,6 +44,10 @@ def sbatch(script, flags, *arguments):
     return slurm("sbatch", *own, ROOT / "slurm" / f"{script}.sbatch", *arguments)
 
 
+def wait_for_state(job, state, seconds):
+    wait_until(lambda: f"JobState={state}" in slurm("scontrol", "show", "job", job).stdout, seconds)
+
+
 def test_an_mpi_job():
     config = write_config(model="tests.faults:KnowsItsThreads")
     assert sbatch("mpi", "--wait --ntasks=3 --cpus-per-task=2", config).returncode == 0
@@ -80,7 +84,7 @@ def test_a_job_requeues_itself_until_it_is_done():
     wait_for_records()
     Path("run/STOP").touch()
     # SLURM pauses for cred_expire. Started sooner, a requeued job fails as "already killed".
-    wait_until(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
+    wait_for_state(job, "COMPLETED", 200)
     assert "Stopped with work left" in Path("log").read_text()
     assert exported() == exported(run(**changes, n_ev=2000, output="direct"))
 
@@ -129,13 +133,29 @@ def test_a_batch_job_with_a_killed_task_saves_and_ends_within_a_minute():
         ranks = [rank_process(rank) for rank in range(3)]
         wait_for_records()
         ranks[2].kill()
-        wait_until(lambda: "JobState=FAILED" in slurm("scontrol", "show", "job", job).stdout, 60)
+        wait_for_state(job, "FAILED", 60)
         assert_all_gone(ranks)
     finally:
         slurm("scancel", job)
     assert "task 2: Killed" in Path("log").read_text()
     assert any(Path("run/checkpoints").iterdir())
     assert not any(Path("run/locks").iterdir())
+
+
+def test_a_job_that_was_killed_starts_again_when_it_is_requeued():
+    """It keeps its number, after which MPICH names its shared memory."""
+    Path("slow").touch()
+    job = sbatch("requeue", "--parsable --ntasks=3", write_config(**TROUBLED)).stdout.strip()
+    try:
+        for process in [rank_process(rank) for rank in range(3)]:
+            process.kill()
+        wait_for_state(job, "FAILED", 60)
+        Path("slow").unlink()
+        assert slurm("scontrol", "requeue", job).returncode == 0
+        wait_for_state(job, "COMPLETED", 120)
+    finally:
+        slurm("scancel", job)
+    assert_whole()
 
 
 def test_status_75_gets_through_srun_k_though_other_ranks_are_slow_to_exit():

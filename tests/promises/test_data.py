@@ -1,4 +1,4 @@
-"""Runs that release 1.0 wrote open for ever. Never make these files again."""
+"""Runs that releases 1.0 and 1.1 wrote open for ever. Never make these files again."""
 
 import csv
 import json
@@ -10,8 +10,11 @@ import pytest
 import ne_mpi
 from tests.helpers import DATA, exported
 
-RELEASED = DATA / "format1_methods"
-OURS = ("jarzynski", "ptbc", "periodic", "beta", "u1")
+FORMAT_1 = ("jarzynski", "ptbc", "periodic", "beta", "u1")
+FORMAT_2 = ("sun", "sun_gradient_flow", "schwinger", "ncmc", "bias", "bias_ptbc", "flow")
+OURS = [f"format1_methods/{name}" for name in FORMAT_1]
+OURS += [f"format2_methods/{name}" for name in FORMAT_2]
+IMPORTED = "format1_methods/imported"
 
 
 def rows(text):
@@ -19,11 +22,11 @@ def rows(text):
 
 
 def released(name):
-    shutil.copytree(RELEASED / name, ".", dirs_exist_ok=True)
+    shutil.copytree(DATA / name, ".", dirs_exist_ok=True)
     return rows(Path("export.csv").read_text())
 
 
-@pytest.mark.parametrize("name", [*OURS, "imported"])
+@pytest.mark.parametrize("name", [*OURS, IMPORTED])
 def test_it_opens_with_the_same_rows_and_values(name):
     assert released(name) == rows(exported())
     assert ne_mpi.status("run").done == 12
@@ -42,10 +45,12 @@ def test_it_can_be_extended(name):
     assert [(row["chain"], row["index"]) for row in after] == [
         (str(chain), str(index)) for chain in range(2) for index in range(10)
     ]
-    assert len({row["energy"] for row in after}) == ne_mpi.analyze("run").n_ev == 20
+    assert ne_mpi.analyze("run").n_ev == 20
+    old_energies = {row["energy"] for row in before}
+    assert len({row["energy"] for row in after} - old_energies) == 8
 
 
 def test_an_imported_run_is_not_extended(cli):
-    before = released("imported")
+    before = released(IMPORTED)
     assert "was imported" in cli("run.yaml", "--workers", 1, status=2).err
     assert rows(exported()) == before

@@ -1,10 +1,11 @@
-"""Programs and models that were written for release 1.0 keep working unedited."""
+"""Programs and models that were written for a release keep working unedited."""
 
 import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import ne_mpi
 from tests.helpers import DATA, ROOT, assert_agrees, command
@@ -12,8 +13,25 @@ from tests.helpers import DATA, ROOT, assert_agrees, command
 HERE = Path(__file__).parent
 
 
-def test_a_script_that_calls_every_command_flag_and_function():
-    done = command(DATA / "authors", program=(sys.executable, str(HERE / "script.py")))
+def test_a_script_that_calls_all_of_release_1_0():
+    done = command(DATA / "authors", program=(sys.executable, str(HERE / "release_1_0.py")))
+    assert done.stdout.endswith("All promises kept.\n")
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "models_of_ones_own",
+        "config_keys",
+        "fermions",
+        *(
+            pytest.param(part, marks=pytest.mark.slow)
+            for part in ("gauge_fields", "tuning", "training")
+        ),
+    ],
+)
+def test_a_script_that_calls_all_that_release_1_1_added(part):
+    done = command(part, DATA / "authors", program=(sys.executable, str(HERE / "release_1_1.py")))
     assert done.stdout.endswith("All promises kept.\n")
 
 

@@ -118,7 +118,7 @@ def measure(
     *,
     cooling_steps: int | None = None,
     gradient_flow: float | None = None,
-    row: int = 0,
+    row: int | None = None,
     L: int | Sequence[int] | None = None,
     N: int | None = None,
 ) -> dict[str, float]:
@@ -131,7 +131,7 @@ def measure(
     cooling_steps, gradient_flow
         The smoothing: so many steps, 20 by default, or else the flow to this time.
     row
-        Which configuration, of a file that holds several.
+        Which configuration, of a file that holds several. By default the first, with a warning.
     L, N
         For a file that does not state them: one side or all extents, time first, and the group.
     """

@@ -17,12 +17,12 @@ def measure_file(
     path: Path,
     cooling_steps: int | None,
     gradient_flow: float | None,
-    row: int,
+    row: int | None,
     L: tuple[int, ...],
     N: int | None,
 ) -> dict[str, float]:
     steps, flow_time = _smoothing(cooling_steps, gradient_flow)
-    found, arrays = read_as_flagged(path, row, L, N)
+    found, arrays = read_as_flagged(path, row or 0, L, N)
     if found.model not in BUILT_IN:
         raise InputError(
             f"{path}: is of the model {found.model}, and reading a file never imports the code "

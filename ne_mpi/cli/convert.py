@@ -3,12 +3,29 @@
 Which of the two it is follows from FILE.
 """
 
+import logging
 import os
+import tempfile
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from ne_mpi.cli.options import add_L, add_N, add_row
 from ne_mpi.errors import InputError
+
+_DEFAULT_FORMAT = "authors"
+_ONLY_FOR_INPUT_FILES = ("protocol", "method")
+_ONLY_FOR_CONFIGURATIONS = ("row", "L")
+log = logging.getLogger(__name__)
+
+
+class _WritableFormats:
+    """The choices of --format. They are looked up late, or every command would load NumPy."""
+
+    def __iter__(self) -> Iterator[str]:
+        from ne_mpi.storage import formats
+
+        return iter(formats.choices())
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,8 +38,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=str.lower,
-        choices=("ildg", "nersc", "openqcd", "authors"),
-        help="of a configuration (default for an .h5 file of ours: authors)",
+        choices=_WritableFormats(),
+        metavar="F",
+        help=f"of a configuration: %(choices)s (default for a file of ours: {_DEFAULT_FORMAT})",
     )
     parser.add_argument(
         "--protocol",
@@ -35,7 +53,7 @@ def configure(parser: ArgumentParser) -> None:
         choices=("jarzynski", "ptbc", "periodic", "beta"),
         help="default: what the input file's counts suggest",
     )
-    add_N(parser)
+    add_N(parser, "N, if nothing beside an input file shows it; a configuration must bear it out")
     add_row(parser)
     add_L(parser)
 
@@ -44,16 +62,43 @@ def execute(args: Namespace) -> None:
     from ne_mpi.storage import configurations
     from ne_mpi.storage.authors.convert import convert_input
 
-    if os.path.lexists(args.output):
-        raise InputError(f"{args.output}: exists already. Choose a new name.")
+    _require_new_file(args.output)
     kind = configurations.format_of(args.file) if os.path.isfile(args.file) else None
     if args.format or kind == configurations.OURS or args.file.suffix == ".h5":
-        found, arrays = configurations.read_as_flagged(args.file, args.row, args.L or (), args.N)
-        configurations.write_configuration(
-            args.output, found.model, arrays, args.format or "authors"
-        )
+        wanted = args.format or _DEFAULT_FORMAT
+        L = args.L or ()
+        configurations.convert_configuration(args.file, args.output, wanted, args.row, L, args.N)
+        _warn_of_unused(args, _ONLY_FOR_INPUT_FILES, "a configuration")
     elif kind:
-        raise InputError(f"{args.file}: is a configuration. Give the --format to write.")
+        choices = ", ".join(_WritableFormats())
+        raise InputError(f"{args.file}: is a configuration. Give the --format to write: {choices}.")
     else:
         convert_input(args.file, args.output, args.N, args.method, args.protocol)
+        _warn_of_unused(args, _ONLY_FOR_CONFIGURATIONS, "an input file")
     print(args.output)
+
+
+def _warn_of_unused(args: Namespace, flags: tuple[str, ...], kind: str) -> None:
+    for flag in flags:
+        if getattr(args, flag) is not None:
+            log.warning("--%s has no effect, as %s is %s. Drop it.", flag, args.file, kind)
+
+
+def _require_new_file(path: Path) -> None:
+    """Refuse a path that cannot be written before a large field is read. Nothing is left behind.
+
+    Folders that are missing will be made, so the nearest one that exists is tried.
+    """
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already. Choose a new name.")
+    try:
+        whole = path.absolute()
+        folder = next(parent for parent in whole.parents if os.path.lexists(parent))
+        # Only trying shows what a file system allows, such as how long a name may be.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".") as trial:
+            for name in whole.relative_to(folder).parts:
+                Path(trial, name).touch()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Choose another --output."
+        ) from None

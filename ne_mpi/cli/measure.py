@@ -14,8 +14,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a checkpoint, a file of records with configurations, the authors' conf.dat, "
-        "or an ILDG, SciDAC, NERSC, openQCD or MILC file",
+        help="a checkpoint, a file of records with configurations, or another program's "
+        "configuration, whose format is known by its content",
     )
     parser.add_argument("--cooling-steps", type=int, metavar="K", help="default: 20")
     parser.add_argument(

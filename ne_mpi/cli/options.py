@@ -51,9 +51,8 @@ def add_row(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--row",
         type=int,
-        default=0,
         metavar="K",
-        help="which configuration of a file of records (default: 0)",
+        help="which configuration of a file that holds several (default: 0, with a warning)",
     )
 
 
@@ -74,6 +73,7 @@ def add_L(parser: ArgumentParser) -> None:
 
 
 def _extents(text: str) -> tuple[int, ...]:
+    """Takes 32,16,16,16 and 32x16x16x16, and a list as a config has it."""
     words = re.split(r"[\s,x]+", text.strip("[]() "))
     if not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words):
         raise ArgumentTypeError(f"{text[:40]!r} is no lattice. Write 16, or 32,16,16,16")

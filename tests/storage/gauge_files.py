@@ -83,6 +83,24 @@ def scidac(U, precision="D", count=4, plaq="", linktr=0):
     )
 
 
+def grid_scidac(U, extents=True, plaq=0, boundary="PERIODIC", bits=64):
+    """A checkpoint of Grid's HMC, which has its extents in no record but Grid's own."""
+    t, x, y, z = U.shape[:4]
+    data = sites(U, f">c{bits // 4}")
+    sides = "".join(f"\n  <elem>{side}</elem>" for side in (x, y, z, t) if extents)
+    own = f"<FieldMetaData><nd>4</nd><dimension>{sides}\n</dimension>"
+    own += f"<boundary>{f'<elem>{boundary}</elem>' * 4}</boundary>"
+    own += f"<link_trace>0</link_trace><plaquette>{plaq}</plaquette><data_type></data_type>"
+    own += f"<floating_point>IEEE{bits}BIG</floating_point></FieldMetaData>"
+    record = f"<colors>{U.shape[-1]}</colors><datacount>4</datacount></scidacRecord>"
+    return lime(
+        ("grid-format", own),
+        ("scidac-private-record-xml", record),
+        ("ildg-binary-data", b"".join(data)),
+        _checksum(data),
+    )
+
+
 def lone_record(U, dtype=">c16"):
     return lime(("ildg-binary-data", b"".join(sites(U, dtype))))
 
@@ -103,14 +121,34 @@ def nersc(U, dtype=">c16", rows=None, **changes):
     return "".join(["BEGIN_HEADER\n", *lines, lines[-1], "END_HEADER\n"]).encode() + data
 
 
-def milc(U, endian="<", shuffled=False):
-    (t, x, y, z), data, listed = U.shape[:4], sites(U, f"{endian}c8"), b""
+def milc(U, endian="<", shuffled=False, double=False, folded=False):
+    """`folded` gives GLU's checksum of doubles, which adds the two words of each."""
+    t, x, y, z = U.shape[:4]
+    data = sites(U, f"{endian}c{16 if double else 8}")
+    listed = b""
     if shuffled:
         order = np.random.default_rng(0).permutation(len(data))
-        data, listed = [data[k] for k in order], order.astype(f"{endian}i4").tobytes()
+        data = [data[k] for k in order]
+        listed = order.astype(f"{endian}i4").tobytes()
     data = b"".join(data)
-    sums = struct.pack(f"{endian}2I", *rotated(np.frombuffer(data, f"{endian}u4").tolist()))
-    return struct.pack(f"{endian}5i64si", 20103, x, y, z, t, b"", shuffled) + listed + sums + data
+    words = np.frombuffer(data, f"{endian}u4").tolist()
+    if folded:
+        words = [(a + b) % 2**32 for a, b in zip(words[::2], words[1::2], strict=True)]
+    header = struct.pack(f"{endian}5i64si", 20104 if double else 20103, x, y, z, t, b"", shuffled)
+    return header + listed + struct.pack(f"{endian}2I", *rotated(words)) + data
+
+
+def hirep(U, stated=None, quaternions=False):
+    parts = [struct.pack(">5id", U.shape[-1], *U.shape[:4], stated or plaquette(U))]
+    for x in np.ndindex(U.shape[:4]):
+        for m in U[x]:
+            if quaternions:
+                parts.append(
+                    struct.pack(">4d", m[0, 0].real, m[1, 0].imag, m[1, 0].real, m[0, 0].imag)
+                )
+            else:
+                parts.append(m.astype(">c16").tobytes())
+    return b"".join(parts)
 
 
 def openqcd(U, stated=None):

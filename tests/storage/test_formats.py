@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ne_mpi
+from ne_mpi.storage import formats
 from ne_mpi.storage.configurations import read_configuration, write_configuration
 from ne_mpi.storage.formats import links
 from tests.helpers import DATA
@@ -22,7 +23,7 @@ from tests.storage.test_large import MB, peak_bytes
 EVEN, ODD = (6, 4, 8, 4), (5, 4, 6, 7)
 FILE = Path("some.file")
 field = cache(make.random_links)
-WRITERS = (make.ildg, make.scidac, make.nersc, make.milc, make.openqcd, make.authors)
+WRITERS = (make.ildg, make.scidac, make.nersc, make.milc, make.openqcd, make.authors, make.hirep)
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +49,10 @@ VARIANTS = {
     "ILDG, SU(2) called SU(3)": (2, partial(make.ildg, field="su3gauge")),
     "SciDAC": (2, make.scidac),
     "SciDAC, single": (3, partial(make.scidac, precision="F")),
+    "SciDAC from Grid": (4, make.grid_scidac),
+    "SciDAC from Grid, single": (2, partial(make.grid_scidac, bits=32)),
+    "NERSC, SU(4) as QDP++ names it": (4, partial(make.nersc, DATATYPE="4D_SU4_GAUGE")),
+    "NERSC, boundaries as numbers": (3, partial(make.nersc, BOUNDARY_1=1, BOUNDARY_4=-1)),
     "NERSC": (3, make.nersc),
     "NERSC, two rows": (3, partial(make.nersc, dtype="<c8", rows=2, BOUNDARY_4="ANTIPERIODIC")),
     "NERSC, SU(2) in one row": (2, partial(make.nersc, rows=1)),
@@ -59,6 +64,13 @@ VARIANTS = {
     "NERSC, bare and little": (3, partial(make.nersc, dtype="<c16", FLOATING_POINT="IEEE64")),
     "MILC": (3, make.milc),
     "MILC, big, with a list of sites": (3, partial(make.milc, endian=">", shuffled=True)),
+    "MILC, double": (3, partial(make.milc, double=True)),
+    "MILC, double, from GLU": (3, partial(make.milc, double=True, folded=True)),
+    "MILC, double, big": (3, partial(make.milc, endian=">", double=True, folded=True)),
+    "HiRep": (3, make.hirep),
+    "HiRep, SU(5)": (5, make.hirep),
+    "HiRep, SU(2)": (2, partial(make.hirep, quaternions=True)),
+    "HiRep, SU(2) as matrices": (2, make.hirep),
     "openQCD": (3, make.openqcd),
     "DDalphaAMG": (3, make.ddalphaamg),
     "authors": (3, make.authors),
@@ -108,22 +120,18 @@ def test_damage_is_refused(write):
     assert "cut short" in refusal(data[:at])
     assert "cut short" in refusal(data + b"\0\0\0\0")
     assert "damaged" in refusal(data[:at] + bytes(16) + data[at + 16 :])
-    if write is not make.openqcd:  # A change that leaves the links unitary.
+    if write not in (make.openqcd, make.hirep):  # A change that leaves the links unitary.
         assert "does not match" in refusal(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
 
 
-def test_means_in_the_header_are_verified():
+def test_without_a_checksum_the_plaquette_must_agree():
     U = field(EVEN, 3)
     off = make.plaquette(U) + 3e-5
-    for data in make.ildg(U, stated=off), make.nersc(U, PLAQUETTE=off), make.openqcd(U, off):
-        assert "its plaquette is" in refusal(data)
-    read(
-        make.scidac(U, plaq=f"{make.plaquette(U):f}", linktr=np.einsum("...ii", U).real.mean() / 3)
-    )
-    assert "its plaquette is" in refusal(make.scidac(U, plaq=off))
-    assert "its link trace is" in refusal(make.scidac(U, linktr=0.1))
-    assert "its link trace is" in refusal(make.nersc(U, LINK_TRACE=0.1))
-    assert "its plaquette is" in refusal(make.nersc(U, PLAQUETTE="nan"))
+    assert "its plaquette is" in refusal(make.ildg(U, stated=off, checksum=False))
+    assert "its plaquette is" in refusal(make.nersc(U, PLAQUETTE=off, CHECKSUM=None))
+    assert "its plaquette is" in refusal(make.openqcd(U, off))
+    assert "its plaquette is" in refusal(make.hirep(U, off))
+    assert "lacks CHECKSUM" in refusal(make.nersc(U, PLAQUETTE=None, CHECKSUM=None))
 
 
 @pytest.mark.parametrize("write", WRITERS)
@@ -153,6 +161,7 @@ def test_no_memory_is_taken_for_what_a_header_claims():
         make.nersc(U, DIMENSION_1=10**6),
         struct.pack("<5i64si", 20103, *[2**31 - 1] * 4, b"", 1) + bytes(100),
         struct.pack("<4id", *[1000] * 4, 1.0),
+        struct.pack(">5id", 3, *[1000] * 4, 1.0),
         b"4 999 999 999 999 0 0\n" + bytes(64),
         b"0 999 9999 9999\n" + bytes(64),
     ]
@@ -181,13 +190,17 @@ def _small(write):
 def test_what_we_write_is_what_the_descriptions_say(N, cli):
     U = field(EVEN, N)
     FILE.write_bytes(make.scidac(U))
-    for name in ("ildg", "nersc", "authors", "openqcd")[: 4 if N == 3 else 3]:
+    for name in ("ildg", "nersc", "authors", "hirep", "openqcd")[: 5 if N == 3 else 4]:
         cli("convert", FILE, "-o", name, "--format", name)
         assert abs(read_configuration(Path(name))[1]["U"] - U).max() < 1e-14
     body = b"".join(make.sites(U, ">c16"))
     assert body in Path("ildg").read_bytes()
     assert b"<suma>" in Path("ildg").read_bytes()
     assert Path("nersc").read_bytes().endswith(b"END_HEADER\n" + body)
+    assert b"SEQUENCE_NUMBER = 1\n" in Path("nersc").read_bytes()  # GLU stops at 0.
+    ours, theirs = Path("hirep").read_bytes(), make.hirep(U, quaternions=N == 2)
+    assert ours[:20] == theirs[:20]
+    assert abs(np.frombuffer(ours[20:], ">f8") - np.frombuffer(theirs[20:], ">f8")).max() < 1e-14
     if N == 2:
         assert Path("authors").stat().st_size == len(make.authors(U, quaternions=True))
     else:
@@ -198,7 +211,7 @@ def test_what_we_write_is_what_the_descriptions_say(N, cli):
 
 def test_formats_of_double_precision_get_exact_links_and_their_plaquette(cli):
     FILE.write_bytes(make.milc(field(EVEN, 3)))
-    for name in ("authors", "openqcd"):
+    for name in ("authors", "hirep", "openqcd"):
         cli("convert", FILE, "-o", name, "--format", name)
         U = read_configuration(Path(name))[1]["U"]
         assert links.distance_from_group(U).max() < 1e-14
@@ -216,7 +229,7 @@ def test_what_a_format_cannot_hold_is_refused(cli):
     assert list(Path().iterdir()) == [FILE]
 
 
-@pytest.mark.parametrize("name", ["ildg", "nersc", "openqcd", "authors"])
+@pytest.mark.parametrize("name", formats.choices())
 def test_no_whole_copy_is_made(name):
     U = np.tile(field((4, 4, 4, 4), 3), (24, 1, 1, 1, 1, 1, 1))
     assert peak_bytes(lambda: write_configuration(FILE, "sun", {"U": U}, name)) < U.nbytes / 3

@@ -16,7 +16,7 @@ import numpy as np
 from ne_mpi.models.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Found, Hints, damaged
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
 from ne_mpi.storage.formats.payload import (
     COLOURS,
     Extents,
@@ -28,8 +28,13 @@ from ne_mpi.storage.formats.payload import (
 )
 
 _HEADER = re.compile(
-    rb"\s*4((?: +\d{1,18}){4})(?: +-?\d{1,19}){1,2}(?: +([0-9a-fA-F]{32}))? *\r?\n"
+    rb"\s*4(?P<extents>(?: +\d{1,18}){4})"
+    rb"(?: +-?\d{1,19}){1,2}"  # The counts of updates and evolutions.
+    rb"(?: +(?P<md5>[0-9a-fA-F]{32}))? *\r?\n"
 )
+_DTYPE = ">c16"
+_QUATERNION = (2, 1)
+"""N and the rows: four real numbers take the room of one row of SU(2)."""
 
 
 def recognises(head: bytes) -> bool:
@@ -41,33 +46,38 @@ def _time_fastest(link: np.ndarray, extents: Extents) -> np.ndarray:
 
 
 def _from_quaternions(slab: np.ndarray) -> np.ndarray:
-    a0_a1, a2_a3 = slab[:, 0].T
-    row = np.stack([a0_a1.real + 1j * a2_a3.imag, a2_a3.real + 1j * a0_a1.imag], axis=-1)
-    return links.completed(row[:, None])
+    """The first row of a0 + i a·σ is (a0 + i a3, a2 + i a1)."""
+    a0, a1, a2, a3 = links.quaternion_parts(slab)
+    return links.su2_from_row(a0 + 1j * a3, a2 + 1j * a1)
 
 
 def _to_quaternions(slab: np.ndarray) -> np.ndarray:
-    a0_a3, a2_a1 = slab[:, 0].T
-    return np.stack([a0_a3.real, a2_a1.imag, a2_a1.real, a0_a3.imag], axis=-1).view(complex)
+    a, b = slab[:, 0].T
+    return links.quaternion_slab(a.real, b.imag, b.real, a.imag)
 
 
 def read(path: Path, hints: Hints) -> Found:
-    with open(path, "rb") as file:
-        header = _HEADER.match(file.read(256))
+    header = _HEADER.match(read_head(path))
     assert header is not None
-    extents, size = tuple(map(int, header[1].split())), path.stat().st_size - header.end()
-    entries = size / (16 * count_links(path, extents))
-    shapes = [*((n, n) for n in COLOURS), (2, 1)]
-    if not (fitting := [(n, rows) for n, rows in shapes if n * rows == entries]):
-        raise wrong_size(path, size, f"no SU(N) on {list(extents)} takes that")
-    ((N, rows),) = fitting
-    payload = Payload(path, header.end(), size, extents, N, rows, ">c16", _time_fastest)
+    extents = tuple(map(int, header["extents"].split()))
+    size = path.stat().st_size - header.end()
+    N, rows = _shape(path, extents, size)
+    payload = Payload(path, header.end(), size, extents, N, rows, _DTYPE, _time_fastest)
     digests = (_md5(payload.slabs(), layout) for layout in ("<c16", ">c16"))
-    if header[2] and header[2].decode().lower() not in digests:
+    if header["md5"] and header["md5"].decode().lower() not in digests:
         raise damaged(path, "its MD5 does not match")
-    if rows == 1:
+    if (N, rows) == _QUATERNION:
         payload = replace(payload, decode=_from_quaternions)
     return payload.found(payload.load())
+
+
+def _shape(path: Path, extents: Extents, size: int) -> tuple[int, int]:
+    """N and the rows of a link. N is compiled into their program, so only the size shows it."""
+    entries = size / (np.dtype(_DTYPE).itemsize * count_links(path, extents))
+    for N, rows in (_QUATERNION, *((n, n) for n in COLOURS)):
+        if N * rows == entries:
+            return N, rows
+    raise wrong_size(path, size, f"no SU(N) on {list(extents)} takes that")
 
 
 def write(path: Path, arrays: Arrays) -> None:
@@ -77,10 +87,12 @@ def write(path: Path, arrays: Arrays) -> None:
         exact = map(links.in_double_precision, in_file_order(U, _time_fastest))
         return map(_to_quaternions, exact) if U.shape[-1] == 2 else exact
 
+    extents = " ".join(map(str, U.shape[:4]))
+    header = f"4 {extents} 0 0 {_md5(slabs(), '=c16')}\n"
     with replacing(path) as file:
-        file.write(f"4 {' '.join(map(str, U.shape[:4]))} 0 0 {_md5(slabs(), '=c16')}\n".encode())
+        file.write(header.encode())
         for slab in slabs():
-            file.write(slab.astype(">c16").tobytes())
+            file.write(slab.astype(_DTYPE).tobytes())
 
 
 def _md5(slabs: Iterable[np.ndarray], layout: str) -> str:
@@ -88,3 +100,6 @@ def _md5(slabs: Iterable[np.ndarray], layout: str) -> str:
     for slab in slabs:
         digest.update(slab.astype(layout).tobytes())
     return digest.hexdigest()
+
+
+FORMAT = Format("the authors' programs", "sun", recognises, read, Writer("authors", write))

@@ -13,9 +13,13 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.models.protocol import Arrays
 from ne_mpi.storage.atomic import write_atomically
-from ne_mpi.storage.formats.common import Found, Hints, damaged
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
 
-_HEADER = re.compile(rb"\s*\d+ +(\d{1,4}) +(\d{1,5}) +(\d{1,5}) *([0-9a-fA-F]{32})? *\r?\n")
+_HEADER = re.compile(
+    rb"\s*\d+ +(?P<N>\d{1,4}) +(?P<L0>\d{1,5}) +(?P<L1>\d{1,5})"
+    rb" *(?P<md5>[0-9a-fA-F]{32})? *\r?\n"
+)
+_DTYPE = np.dtype(">c16")
 
 
 def recognises(head: bytes) -> bool:
@@ -23,25 +27,25 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path, hints: Hints) -> Found:
-    with open(path, "rb") as file:
-        header = _HEADER.match(file.read(256))
+    header = _HEADER.match(read_head(path))
     assert header is not None
-    N, L0, L1 = (int(header[k]) for k in (1, 2, 3))
+    N, L0, L1 = map(int, header.group("N", "L0", "L1"))
     if N < 2 or min(L0, L1) < 4:
         raise InputError(f"{path}: has N = {N} on {L0}x{L1}. The least is N = 2 on 4x4.")
-    if (size := path.stat().st_size - header.end()) != (expected := 16 * (N + 2) * L0 * L1):
+    size = path.stat().st_size - header.end()
+    expected = _DTYPE.itemsize * (N + 2) * L0 * L1
+    if size != expected:
         raise InputError(
             f"{path}: has {size} bytes of data, but N = {N} on {L0}x{L1} takes {expected}. "
             "Copy the file again."
         )
-    numbers = np.fromfile(path, ">c16", offset=header.end())
-    if header[4] and header[4].decode().lower() not in (
-        _md5(numbers, "<c16"),
-        _md5(numbers, ">c16"),
-    ):
+    numbers = np.fromfile(path, _DTYPE, offset=header.end())
+    digests = (_md5(numbers, layout) for layout in ("<c16", ">c16"))
+    if header["md5"] and header["md5"].decode().lower() not in digests:
         raise damaged(path, "its MD5 does not match")
     sites = numbers.astype(complex).reshape(L1, L0, N + 2).swapaxes(0, 1)
-    z, U = sites[..., :N], sites[..., N:]
+    z = sites[..., :N]
+    U = sites[..., N:]
     with np.errstate(all="ignore"):
         if not (np.allclose(np.linalg.norm(z, axis=-1), 1) and np.allclose(abs(U), 1)):
             raise InputError(f"{path}: holds fields that are not of length 1. Check its origin.")
@@ -49,15 +53,21 @@ def read(path: Path, hints: Hints) -> Found:
 
 
 def write(path: Path, arrays: Arrays) -> None:
-    z, U = arrays["z"], arrays["U"]
+    z = arrays["z"]
+    U = arrays["U"]
     L0, L1, N = z.shape
     if z.dtype != complex:  # Their program expects lengths of 1 to double precision.
-        z, U = z.astype(complex), U.astype(complex)
-        z, U = z / np.linalg.norm(z, axis=-1, keepdims=True), U / abs(U)
+        z = z.astype(complex)
+        z /= np.linalg.norm(z, axis=-1, keepdims=True)
+        U = U.astype(complex)
+        U /= abs(U)
     numbers = np.concatenate([z, U], axis=-1).swapaxes(0, 1)
     header = f"0 {N} {L0} {L1} {_md5(numbers, '=c16')}\n"
-    write_atomically(path, header.encode() + numbers.astype(">c16").tobytes())
+    write_atomically(path, header.encode() + numbers.astype(_DTYPE).tobytes())
 
 
 def _md5(numbers: np.ndarray, layout: str) -> str:
     return hashlib.md5(numbers.astype(layout).tobytes(), usedforsecurity=False).hexdigest()
+
+
+FORMAT = Format("the authors' programs", "cpn", recognises, read, Writer("authors", write))

@@ -1,10 +1,17 @@
-"""What a reader of any format is given, what it returns, and how it refuses."""
+"""What a format offers, what its reader is given and returns, and how it refuses."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from ne_mpi.errors import InputError
 from ne_mpi.models.protocol import Arrays
+
+HEAD_BYTES = 256
+"""A format is recognised by so many bytes at the start of a file."""
+
+SHOWN = 40
+"""A message quotes at most so many characters of a file, which may hold anything."""
 
 
 class Hints(NamedTuple):
@@ -15,39 +22,58 @@ class Hints(NamedTuple):
 
 
 class Found(NamedTuple):
+    """One field of a file."""
+
     N: int
     extents: tuple[int, ...]
     """Time first."""
     arrays: Arrays
+    warnings: tuple[str, ...] = ()
+    """Readers print nothing, so that a file which is refused later on still gets one message."""
+    n_fields: int = 1
+    """How many fields the file holds."""
+
+
+class Writer(NamedTuple):
+    flag: str
+    """The value of `--format`. Formats of different models may share one."""
+    write: Callable[[Path, Arrays], None]
+
+
+class Format(NamedTuple):
+    title: str
+    """Its name in messages."""
+    model: str
+    """The model whose fields it holds."""
+    recognises: Callable[[bytes], bool]
+    read: Callable[[Path, Hints], Found]
+    writer: Writer | None = None
+
+
+def read_head(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(HEAD_BYTES)
 
 
 def damaged(path: Path, sign: str) -> InputError:
     return InputError(f"{path}: is damaged: {sign}. Copy the file again.")
 
 
+def require_row(path: Path, row: int, count: int) -> None:
+    """Refuse a row that a file of `count` fields lacks."""
+    if 0 <= row < count:
+        return
+    if count == 1:
+        raise InputError(f"{path}: has no row {row}, as it holds only one field. Drop --row.")
+    raise InputError(f"{path}: has no row {row}. Choose 0 to {count - 1}.")
+
+
 def whole_number(path: Path, name: str, text: str | None, base: int = 10) -> int:
-    """An entry of a header."""
-    try:
-        return int(text or "", base)
-    except ValueError:
-        raise _bad_entry(path, name, text) from None
-
-
-def require_stated(path: Path, name: str, text: str, found: float) -> None:
-    """Compare a mean over the links with what the header says."""
-    try:
-        stated = float(text)
-    except ValueError:
-        raise _bad_entry(path, name, text) from None
-    if not abs(stated - found) <= 1e-5:  # As in Grid. Some writers sum in single precision.
-        raise mismatch(path, name, stated, found)
-
-
-def mismatch(path: Path, name: str, stated: float, found: float) -> InputError:
-    return damaged(path, f"its {name} is {found:.10g}, but its header says {stated:.10g}")
-
-
-def _bad_entry(path: Path, name: str, text: str | None) -> InputError:
+    """An entry of a header. `text` is None if the header lacks it."""
     if text is None:
-        return damaged(path, f"its header lacks {name}")
-    return damaged(path, f"its header gives {name} as {text[:40]!r}, which is no number")
+        raise damaged(path, f"its header lacks {name}")
+    try:
+        return int(text, base)
+    except ValueError:
+        sign = f"its header gives {name} as {text[:SHOWN]!r}, which is no number"
+        raise damaged(path, sign) from None

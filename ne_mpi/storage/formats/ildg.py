@@ -1,24 +1,34 @@
-"""ILDG and SciDAC: big-endian links in a LIME record, described by XML in other records.
+"""ILDG and SciDAC: big-endian links in a LIME record, described by XML in other records."""
 
-The XML of real files is often not well formed, so tags are searched for and not parsed.
-"""
-
-import re
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from ne_mpi.errors import InputError
 from ne_mpi.models.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checksums, lime, links
-from ne_mpi.storage.formats.common import Found, Hints, damaged, require_stated, whole_number
+from ne_mpi.storage.formats import checksums, ildg_records, lime, means
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, require_row
+from ne_mpi.storage.formats.ildg_records import Records
 from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian, count_links
 
-_DATA = ("ildg-binary-data", "scidac-binary-data")
-_FORMAT, _CHECKSUM, _INFO = "ildg-format", "scidac-checksum", "xlf-info"
-_FILE, _RECORD = "scidac-private-file-xml", "scidac-private-record-xml"
-_USER = "scidac-record-xml"
-_PRECISIONS = {"32": 8, "64": 16, "F": 8, "D": 16}  # The bytes of a complex number.
+_ILDG_DATA = "ildg-binary-data"
+_SCIDAC_DATA = "scidac-binary-data"
+_SITE_LIST = "scidac-sitelist"
+_SINGLE = 8  # The bytes of a complex number.
+_DOUBLE = 16
+
+
+class _Layout(NamedTuple):
+    """How a link is stored."""
+
+    N: int
+    rows: int
+    itemsize: int
+
+    @property
+    def link_bytes(self) -> int:
+        return self.N * self.rows * self.itemsize
 
 
 def recognises(head: bytes) -> bool:
@@ -26,106 +36,134 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path, hints: Hints) -> Found:
-    data, texts = _select(path, hints.row)
-    payload = _payload(path, data, texts, _extents(path, texts, hints))
-    if _CHECKSUM in texts:
-        sums = [whole_number(path, n, _tag(texts[_CHECKSUM], n), 16) for n in ("suma", "sumb")]
-        if tuple(sums) != checksums.site_sums(payload.slabs()):
-            raise damaged(path, "its SciDAC checksum does not match")
+    listed = lime.list_records(path)
+    fields = _find_fields(path, listed)
+    require_row(path, hints.row, len(fields))
+    data = listed[fields[hints.row]]
+    records = _records_of(path, listed, fields[hints.row])
+    records.require_whole_gauge_field()
+
+    stated_extents = records.extents()
+    extents = stated_extents or _hinted_extents(path, hints)
+    if len(extents) != 4:
+        raise InputError(f"{path}: the lattice {list(extents)} does not have four dimensions.")
+    layout = _layout(records, extents, data.size)
+    dtype = f">c{layout.itemsize}"
+    payload = Payload(path, data.offset, data.size, extents, layout.N, layout.rows, dtype)
+
+    checksum = records.checksum()
+    if checksum and checksum != checksums.site_sums(payload.slabs()):
+        raise damaged(path, "its SciDAC checksum does not match")
     U = payload.load()
-    if stated := re.search(r"\bplaquette\s*[=>]\s*([^\s<\0]+)", texts.get(_INFO, "")):
-        require_stated(path, "plaquette", stated[1], links.plaquette(U))
-    if "<usqcdInfo" in (info := texts.get(_USER, "")):  # From MILC, Grid and CPS.
-        means = ("plaq", "plaquette", links.plaquette), ("linktr", "link trace", links.link_trace)
-        for tag, name, mean in means:
-            if (text := _tag(info, tag) or "").strip("0."):  # Nothing or 0 stands for unknown.
-                require_stated(path, name, text, mean(U))
-    return payload.found(U)
+    wrong = means.mismatches(U, records.stated_means())
+    for mismatch in wrong:
+        if mismatch.name == means.PLAQUETTE and not stated_extents:  # Nothing else checks L.
+            raise InputError(f"{path}: on {list(extents)} {mismatch}. Check L, with time first.")
+    warnings = means.warnings(path, layout.N, wrong, has_checksum=bool(checksum))
+    warnings += _contradictions(records, layout)
+    return payload.found(U, warnings)._replace(n_fields=len(fields))
 
 
-def _select(path: Path, row: int) -> tuple[lime.Record, dict[str, str]]:
-    """One record of links, and the texts that belong to it."""
-    records = lime.list_records(path)
-    fields = [k for k, record in enumerate(records) if record.kind in _DATA]
-    if not fields:
-        raise InputError(f"{path}: has no {' or '.join(_DATA)}. Is it cut short? Copy it again.")
-    gauge = [k for k in fields if records[k].kind == _DATA[0]] or fields
-    if not 0 <= row < len(gauge):
-        raise InputError(f"{path}: has no row {row}. Choose 0 to {len(gauge) - 1}.")
-    here = gauge[row]
-    after = records[here + 1 : next((k for k in fields if k > here), None)]
-    before = [r for r in records[:here] if r.kind != _CHECKSUM or here == fields[0] == fields[-1]]
-    nearest = {record.kind: record for record in [*after[::-1], *before]}
-    kinds = nearest.keys() & {_FORMAT, _CHECKSUM, _INFO, _FILE, _RECORD, _USER}
-    return records[here], {kind: lime.read_text(path, nearest[kind]) for kind in kinds}
+def _is_data(record: lime.Record) -> bool:
+    return record.kind in (_ILDG_DATA, _SCIDAC_DATA)
 
 
-def _tag(text: str, name: str) -> str | None:
-    match = re.search(rf"<(?:\w+:)?{name}(?:\s[^<>]*)?>([^<]*)<", text)
-    return match[1].strip() if match else None
+def _find_fields(path: Path, listed: list[lime.Record]) -> list[int]:
+    """The places of the records of links. Beside ILDG's, SciDAC's records hold other fields."""
+    kinds = [record.kind for record in listed]
+    if _SITE_LIST in kinds:
+        raise _part_of_a_field(path)
+    for wanted in (_ILDG_DATA, _SCIDAC_DATA):
+        if wanted in kinds:
+            return [k for k, kind in enumerate(kinds) if kind == wanted]
+    raise InputError(
+        f"{path}: has no {_ILDG_DATA} or {_SCIDAC_DATA}. Is it cut short? Copy it again."
+    )
 
 
-def _extents(path: Path, texts: dict[str, str], hints: Hints) -> Extents:
-    stated = []
-    if _FORMAT in texts:
-        names = ("lt", "lx", "ly", "lz")
-        stated.append(tuple(whole_number(path, n, _tag(texts[_FORMAT], n)) for n in names))
-    if dims := _tag(texts.get(_FILE, ""), "dims"):
-        *space, t = (whole_number(path, "dims", word) for word in dims.split())
-        stated.append((t, *space))
-    if len(set(stated)) > 1:
-        raise damaged(path, f"it gives two sizes, {list(stated[0])} and {list(stated[1])}")
-    if not stated and not hints.L:
+def _records_of(path: Path, listed: list[lime.Record], here: int) -> Records:
+    """Of each kind, the last record before these links, or else the first before the next field.
+
+    A checksum follows its field, so one that comes earlier counts only in a file of one field.
+    """
+    before = listed[:here]
+    if sum(map(_is_data, listed)) > 1:
+        before = [record for record in before if record.kind != ildg_records.CHECKSUM]
+    nearest = {record.kind: record for record in before}
+    for record in listed[here + 1 :]:
+        if _is_data(record):
+            break
+        nearest.setdefault(record.kind, record)
+    kinds = nearest.keys() & ildg_records.KINDS
+    return Records(path, {kind: lime.read_text(path, nearest[kind]) for kind in kinds})
+
+
+def _hinted_extents(path: Path, hints: Hints) -> Extents:
+    if not hints.L:
         raise InputError(
             f"{path}: does not state its extents. Give them with time first, and the group, as in "
             "--L 8,4,4,4 --N 3."
         )
-    extents = stated[0] if stated else hints.L * 4 if len(hints.L) == 1 else hints.L
-    if len(extents) != 4:
-        raise InputError(f"{path}: the lattice {list(extents)} does not have four dimensions.")
-    return extents
+    return hints.L * 4 if len(hints.L) == 1 else hints.L
 
 
-def _payload(path: Path, data: lime.Record, texts: dict[str, str], extents: Extents) -> Payload:
-    """What the XML leaves open follows from the size, as no two choices take the same."""
-    ildg, scidac = texts.get(_FORMAT, ""), texts.get(_RECORD, "")
-    if not (group := re.fullmatch(r"(?i)su(\d{1,3})gauge|", field := _tag(ildg, "field") or "")):
-        raise _other_field(path, field)
-    if not ildg and _tag(scidac, "datacount") not in (None, "4"):
-        raise _other_field(path, _tag(scidac, "datatype") or "")
-    colours = group[1] or _tag(scidac, "colors")
-    N = whole_number(path, "colors", colours) if colours else 3
-    precision = (_tag(ildg, "precision") or _tag(scidac, "precision") or "").upper()
-    if precision and precision not in _PRECISIONS:
-        raise damaged(path, f"its header gives the precision as {precision[:40]!r}")
-    rows = whole_number(path, "rows", text) if (text := _tag(ildg, "rows")) else None
-    if colours and rows not in (None, N, N - 1):
-        raise damaged(path, f"its header gives {rows} rows for N = {N}")
-    choices = [
-        (n, n if rows is None else rows, size)
-        for n in ([N, *COLOURS] if N == 3 else [N])  # Grid once called every group SU(3).
-        for size in ([_PRECISIONS[precision]] if precision else [8, 16])
-        if rows in (None, n, n - 1)
+def _layout(records: Records, extents: Extents, size: int) -> _Layout:
+    """The size decides, as no two layouts take the same. The records must allow what it gives."""
+    path = records.path
+    colours = records.colours()
+    itemsizes = records.itemsizes()
+    rows = records.rows()
+    if rows is not None and colours and rows not in (colours[0], colours[0] - 1):
+        raise damaged(path, f"its header gives {rows} rows for N = {colours[0]}")
+    if not colours or 3 in colours:  # Grid once called every group SU(3).
+        colours = [*colours, 3, *COLOURS]
+    if not itemsizes or records.checksum():  # The checksum will show if the size was right.
+        itemsizes = [*itemsizes, _SINGLE, _DOUBLE]
+    allowed = [
+        _Layout(N, rows or N, itemsize)
+        for N in colours
+        for itemsize in itemsizes
+        if rows in (None, N, N - 1)
     ]
     count = count_links(path, extents)
-    fitting = [(n, r, size) for n, r, size in choices if count * n * r * size == data.size]
-    if not fitting and not (choices and precision):
-        raise InputError(
-            f"{path}: has {data.size} bytes of data, which is the wrong size for any SU(N) on "
-            f"{list(extents)}. Check L."
-        )
-    N, rows, size = (fitting or choices)[0]
-    return Payload(path, data.offset, data.size, extents, N, rows, f">c{size}")
+    for layout in allowed:
+        if count * layout.link_bytes == size:
+            return layout
+    if records.is_split():
+        raise _part_of_a_field(path)
+    if allowed and records.extents() and records.itemsizes():
+        return allowed[0]  # Payload refuses it, and says what size the header calls for.
+    raise InputError(
+        f"{path}: has {size} bytes of data, which is the wrong size for any SU(N) on "
+        f"{list(extents)}. Check L."
+    )
 
 
-def _other_field(path: Path, name: str) -> InputError:
-    return InputError(f"{path}: holds the field {name[:40]!r}. Give an SU(N) gauge configuration.")
+def _contradictions(records: Records, layout: _Layout) -> tuple[str, ...]:
+    """A warning if a record states another N or precision than the links have."""
+    claims = [f"N = {N}" for N in records.colours() if N != layout.N]
+    claims += [f"{4 * size} bits" for size in records.itemsizes() if size != layout.itemsize]
+    if not claims:
+        return ()
+    return (
+        f"{records.path}: its header says {' and '.join(dict.fromkeys(claims))}, but its links "
+        f"are SU({layout.N}) in {4 * layout.itemsize} bits. They are read as they are.",
+    )
+
+
+def _part_of_a_field(path: Path) -> InputError:
+    return InputError(
+        f"{path}: is one part of a field that QIO wrote as several files. Join them with QIO, "
+        "or save the field as a single file."
+    )
 
 
 def write(path: Path, arrays: Arrays) -> None:
     """With the records of both conventions, grouped as QIO groups them."""
     U = arrays["U"]
-    (t, x, y, z), N, letter = U.shape[:4], U.shape[-1], "F" if U.itemsize == 8 else "D"
+    t, x, y, z = U.shape[:4]
+    N = U.shape[-1]
+    letter = "F" if U.itemsize == _SINGLE else "D"
     file_xml = _xml("scidacFile", version=1.1, spacetime=4, dims=f"{x} {y} {z} {t} ", volfmt=0)
     record_xml = _xml(
         "scidacRecord",
@@ -144,21 +182,29 @@ def write(path: Path, arrays: Arrays) -> None:
         version=1.0,
         field=f"su{N}gauge",
         precision=4 * U.itemsize,
-        **{"lx": x, "ly": y, "lz": z, "lt": t},
+        lx=x,
+        ly=y,
+        lz=z,
+        lt=t,
     )
+    user_xml = _xml("info", creator="ne-mpi")
     suma, sumb = checksums.site_sums(big_endian(U))
     checksum_xml = _xml("scidacChecksum", version=1.0, suma=f"{suma:x}", sumb=f"{sumb:x}")
+    data = (slab.tobytes() for slab in big_endian(U))
     with replacing(path) as file:
-        lime.write_text(file, _FILE, lime.BEGINS, file_xml)
-        lime.write_text(file, "scidac-file-xml", lime.ENDS, _xml("info", creator="ne-mpi"))
-        lime.write_text(file, _RECORD, lime.BEGINS, record_xml)
-        lime.write_text(file, _USER, 0, _xml("info", creator="ne-mpi"))
-        lime.write_text(file, _FORMAT, 0, format_xml)
-        lime.write_text(file, "ildg-data-lfn", 0, "lfn://")
-        lime.write_record(file, _DATA[0], 0, U.nbytes, (s.tobytes() for s in big_endian(U)))
-        lime.write_text(file, _CHECKSUM, lime.ENDS, checksum_xml)
+        lime.write_text(file, ildg_records.FILE, lime.BEGINS, file_xml)
+        lime.write_text(file, ildg_records.USER_FILE, lime.ENDS, user_xml)
+        lime.write_text(file, ildg_records.RECORD, lime.BEGINS, record_xml)
+        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, user_xml)
+        lime.write_text(file, ildg_records.ILDG, lime.WITHIN, format_xml)
+        lime.write_text(file, "ildg-data-lfn", lime.WITHIN, "lfn://")
+        lime.write_record(file, _ILDG_DATA, lime.WITHIN, U.nbytes, data)
+        lime.write_text(file, ildg_records.CHECKSUM, lime.ENDS, checksum_xml)
 
 
 def _xml(root: str, **tags: object) -> str:
     body = "".join(f"<{name}>{value}</{name}>" for name, value in tags.items())
     return f'<?xml version="1.0" encoding="UTF-8"?><{root}>{body}</{root.split()[0]}>'
+
+
+FORMAT = Format("ILDG, SciDAC", "sun", recognises, read, Writer("ildg", write))

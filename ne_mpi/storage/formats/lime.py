@@ -5,13 +5,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ne_mpi.storage.formats.common import damaged
+from ne_mpi.storage.formats.common import SHOWN, damaged
 
 MAGIC = b"\x45\x67\x89\xab"
-BEGINS, ENDS = 0x8000, 0x4000
-"""Flags that group records into messages. Real files set them at will, so only writers care."""
+
+# Flags that group records into messages. Real files set them at will, so only writers care.
+BEGINS = 0x8000
+WITHIN = 0
+ENDS = 0x4000
 
 _HEADER = struct.Struct(">4sHHQ128s")
+"""The magic number, the version, the flags, the size of the data, and the kind."""
+_VERSION = 1
 _LONGEST_TEXT = 2**20
 
 
@@ -22,22 +27,32 @@ class Record(NamedTuple):
 
 
 def list_records(path: Path) -> list[Record]:
-    records, start, end = [], 0, path.stat().st_size
+    """Only the headers are read, so this is quick for a file of any size."""
+    records = []
+    start = 0
+    end = path.stat().st_size
     with open(path, "rb") as file:
         while start < end:
             file.seek(start)
-            if len(header := file.read(_HEADER.size)) < _HEADER.size:
+            header = file.read(_HEADER.size)
+            if len(header) < _HEADER.size:
                 raise damaged(path, f"it is cut short in the header of the record at byte {start}")
-            magic, _, _, size, kind = _HEADER.unpack(header)
+            magic, _, _, size, padded_kind = _HEADER.unpack(header)
             if magic != MAGIC:
                 raise damaged(path, f"no LIME record begins at byte {start}")
-            record = Record(kind.partition(b"\0")[0].decode("latin-1"), start + len(header), size)
-            if (left := end - record.offset) < size:
-                what = f"the record {record.kind[:40]!r} has {left} of its {size} bytes"
+            kind = padded_kind.partition(b"\0")[0].decode("latin-1")
+            offset = start + _HEADER.size
+            if offset + size > end:
+                what = f"the record {kind[:SHOWN]!r} has {end - offset} of its {size} bytes"
                 raise damaged(path, f"it is cut short, and {what}")
-            records.append(record)
-            start = record.offset + size + -size % 8
+            records.append(Record(kind, offset, size))
+            start = offset + size + _padding(size)
     return records
+
+
+def _padding(size: int) -> int:
+    """Each record begins at a multiple of eight bytes."""
+    return -size % 8
 
 
 def read_text(path: Path, record: Record) -> str:
@@ -47,11 +62,12 @@ def read_text(path: Path, record: Record) -> str:
 
 
 def write_record(file: IO[bytes], kind: str, flags: int, size: int, data: Iterable[bytes]) -> None:
-    file.write(_HEADER.pack(MAGIC, 1, flags, size, kind.encode()))
+    file.write(_HEADER.pack(MAGIC, _VERSION, flags, size, kind.encode()))
     for part in data:
         file.write(part)
-    file.write(bytes(-size % 8))
+    file.write(bytes(_padding(size)))
 
 
 def write_text(file: IO[bytes], kind: str, flags: int, text: str) -> None:
-    write_record(file, kind, flags, len(data := text.encode()), [data])
+    data = text.encode()
+    write_record(file, kind, flags, len(data), [data])

@@ -1,5 +1,6 @@
 """NERSC: lines of `KEY = value`, then the links, with or without their last row."""
 
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,19 +8,19 @@ from pathlib import Path
 from ne_mpi.errors import InputError
 from ne_mpi.models.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checksums, links
-from ne_mpi.storage.formats.common import Found, Hints, damaged, require_stated, whole_number
-from ne_mpi.storage.formats.payload import (
-    COLOURS,
-    Payload,
-    big_endian,
-    count_links,
-    open_boundaries,
-)
+from ne_mpi.storage.formats import checksums, links, means
+from ne_mpi.storage.formats.common import SHOWN, Format, Found, Hints, Writer, damaged, whole_number
+from ne_mpi.storage.formats.payload import COLOURS, NotPeriodic, Payload, big_endian, count_links
 
 _LONGEST_HEADER = 2**20
-_DATATYPE = re.compile(r"4D_SU(\d{1,3})_GAUGE(_\w+X\w+)?")
-_FLOATING_POINT = re.compile(r"IEEE(32|64)(BIG|LITTLE|SMALL)?")
+_DATATYPE = re.compile(r"4D_SU(?P<N>\d{1,3})_GAUGE(?P<whole>_\w+X\w+)?")
+_FLOATING_POINT = re.compile(r"IEEE(?P<bits>32|64)(?P<order>BIG|LITTLE|SMALL)?")
+_MEANS = {"PLAQUETTE": means.PLAQUETTE, "LINK_TRACE": means.LINK_TRACE}
+_BOUNDARIES = [f"BOUNDARY_{k}" for k in (1, 2, 3, 4)]
+_PERIODIC = ("PERIODIC", "ANTIPERIODIC", "1", "-1")
+"""Antiperiodic boundaries are the quarks' alone. QDP++ also reads the two as 1 and -1."""
+
+log = logging.getLogger(__name__)
 
 
 def recognises(head: bytes) -> bool:
@@ -28,55 +29,87 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, hints: Hints) -> Found:
     header, offset = _read_header(path)
-    for key in (f"BOUNDARY_{k}" for k in (1, 2, 3, 4)):
-        if not header.get(key, "PERIODIC").endswith("PERIODIC"):  # ANTIPERIODIC is the quarks'.
-            raise open_boundaries(path, f"{key} is {header[key][:40]!r}")
+    for key in _BOUNDARIES:
+        if header.get(key, "PERIODIC") not in _PERIODIC:
+            kind = "open" if header[key] == "OPEN" else "other than periodic"
+            raise NotPeriodic(path, kind, f"{key} is {header[key][:SHOWN]!r}")
     payload = _payload(path, header, offset)
-    stated = whole_number(path, "CHECKSUM", header.get("CHECKSUM"), 16)
-    if stated != checksums.word_sum(payload.slabs()):
-        raise damaged(path, "its checksum does not match")
+    has_checksum = _verify(payload, header)
     U = payload.load()
-    for key, mean in (("PLAQUETTE", links.plaquette), ("LINK_TRACE", links.link_trace)):
-        if key in header:
-            require_stated(path, key.lower().replace("_", " "), header[key], mean(U))
-    return payload.found(U)
+    stated = [means.Stated(name, header[key]) for key, name in _MEANS.items() if key in header]
+    warnings = means.warnings(path, payload.N, means.mismatches(U, stated), has_checksum)
+    if not has_checksum:
+        warnings += (f"{path}: has no checksum, so only its plaquette could be verified.",)
+    return payload.found(U, warnings)
+
+
+def _verify(payload: Payload, header: dict[str, str]) -> bool:
+    """Refuse a wrong checksum, and tell whether there is one. A plaquette may stand in for it."""
+    text = header.get("CHECKSUM", "0" if "PLAQUETTE" in header else None)
+    stated = whole_number(payload.path, "CHECKSUM", text, 16)
+    if "CHECKSUM" in header and stated == checksums.word_sum(payload.slabs()):
+        return True
+    if stated == 0 and "PLAQUETTE" in header:
+        return False
+    raise damaged(payload.path, "its checksum does not match")
 
 
 def _read_header(path: Path) -> tuple[dict[str, str], int]:
     """The entries that have a value, in capitals, and where the links begin."""
     with open(path, "rb") as file:
         text = file.read(_LONGEST_HEADER)
-    if not (end := re.search(rb"(?m)^[ \t]*END_HEADER[ \t\r]*\n", text)):
+    end = re.search(rb"(?m)^[ \t]*END_HEADER[ \t\r]*\n", text)
+    if not end:
         raise damaged(path, "it is cut short, or its header lacks END_HEADER")
-    lines = text[: end.start()].upper().decode("latin-1").split("\n")
-    entries = (line.partition("=") for line in lines)
-    return {key.strip(): value.strip() for key, _, value in entries if value.strip()}, end.end()
+    header = {}
+    for line in text[: end.start()].upper().decode("latin-1").split("\n"):
+        key, _, value = line.partition("=")
+        if value.strip():
+            header[key.strip()] = value.strip()
+    return header, end.end()
 
 
 def _payload(path: Path, header: dict[str, str], offset: int) -> Payload:
-    keys = (f"DIMENSION_{k}" for k in (4, 1, 2, 3))
+    keys = [f"DIMENSION_{k}" for k in (4, 1, 2, 3)]
     extents = tuple(whole_number(path, key, header.get(key)) for key in keys)
-    if not (datatype := _DATATYPE.fullmatch(text := header.get("DATATYPE", ""))):
-        raise InputError(f"{path}: has the DATATYPE {text[:40]!r}. Give an SU(N) gauge field.")
-    if not (
-        numbers := _FLOATING_POINT.fullmatch(text := header.get("FLOATING_POINT", "IEEE32BIG"))
-    ):
-        raise damaged(path, f"its header gives FLOATING_POINT as {text[:40]!r}")
-    N, missing_rows, itemsize = int(datatype[1]), 0 if datatype[2] else 1, int(numbers[1]) // 4
-    shapes = [(N, N - missing_rows)]
-    if N == 3:  # Grid once called every group SU(3), and then stored two rows of SU(2).
-        shapes += [*((n, n - missing_rows) for n in COLOURS), (2, 2)]
-    size, count = path.stat().st_size - offset, count_links(path, extents)
-    N, rows = next(((n, r) for n, r in shapes if count * n * r * itemsize == size), shapes[0])
+    shapes = _shapes(path, header.get("DATATYPE", ""))
+    text = header.get("FLOATING_POINT", "IEEE32BIG")  # MILC leaves it out.
+    numbers = _FLOATING_POINT.fullmatch(text)
+    if not numbers:
+        raise damaged(path, f"its header gives FLOATING_POINT as {text[:SHOWN]!r}")
+    itemsize = 2 * int(numbers["bits"]) // 8
+    size = path.stat().st_size - offset
+    entries = size / (count_links(path, extents) * itemsize)
+    fitting = [(N, rows) for N, rows in shapes if N * rows == entries]
+    N, rows = (fitting or shapes)[0]  # If none fits, Payload refuses the size.
     big = Payload(path, offset, size, extents, N, rows, f">c{itemsize}")
     # Codes disagree on the byte order of a bare IEEE32 or IEEE64.
-    is_big = numbers[2] == "BIG" if numbers[2] else big.seems_unitary()
+    is_big = numbers["order"] == "BIG" if numbers["order"] else big.seems_unitary()
     return big if is_big else replace(big, dtype=f"<c{itemsize}")
+
+
+def _shapes(path: Path, text: str) -> list[tuple[int, int]]:
+    """Each N and number of rows that a DATATYPE has stood for, with the proper meaning first."""
+    datatype = _DATATYPE.fullmatch(text)
+    if not datatype:
+        raise InputError(
+            f"{path}: has the DATATYPE {text[:SHOWN]!r}. Give an SU(N) gauge field, stored with N "
+            "or N - 1 rows."
+        )
+    N = int(datatype["N"])
+    missing_rows = 0 if datatype["whole"] else 1
+    shapes = [(N, N - missing_rows)]
+    if N == 3:  # Grid once called every group SU(3), and then stored two rows of SU(2).
+        shapes += [(n, n - missing_rows) for n in COLOURS]
+        shapes.append((2, 2))
+    shapes.append((N, N))  # For QDP++, 4D_SU4_GAUGE has whole matrices.
+    return shapes
 
 
 def write(path: Path, arrays: Arrays) -> None:
     U = arrays["U"]
-    (t, x, y, z), N = U.shape[:4], U.shape[-1]
+    t, x, y, z = U.shape[:4]
+    N = U.shape[-1]
     header = {
         "HDR_VERSION": "1.0",
         "DATATYPE": f"4D_SU{N}_GAUGE_{N}x{N}",
@@ -84,10 +117,10 @@ def write(path: Path, arrays: Arrays) -> None:
         **{f"DIMENSION_{k}": side for k, side in enumerate((x, y, z, t), 1)},
         "LINK_TRACE": f"{links.link_trace(U):.15g}",
         "PLAQUETTE": f"{links.plaquette(U):.15g}",
-        **{f"BOUNDARY_{k}": "PERIODIC" for k in (1, 2, 3, 4)},
+        **dict.fromkeys(_BOUNDARIES, "PERIODIC"),
         "CHECKSUM": f"{checksums.word_sum(big_endian(U)):08x}",
         "ENSEMBLE_ID": "ne-mpi",
-        "SEQUENCE_NUMBER": 0,
+        "SEQUENCE_NUMBER": 1,  # GLU takes 0 for a missing number, and stops.
         "CREATOR": "ne-mpi",
         "FLOATING_POINT": f"IEEE{4 * U.itemsize}BIG",
     }
@@ -96,3 +129,12 @@ def write(path: Path, arrays: Arrays) -> None:
         file.write(f"BEGIN_HEADER\n{lines}END_HEADER\n".encode())
         for slab in big_endian(U):
             file.write(slab.tobytes())
+    if N != 3:
+        log.warning(
+            "%s: Grid and GLU read this, but QDP++ and Chroma take such a NERSC file only for "
+            "SU(3). For them, write --format ildg.",
+            path,
+        )
+
+
+FORMAT = Format("NERSC", "sun", recognises, read, Writer("nersc", write))

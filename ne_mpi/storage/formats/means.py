@@ -1,0 +1,93 @@
+"""The plaquette and the link trace that a header states, compared with those of the links.
+
+A mean that is off proves no damage. Programs have written stale or wrongly normalised means, and
+other boundaries give another plaquette. So a checksum that holds overrules a mean. In a file
+without one, the means are the only check, and must agree.
+"""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ne_mpi.errors import InputError
+from ne_mpi.storage.formats import links
+from ne_mpi.storage.formats.common import SHOWN, damaged
+from ne_mpi.storage.formats.payload import NotPeriodic
+
+PLAQUETTE = "plaquette"
+LINK_TRACE = "link trace"
+
+_MEANS = {PLAQUETTE: links.plaquette, LINK_TRACE: links.link_trace}
+_WITHIN = 1e-5  # As in Grid. Some writers sum in single precision.
+
+
+class Stated(NamedTuple):
+    name: str
+    """PLAQUETTE or LINK_TRACE."""
+    text: str
+
+
+class Mismatch(NamedTuple):
+    name: str
+    stated: float
+    found: float
+    text: str
+
+    def __str__(self) -> str:
+        return f"its {self.name} is {self.found:.10g}, but its header says {self.text[:SHOWN]}"
+
+
+def mismatches(U: np.ndarray, statements: Iterable[Stated]) -> list[Mismatch]:
+    """At most one for each mean, however many records state it."""
+    found: dict[str, float] = {}
+    wrong: dict[str, Mismatch] = {}
+    for name, text in statements:
+        if name not in found:
+            found[name] = _MEANS[name](U)
+        stated = _as_number(text)
+        if not abs(stated - found[name]) <= _WITHIN:  # Written so that NaN is wrong too.
+            wrong[name] = Mismatch(name, stated, found[name], text)
+    return list(wrong.values())
+
+
+def warnings(path: Path, N: int, wrong: list[Mismatch], has_checksum: bool) -> tuple[str, ...]:
+    """What to say of the mismatches if the checksum held. Without one, refuse the file."""
+    if wrong and not has_checksum:
+        raise damaged(path, str(wrong[0]))
+    return tuple(
+        f"{path}: {mismatch}. The checksum holds, so the links are read as they are. "
+        + _likely_cause(mismatch, N)
+        for mismatch in wrong
+    )
+
+
+def wrong_plaquette(path: Path, U: np.ndarray, stated: float, found: float) -> InputError:
+    """Why a file whose only check is its plaquette is refused, though its links are in SU(N)."""
+    if links.has_fixed_first_slice(U):
+        sign = "the spatial links of its first time slice are fixed"
+        return NotPeriodic(path, "Schrödinger functional (SF)", sign)
+    return InputError(
+        f"{path}: its plaquette is {found:.10g}, but its header says {stated:.10g}. It is damaged, "
+        "or was made with boundaries that are not periodic. Check its origin."
+    )
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _likely_cause(mismatch: Mismatch, N: int) -> str:
+    if mismatch.name == PLAQUETTE:
+        return (
+            "The header may be stale. Check that its extents are in the right order, and that the "
+            "field was made with periodic boundaries."
+        )
+    if abs(mismatch.stated - mismatch.found * N / 3) <= _WITHIN:
+        return "Old versions of Grid divided the trace by 3, whatever N was."
+    return "The header may be stale."

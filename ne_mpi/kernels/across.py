@@ -45,6 +45,17 @@ def _folded(builder: Any, vector: Any, width: int) -> Any:
 
 
 @intrinsic
+def widened(typer: Any, x: Any) -> Any:
+    """The same lanes in double precision, in which long sums are taken."""
+    result = Vector(types.float64, x.width)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fpext(args[0], context.get_value_type(result))
+
+    return result(x), emit
+
+
+@intrinsic
 def total(typer: Any, x: Any) -> Any:
     """The sum of all lanes, taken in double precision."""
 

@@ -19,7 +19,7 @@ import numpy as np
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import norm2, real_dot
 from ne_mpi.kernels.functions import log
-from ne_mpi.kernels.memory import load, store
+from ne_mpi.kernels.memory import accumulate, store
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, as_mask, full_like, sqrt, where
 
 TAPED = 6
@@ -34,7 +34,7 @@ class Layers(NamedTuple):
     way: np.ndarray
     """[sweep]: the place in the protocol, from 0 to 1."""
     work: np.ndarray
-    """[sweep, stream, lane]: ΔS - ln J is added here."""
+    """[sweep, stream, lane]: ΔS - ln J is added here, in double precision."""
     offset: int
     """For a model that does the sweeps in parts: the row at which this part begins."""
     bulk: float
@@ -101,7 +101,7 @@ def moebius(
     wv, wf = of_F * fv + of_D * dv, of_F * ff + of_D * fd
     excess = -2.0 * (ww + wv) / (1.0 + 2.0 * wv + ww)  # λ - 1
     gain = excess * fv + (2.0 + excess) * wf + d * log(1.0 + excess)
-    store(layers.work, n, stream, load(layers.work, n, stream) - gain)
+    accumulate(layers.work, n, stream, -gain)
     return 1.0 + excess, (2.0 + excess) * of_F, (2.0 + excess) * of_D
 
 

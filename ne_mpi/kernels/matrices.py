@@ -1,7 +1,7 @@
 """A square matrix of `ComplexLanes`, whose size the compiler knows.
 
 m[i, j] is an element, m[k] the k-th when read row by row, and len(m) the size. A new matrix lives
-on the stack of the function that made it, so results go into an argument.
+on the stack of the function that made it, and must never be returned. Results go into an argument.
 """
 
 import operator
@@ -33,15 +33,21 @@ class _MatrixModel(models.PrimitiveModel):
 
 
 @intrinsic
-def new_matrix(typer: Any, model: Any, rows: Any) -> Any:
-    """Room for len(rows)² elements, in the precision of an array."""
-    element = ComplexVector(vector_of(model.dtype))
+def room(typer: Any, field: Any) -> Any:
+    """A new matrix like those of a named tuple: `U` gives the precision, and `colours` the size.
+
+    This must stay an intrinsic, whose code becomes part of its caller. A function, even an inlined
+    one, would return a pointer into a frame that has ended, and two matrices might share a place.
+    """
+    parts = dict(zip(field.fields, field.types, strict=True))
+    element = ComplexVector(vector_of(parts["U"].dtype))
+    size = len(parts["colours"])
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with builder.goto_entry_block():
-            return builder.alloca(context.get_value_type(element), cgutils.intp_t(len(rows) ** 2))
+            return builder.alloca(context.get_value_type(element), cgutils.intp_t(size**2))
 
-    return _Matrix(element, len(rows), False)(model, rows), emit
+    return _Matrix(element, size, False)(field), emit
 
 
 @intrinsic

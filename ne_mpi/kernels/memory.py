@@ -75,6 +75,22 @@ def store(typer: Any, array: Any, row: Any, j: Any, value: Any) -> Any:
 
 
 @intrinsic
+def accumulate(typer: Any, sums: Any, row: Any, j: Any, x: Any) -> Any:
+    """Add x to sums[row, j, :], which has double precision whatever x has."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        wide = ir.VectorType(ir.DoubleType(), x.width)
+        first = builder.mul(args[2], cgutils.intp_t(x.width))
+        start = address(context, builder, sums, args[0], args[1], first)
+        place = builder.bitcast(start, wide.as_pointer())
+        total = builder.fadd(builder.load(place, align=1), builder.fpext(args[3], wide))
+        builder.store(total, place, align=1)
+
+    fits = sums.dtype == types.float64
+    return (types.void(sums, types.intp, types.intp, x), emit) if fits else None
+
+
+@intrinsic
 def prefetch(typer: Any, array: Any, row: Any, j: Any) -> Any:
     """Ask for vector j of array[row] to be brought into the cache. It need not exist."""
 

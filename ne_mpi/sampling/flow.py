@@ -28,7 +28,7 @@ class Layered:
         self.blank = Layers(
             amount=np.zeros(0),
             way=np.zeros(0),
-            work=np.zeros((0, getattr(model, "streams", 1), width_of(real)), real),
+            work=np.zeros((0, getattr(model, "streams", 1), width_of(real))),
             offset=0,
             bulk=float(settings.has_defect),
             knots=np.array(settings.flow.knots, real).reshape(kinds, -1, 2),
@@ -48,7 +48,7 @@ class Layered:
         return Sweeps(sweeps.c[old], margin, sweeps.heat_bath[old]), amount, old
 
     def layers(self, amount: np.ndarray, way: np.ndarray) -> Layers:
-        work = np.zeros((len(amount), *self.blank.work.shape[1:]), self.blank.work.dtype)
+        work = np.zeros((len(amount), *self.blank.work.shape[1:]))
         return self.blank._replace(amount=amount, way=way, work=work)
 
     def sweep(
@@ -56,7 +56,7 @@ class Layered:
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each sweep: S_defect after it, if c may change there, and its work as a layer."""
         after = self._model.sweep_with_layers(field, beta, sweeps, rng, layers)
-        return after, np.einsum("nsl->n", layers.work, dtype=float)
+        return after, layers.work.sum(axis=(1, 2))
 
 
 class DefectFlow(DefectEvolution):

@@ -9,6 +9,7 @@ S = -2Nβ Re(v†F) + terms without v.
 
 import numpy as np
 
+from ne_mpi.kernels.across import widened
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import conj, real_dot
 from ne_mpi.kernels.gathers import gather
@@ -56,13 +57,16 @@ def hops_along(field: Field, plan: Plan, batch: int, mu: int, c: float) -> tuple
 
 @inline
 def defect_terms(field: Field, plan: Plan) -> Lanes:
-    """The terms of the sum in S that hold c, at c = 1. Each holds just one defect link."""
-    terms = full_like(field.U, 0.0)
+    """The terms of the sum in S that hold c, at c = 1. Each holds just one defect link.
+
+    They are summed in double precision.
+    """
+    terms = widened(full_like(field.U, 0.0))
     for batch in batches_of(plan, 0):
         if plan.in_defect[batch, HERE]:
             link = gather(field.U, sites_at(plan, batch, HERE), 0)
             is_defect = 1.0 - coupling(field.U, plan, batch, HERE, 0.0)
-            terms += is_defect * real_dot(link, link_force(field, plan, batch, 0, 1.0))
+            terms += widened(is_defect * real_dot(link, link_force(field, plan, batch, 0, 1.0)))
     return terms
 
 

@@ -44,9 +44,9 @@ class LanePatchwork:
     ) -> np.ndarray:
         theory = Theory.of(self._settings, beta)
         force = aligned_zeros((1, *patch.z.shape[1:]), self._real)
-        actions = np.empty((len(sweeps.c) + 1, self._width), self._real)
+        actions = np.empty((len(sweeps.c) + 1, self._width))
         self._run_sweeps(patch, self._plan, theory, sweeps, backward, force, seeded(rng), actions)
-        return actions.astype(float)
+        return actions
 
     def paste(self, field: Field, patch: Field, place: np.ndarray, kept: np.ndarray) -> Field:
         for lane in np.flatnonzero(kept):

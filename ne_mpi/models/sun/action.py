@@ -10,21 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.kernels.across import total
+from ne_mpi.kernels.across import total, widened
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, dagger, new_matrix
+from ne_mpi.kernels.matrices import Matrix, dagger, room
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
 from ne_mpi.models.sun.group import complete, free_rows, inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step
 from ne_mpi.models.sun.plan import Plan, Sites, sites_of
-
-
-@inline
-def room(links: Links) -> Matrix:
-    return new_matrix(links.U, links.colours)
 
 
 @inline
@@ -81,10 +76,11 @@ def plaquette(links: Links, sites: Sites, batch: int, mu: int, nu: int) -> Lanes
 
 @inline
 def defect_action(links: Links, plan: Plan) -> Lanes:
-    action = full_like(links.U, 0.0)
+    """Each lane's share of S_defect, summed in double precision."""
+    action = widened(full_like(links.U, 0.0))
     for nu in range(1, 4):
         for batch in range(plan.defect_batch[nu - 1], plan.defect_batch[nu]):
-            action -= plaquette(links, plan.defect, batch, 0, nu)
+            action -= widened(plaquette(links, plan.defect, batch, 0, nu))
     return action
 
 

@@ -13,10 +13,10 @@ from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.matrices import Matrix, room
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
-from ne_mpi.models.sun.action import add_staples, room
+from ne_mpi.models.sun.action import add_staples
 from ne_mpi.models.sun.group import inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, Links, link_at, step
 from ne_mpi.models.sun.plan import Sites, sites_of

@@ -12,9 +12,10 @@ import numpy as np
 from ne_mpi.kernels.across import total
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import gather, scatter
+from ne_mpi.kernels.matrices import room
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import as_mask, full_like, is_single, where
-from ne_mpi.models.sun.action import room, staple_sum
+from ne_mpi.models.sun.action import staple_sum
 from ne_mpi.models.sun.group import (
     complete,
     free_rows,

@@ -10,7 +10,7 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2, real_dot
 from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.layers import Layers, moebius
-from ne_mpi.kernels.matrices import Matrix, dagger
+from ne_mpi.kernels.matrices import Matrix, dagger, room
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import (
     Lanes,
@@ -22,7 +22,7 @@ from ne_mpi.kernels.vectors import (
     sqrt,
     where,
 )
-from ne_mpi.models.sun.action import add_staples, room, staple_sum
+from ne_mpi.models.sun.action import add_staples, staple_sum
 from ne_mpi.models.sun.group import (
     SU2,
     element_of_product,

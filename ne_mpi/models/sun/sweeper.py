@@ -43,7 +43,7 @@ class Sweeper:
         first, end = bounds
         program = Program(first, end, np.append(1.0, sweeps.c), np.append(0, sweeps.heat_bath))
         links = self.layout.links(field)
-        actions = np.zeros((len(program.c), self.layout.width), self.layout.real)
+        actions = np.zeros((len(program.c), self.layout.width))
 
         def run(n: int, part: Program, actions: np.ndarray) -> None:
             kernel = self._run_with_layers if layers else self._run_plain
@@ -65,4 +65,4 @@ class Sweeper:
                     pool.split(partial(run_tasks, n), *tasks)
                 bounds[:, n], done = 0, n
             run(done, Program(*(column[done:] for column in program)), actions[done:])
-        return actions.astype(float)
+        return actions

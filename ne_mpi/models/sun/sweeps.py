@@ -12,12 +12,12 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.matrices import Matrix
+from ne_mpi.kernels.matrices import Matrix, room
 from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
 from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
-from ne_mpi.models.sun.action import defect_action, room, staple_sum
+from ne_mpi.models.sun.action import defect_action, staple_sum
 from ne_mpi.models.sun.group import (
     SU2,
     element_of_product,

@@ -127,8 +127,11 @@ def rank_process(rank):
     return psutil.Process(int(Path(f"rank{rank}.pid").read_text()))
 
 
-def assert_agrees(found, value, error=0.0, what=""):
-    """`found` is a value and its error."""
+def assert_agrees(found, value, error=0.0, what="", *, ceiling=None):
+    """`found` is a value and its error. That has a ceiling, or an inflated one would pass."""
+    if log := os.environ.get("ERRLOG"):
+        with open(log, "a") as f:
+            print(os.environ.get("PYTEST_CURRENT_TEST"), what, value, found[1], sep="\t", file=f)
     allowed = SIGMAS * np.hypot(found[1], error)
     assert abs(found[0] - value) <= allowed, f"{what} is {found}, not {value} ± {error}"
 

@@ -79,7 +79,12 @@ class SitePatchwork:
 
 
 class WholePatchwork:
-    """For a user's model, whose field is opaque. The one patch is all of it, shifted at random."""
+    """For a model whose field is opaque. The one patch is all of it, shifted at random.
+
+    The shift is an update of its own, which leaves exp(-S) stationary and comes before the move. So
+    it stays when the move is rejected. Or else the defect's place would hold the fields that moves
+    like to leave there, and observables near it would be biased.
+    """
 
     count = 1
 
@@ -95,7 +100,7 @@ class WholePatchwork:
         return self._model.translate(copy, np.random.default_rng(place[0]))
 
     def paste(self, field: Field, patch: Field, place: np.ndarray, kept: np.ndarray) -> Field:
-        return patch if kept[0] else field
+        return patch if kept[0] else self.cut(field, place)
 
 
 def _sweep_one(

@@ -43,17 +43,41 @@ class Case:
 
 
 @pytest.mark.parametrize("precision", ["double", SINGLE])
-@pytest.mark.parametrize("L", [(4, 4), (6, 10), (8, 16), (4, 34)])
+@pytest.mark.parametrize("L", [(4, 4), (6, 10), (8, 16), (4, 34), (96, 4)])
 def test_measurements(L, precision):
     case = Case(L, precision=precision)
     model, U = build_model(case.settings), case.grid(case.U)
     found, sources = model.measure(model.unpack({"U": U})), tuple(np.transpose(origins(L)))
     condensate, correlator = (x[sources].mean(axis=0) for x in oracle.fermions(U, MASS))
-    tolerance = 1e-7 if precision == "double" else 1e-4
-    assert found["condensate"] == approx(condensate, rel=tolerance)
-    assert found["pion_correlator"] == approx(correlator, rel=tolerance)
+    assert found["condensate"] == approx(condensate, rel=1e-7)
+    assert found["pion_correlator"] == approx(correlator, rel=1e-7, abs=0)
     assert found["plaquette"] == approx(oracle.plaquettes(U).real.mean())
     assert found["Q"] == approx(np.angle(oracle.plaquettes(U)).sum() / (2 * np.pi), abs=1e-9)
+
+
+def test_the_correlator_keeps_its_slope_far_below_the_rounding_of_the_source():
+    """Free quarks at rest have the energy ln(1 + m), and slices beyond a double's range are 0."""
+    for mass, L0, resolved in ((1.0, 400, True), (100.0, 400, False)):
+        model = build_model(settings(model="schwinger", mass=mass, L=(L0, 4)))
+        C = model.measure(model.unpack({"U": np.ones((L0, 4, 2))}))["pion_correlator"]
+        t = 180 if resolved else 60
+        assert C[t] < 1e-100
+        assert (C[L0 // 2] > 0) == resolved
+        assert np.log(C[t] / C[t + 1]) == approx(
+            2 * np.log(1 + mass), rel=1e-5 if resolved else 0.01
+        )
+
+
+@pytest.mark.slow
+def test_the_accept_step_of_a_window_has_double_precision_in_any_run():
+    rates = []
+    for precision in ("double", "single"):
+        case = Case(precision=precision)
+        model = build_model(case.settings)
+        field = model.unpack({"U": case.grid(case.U)})
+        model.sweep(field, BETA, region_updates([2] * 10, 0, 0.5), case.rng)
+        rates.append(field.window_sum)
+    assert rates[0] == rates[1] < 10
 
 
 def test_the_pseudofermion_is_drawn_from_its_action():

@@ -124,3 +124,9 @@ def test_bad_configs(line, words, cli):
     kept = [own for own in path.read_text().splitlines() if not own.startswith(f"{key}:")]
     path.write_text("\n".join(kept + [line] * (":" in line)))
     assert words in cli(path, status=2).err
+
+
+def test_the_windows_of_a_rejected_move_count_in_their_rate():
+    moves = ne_mpi.load(run(**BRIEF | {"method": "ncmc", "n_step": 1, "n_relax": 1, "n_ev": 40}))
+    assert (1 - moves["acceptance"]).sum() > 8, "too few were rejected"
+    assert moves["window_acceptance"].min() > 0

@@ -19,6 +19,7 @@ from ne_mpi.models.cpn.layer import run_with_layers
 from ne_mpi.models.cpn.patchwork import LanePatchwork
 from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
 from ne_mpi.models.cpn.updates import Theory
+from ne_mpi.models.known import Known, in_gauge, random_phases
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 from ne_mpi.models.winding import Bias, charge
@@ -103,6 +104,14 @@ class CPN:
         history = [self._cooled_charges(field, min(n, 1)) for n in range(n_steps + 1)]
         by_step = {f"{key}_cooling": np.array([h[key] for h in history]) for key in history[0]}
         return found | history[-1] | by_step
+
+    def known(self, rng: np.random.Generator) -> Known:
+        """The vacuum, in a random gauge."""
+        shape = self._lattice.shape
+        phase = random_phases(shape, rng)
+        z = phase[..., None] * random_phases((self._N,), rng) / np.sqrt(self._N)
+        values = {"energy": 0, "Q_plaq": 0, "G0": self._lattice.volume * (1 - 1 / self._N)}
+        return Known({"z": z, "U": in_gauge(np.ones((*shape, 2)), phase)}, values)
 
     def pack(self, field: Field) -> Arrays:
         grid = self._lattice.grid

@@ -21,6 +21,8 @@ SPINS = np.array([[0, 1], [0.5**0.5, -(0.5**0.5)], [1, 0], [0.5**0.5, 0.5**0.5]]
 """v[d, spin]"""
 GAMMA5 = np.array([[0, -1j], [1j, 0]])
 MOST_ITERATIONS = 20_000
+TOLERANCE = 1e-9
+"""The relative residual of the solves on which an accept step rests."""
 
 
 class Dirac:
@@ -28,7 +30,6 @@ class Dirac:
 
     def __init__(self, lattice: Lattice, mass: float, real: Any) -> None:
         self.lattice, self.mass, self.kappa = lattice, mass, 1 / (mass + 2)
-        self.tolerance = 1e-6 if real == np.float32 else 1e-9
         (L0, L1), width = lattice.shape, width_of(real)
         x1, x0 = np.divmod(np.arange(lattice.volume), L0)
         self.signs = np.column_stack([np.where(x0 == L0 - 1, -1.0, 1.0), np.ones(len(x0))])
@@ -77,10 +78,10 @@ class Dirac:
         self._run(self._laid_out(phi)[EVEN], tolerance)
         return self._by_site(self._work[0]), self._by_site(self._work[1])
 
-    def invert(self, source: np.ndarray) -> np.ndarray:
+    def invert(self, source: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
         """D⁻¹ of a spinor on all sites."""
         even, odd = self._laid_out(self.kappa * source)
-        self._run(self._to_even(even, -odd), self.tolerance)
+        self._run(self._to_even(even, -odd), tolerance)
         self._work[1, ODD] += odd
         return self._by_site(self._work[1])
 

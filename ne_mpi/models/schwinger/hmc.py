@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ne_mpi.models.schwinger.dirac import GAMMA5, SPINS, Dirac
+from ne_mpi.models.schwinger.dirac import GAMMA5, SPINS, TOLERANCE, Dirac
 from ne_mpi.models.schwinger.gauge import OMELYAN, GaugeAction
 
 FORCE_TOLERANCE = 1e-4
@@ -56,7 +56,7 @@ class Hybrid:
     def action(self, U: np.ndarray, phi: np.ndarray) -> float:
         dirac = self._exact
         dirac.use(dirac.hops(U))
-        _, Y = dirac.solve(phi, dirac.tolerance)
+        _, Y = dirac.solve(phi, TOLERANCE)
         return float((Y[dirac.is_even].view(float) ** 2).sum())
 
     def force(

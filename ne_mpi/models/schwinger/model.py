@@ -17,7 +17,9 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cpu import real_type
 from ne_mpi.models import phases
+from ne_mpi.models.known import Known, in_gauge, random_phases
 from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.patches import WholePatchwork
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
 from ne_mpi.models.schwinger import hmc
 from ne_mpi.models.schwinger.determinant import Determinant
@@ -44,13 +46,22 @@ class Field:
     """The last determinant, while it holds. Computing it again gives the same bits."""
 
 
+class _Patchwork(WholePatchwork):
+    def paste(self, field: Field, patch: Field, place: np.ndarray, kept: np.ndarray) -> Field:
+        """The updates of a rejected move were tried all the same, so they count in the rate."""
+        result = super().paste(field, patch, place, kept)
+        return replace(result, window_sum=patch.window_sum, window_updates=patch.window_updates)
+
+
 class Schwinger:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._lattice = settings, Lattice(settings, steps=(1, -1))
         self._links = plaquette_links(self._lattice)
         self._pieces = pieces_of(self._lattice, settings.L_d)
-        self._dirac = Dirac(self._lattice, settings.mass, real_type(settings.precision))
-        self._hybrid = hmc.Hybrid(Dirac(self._lattice, settings.mass, np.float64), self._dirac)
+        # Accept steps and measurements are solved in double precision. Only the force may be rough.
+        self._dirac = Dirac(self._lattice, settings.mass, np.float64)
+        rough = Dirac(self._lattice, settings.mass, real_type(settings.precision))
+        self._hybrid = hmc.Hybrid(self._dirac, rough)
         # A run that starts from a checkpoint has another digest than the run that wrote it.
         self._origin = int(settings.start_sha256[:12] or "0", 16)
 
@@ -93,6 +104,9 @@ class Schwinger:
         return after
 
     sweep_back = partialmethod(sweep, backward=True)
+
+    def patchwork(self) -> WholePatchwork:
+        return _Patchwork(self)
 
     def _trajectory(self, field: Field, beta: float, c: float, rng: np.random.Generator) -> None:
         s = self._settings
@@ -151,6 +165,16 @@ class Schwinger:
         if self._settings.margins:
             found["window_acceptance"] = field.window_sum / max(field.window_updates, 1)
         return found | measure_fermions(self._dirac, field.U)
+
+    def known(self, rng: np.random.Generator) -> Known:
+        """Free fermions, in a random gauge: tr D⁻¹(p) = 2 M / (M² + Σ sin² p_μ)."""
+        shape = self._lattice.shape
+        n0, n1 = np.indices(shape)
+        p = 2 * np.pi * np.array([(n0 + 0.5) / shape[0], n1 / shape[1]])
+        M = self._settings.mass + (1 - np.cos(p)).sum(axis=0)
+        condensate = np.mean(2 * M / (M**2 + (np.sin(p) ** 2).sum(axis=0)))
+        U = in_gauge(np.ones((*shape, 2)), random_phases(shape, rng))
+        return Known({"U": U}, {"condensate": condensate}, is_stationary=False)
 
     def pack(self, field: Field) -> Arrays:
         history = [self._origin, *(getattr(field, name) for name in _HISTORY)]

@@ -16,6 +16,7 @@ from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.random import seeded
 from ne_mpi.models import phases
 from ne_mpi.models.batches import HERE, Plan, batches_of, make_plan, sites_at
+from ne_mpi.models.known import Known, in_gauge, random_phases, uniform_flux
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.patches import SitePatchwork
 from ne_mpi.models.phases import update_link
@@ -158,6 +159,12 @@ class U1:
         mean = plaquettes.real.mean()
         charges = phases.charges(phases.charge_densities(plaquettes), self._lattice)
         return {"energy": 1 - mean, "plaquette": mean} | charges
+
+    def known(self, rng: np.random.Generator) -> Known:
+        """One quantum of flux, spread evenly."""
+        shape = self._lattice.shape
+        U = in_gauge(np.exp(1j * uniform_flux(*shape)), random_phases(shape, rng))
+        return Known({"U": U}, {"plaquette": np.cos(2 * np.pi / self._lattice.volume), "Q": 1})
 
     def pack(self, field: np.ndarray) -> Arrays:
         return {"U": self._lattice.grid(field).copy()}

@@ -1,0 +1,35 @@
+"""A field with a constant strength, which solves the equations of motion.
+
+It has one quantum of flux in the planes (0, 1) and (2, 3), along diag(1, -1, 0, ...) in colour. So
+G_01 = i sin φ_01 diag(1, -1, 0, ...), with φ_01 = 2π / (L0 L1), and likewise G_23.
+"""
+
+import math
+
+import numpy as np
+
+from ne_mpi.models.known import Known, uniform_flux
+
+
+def constant_field(shape: tuple[int, ...], N: int, rng: np.random.Generator) -> Known:
+    angles = np.zeros((*shape, 4))
+    angles[..., :2] = uniform_flux(*shape[:2])[:, :, None, None]
+    angles[..., 2:] = uniform_flux(*shape[2:])
+    U = np.exp(1j * angles[..., None, None] * [1, -1, *[0] * (N - 2)]) * np.eye(N)
+
+    fluxes = 2 * np.pi / np.array([shape[0] * shape[1], shape[2] * shape[3]])
+    values = {
+        "plaquette": 1 - 2 * (1 - np.cos(fluxes)).sum() / (6 * N),
+        "E_clover": 2 * (np.sin(fluxes) ** 2).sum(),
+        "Q_clover": -2 * np.sin(fluxes).prod() * math.prod(shape) / (4 * np.pi**2),
+    }
+    return Known({"U": _in_random_gauge(U, rng)}, values)
+
+
+def _in_random_gauge(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """So that no element of a link is zero, behind which a fault could hide."""
+    N = U.shape[-1]
+    g = np.linalg.qr(rng.standard_normal((*U.shape[:4], N, 2 * N)).view(complex)).Q
+    g /= np.linalg.det(g)[..., None, None] ** (1 / N)
+    ahead = np.stack([np.roll(g, -1, mu) for mu in range(4)], axis=4)
+    return np.asarray(g[..., None, :, :] @ U @ ahead.conj().swapaxes(-1, -2))

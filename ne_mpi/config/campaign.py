@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ne_mpi.config.document import Node
 from ne_mpi.config.keys import READERS
-from ne_mpi.config.reader import Config, Nodes, Source, open_source, resolve
+from ne_mpi.config.reader import Config, Nodes, Source, log_warnings, open_source, resolve
 from ne_mpi.config.settings import FREE_KEYS
 from ne_mpi.config.values import read_fields, text, unknown_key
 from ne_mpi.errors import InputError
@@ -24,6 +24,12 @@ _KEYS = ("base", "output", "grid", "points")
 
 def load_configs(source: Source, overrides: Nodes | None = None) -> list[Config]:
     """The run that a config describes, or those of a campaign."""
+    configs = _expand(source, overrides)
+    log_warnings(configs)
+    return configs
+
+
+def _expand(source: Source, overrides: Nodes | None) -> list[Config]:
     nodes, place = open_source(source)
     if not nodes.keys() & {"base", "grid", "points"}:
         return [resolve(nodes | (overrides or {}), place)]

@@ -1,6 +1,7 @@
 """Every config key: how it is read, its limits, and when it applies."""
 
 import re
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from ne_mpi.config import paths, values
@@ -101,6 +102,23 @@ def applies(key: str, s: Settings) -> bool:
         ("n_replicas", "replicas"): s.method == "ptbc",
     }
     return all(holds for keys, holds in conditions.items() if key in keys)
+
+
+def ignored_physics(s: Settings, given: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Keys that ask for other results than the run will give, each with a warning.
+
+    Those of another method are not among them, since every method gives the same physics.
+    """
+    for key in (*OPTIONAL_KEYS, "options"):
+        if key in given and getattr(s, key) and not applies(key, s):
+            if key == "cooling_steps" and applies("gradient_flow", s):
+                yield key, "cooling_steps is ignored, since gradient_flow does the smoothing."
+            else:
+                yield key, f"the model {s.model} has no {key}, so it runs without. Remove the key."
+    if "work" in s.save and not s.has_work:
+        yield "save", f"the method {s.method} has no evolutions, so no work is saved."
+    if "cooling" in s.save and not applies("cooling_steps", s):
+        yield "save", "this run does not cool its fields, so no cooling is saved."
 
 
 def with_defaults(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From a config file, a mapping and overrides to checked `Settings`."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,12 +11,13 @@ from typing import Any, TypeAlias
 from ne_mpi.config import paths
 from ne_mpi.config.checks import check
 from ne_mpi.config.document import Node, from_python, parse_document, read_document
-from ne_mpi.config.keys import READERS, REQUIRED, applies, with_defaults
+from ne_mpi.config.keys import READERS, REQUIRED, applies, ignored_physics, with_defaults
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import read_fields
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.models import describe
 
+log = logging.getLogger(__name__)
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Nodes: TypeAlias = dict[str, Node]
 
@@ -27,6 +29,7 @@ class Config:
     settings: Settings
     nodes: Nodes
     place: str
+    warnings: tuple[str, ...] = ()
 
     @contextmanager
     def blaming(self) -> Iterator[None]:
@@ -79,4 +82,11 @@ def resolve(nodes: Nodes, place: str) -> Config:
         if not os.path.isdir(settings.output):  # Otherwise the run may hold what the files held.
             paths.require_files(settings)
         check(settings)
-    return Config(settings, nodes, place)
+    ignored = ignored_physics(draft, nodes)
+    return Config(settings, nodes, place, tuple(f"{nodes[k].place}: {why}" for k, why in ignored))
+
+
+def log_warnings(configs: Iterable[Config]) -> None:
+    """Each once, however many points of a campaign share it."""
+    for warning in dict.fromkeys(warning for config in configs for warning in config.warnings):
+        log.warning("%s", warning)

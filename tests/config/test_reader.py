@@ -14,7 +14,7 @@ from ne_mpi.config.keys import READERS
 from ne_mpi.config.reader import resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.writer import as_yaml
-from tests.helpers import ROOT, SMALL, settings
+from tests.helpers import ROOT, SMALL, settings, write_config
 
 
 def text_with(line):
@@ -178,3 +178,27 @@ def test_every_shipped_file_is_valid(path):
 def test_the_docs_list_every_key():
     docs = (ROOT / "docs/config.md").read_text()
     assert [key for key in READERS if f"`{key}`" not in docs] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"model": "sun", "mass": 0.1}, "sun has no mass"),
+        ({"model": "u1"}, "u1 has no N"),
+        ({"gradient_flow": 2}, "cpn has no gradient_flow"),
+        ({"options": {"a": 1}}, "cpn has no options"),
+        ({"model": "sun", "gradient_flow": 2, "cooling_steps": 5}, "cooling_steps is ignored"),
+        ({"model": "sun", "gradient_flow": 2, "save": ["cooling"]}, "no cooling is saved"),
+        ({"method": "periodic", "save": ["work"]}, "no work is saved"),
+    ],
+)
+def test_a_key_that_asks_for_what_the_run_will_not_give_is_named(changes, words, caplog):
+    path = write_config(**changes)
+    load_configs({"base": path, "grid": {"seed": [1, 2]}})
+    (warning,) = caplog.messages
+    assert warning.startswith("run.yaml:") and words in warning
+
+
+def test_the_keys_of_another_method_are_ignored_in_silence(caplog):
+    load_configs(write_config(method="periodic", n_replicas=3, mass=0))
+    assert not caplog.messages

@@ -86,10 +86,10 @@ def analyze(*runs: PathLike, discard: int = 0) -> Results:
 
 def load(*runs: PathLike, discard: int = 0) -> Ensemble:
     """The same data as `analyze` takes, as columns, weights and pyerrors `Obs`."""
-    from ne_mpi.analysis.ensemble import Ensemble, load_samples
+    from ne_mpi.analysis.ensemble import Ensemble, load_samples, repeated_fields
 
     samples = load_samples(_paths(runs), discard)
-    for note in (note for sample in samples for note in sample.notes):
+    for note in [note for sample in samples for note in sample.notes] + repeated_fields(samples):
         log.warning("%s", note)
     return Ensemble(samples)
 

@@ -35,4 +35,11 @@ def as_columns(records: list[Record]) -> Columns:
 
 
 def join_columns(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """Those that all parts have. A run that went on in a later release may have gained some."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+
+def measured_numbers(columns: Columns) -> list[str]:
+    """The names of the columns that hold one measured number for each row."""
+    return [name for name in columns if name not in BOOKKEEPING and columns[name].ndim == 1]

@@ -101,12 +101,14 @@ def rejections(sample: Sample) -> str | None:
 
 
 def short_chains(sample: Sample) -> str | None:
-    length, tau = sample.size / len(np.unique(sample.columns["chain"])), sample.series.slowest.tau
-    if length >= _CHAIN_IN_TAUS * tau:
+    length = sample.size / len(np.unique(sample.columns["chain"]))
+    slowest = sample.series.slowest
+    if length >= _CHAIN_IN_TAUS * slowest.spread.tau:
         return None
     return (
         f"The chains are short against the autocorrelation time: {length:.0f} evolutions each, "
-        f"with τ = {tau:.1f} for the unweighted charge. Raise n_ev or n_relax, or use fewer chains."
+        f"with τ = {slowest.spread.tau:.1f} for the unweighted {slowest.name}. Raise n_ev or "
+        "n_relax, or use fewer chains."
     )
 
 
@@ -122,7 +124,7 @@ def drift(sample: Sample) -> str | None:
         ("energy", sample.columns["energy"], 0),
         ("|Q|", abs(sample.columns["Q"]), 0.25),
     ):
-        settled = Series("late", chain, index, late, values[late])
+        settled = Series("late", chain, index, late, {"Q": values[late]})
         tau = settled.spread(settled.mean(values[late])).tau
         variance = max(values[late].var(), floor)
         for part in (3, 10, 100):

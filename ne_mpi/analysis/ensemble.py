@@ -11,6 +11,7 @@ import numpy as np
 from ne_mpi.analysis.diagnostics import frozen_charge
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.identity import PHYSICS, each_once
+from ne_mpi.analysis.repeats import between_runs
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.errors import InputError
 from ne_mpi.storage.folder import find_runs, is_run, read_run
@@ -101,6 +102,10 @@ def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
             found = [path]
         runs += found
     return [Sample(run, discard) for run in each_once(map(read_run, runs))]
+
+
+def repeated_fields(samples: Sequence[Sample]) -> list[str]:
+    return between_runs({sample.path: (sample.settings, sample.columns) for sample in samples})
 
 
 def _share(sample: Sample) -> float:

@@ -27,14 +27,16 @@ class Analysis:
     json_only: tuple[str, ...] = ()
     """Results that the printed table leaves out."""
     revise: Callable[[Columns], Columns] = lambda columns: {}
-    """Columns that only the whole run determines. They replace the stored ones."""
+    """Columns that only the whole run determines, and which therefore are not stored."""
+    revise_one: Callable[[dict[str, float], Columns | None], dict[str, float]] = lambda *_: {}
+    """The same for the values of one field, given the columns of its run if there is one."""
     derive: Callable[[Ensemble, Settings, Mapping[str, Any]], dict[str, Any]] = lambda *_: {}
     """More `Obs`, given those of the columns and of the moments of Q."""
     annotate: Callable[[Results, Sequence[Sample]], None] = lambda *_: None
     """Adds warnings and details."""
     plots: Callable[[Row], Iterable[Plot]] = lambda row: ()
     published_chi: Callable[[Settings], tuple[Estimate, str] | None] = lambda settings: None
-    """a²χ at this physics point, and its source."""
+    """χ in lattice units at this physics point, and its source."""
 
 
 def analysis_of(settings: Settings) -> Analysis:

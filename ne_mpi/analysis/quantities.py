@@ -8,6 +8,7 @@ import numpy as np
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.series import SHORTEST_REPLICA, pe
 from ne_mpi.config.settings import Settings
 from ne_mpi.records import BOOKKEEPING
 
@@ -54,7 +55,7 @@ def _acceptance(ensemble: Ensemble) -> dict[str, Any]:
 def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:
     """χ = k₂ / V and b₂ = -k₄ / (12 k₂), from the cumulants k of Q. Odd moments vanish at θ = 0."""
     Q = ensemble["Q"]
-    k2 = Q2 = ensemble.obs(Q**2)
+    k2 = Q2 = ensemble.obs(Q**2) + _unseen_sectors(ensemble)
     central4 = ensemble.obs(Q**4)
     if theta:
         Q1, Q3 = ensemble.obs(Q), ensemble.obs(Q**3)
@@ -62,3 +63,12 @@ def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:
         central4 = central4 - 4 * Q3 * Q1 + 6 * Q2 * Q1**2 - 3 * Q1**4
     found = {"Q2": Q2, "chi": k2 / float(ensemble["volume"][0])}
     return found | ({"b2": (3 * k2**2 - central4) / (12 * k2)} if float(k2) > 1e-12 else {})
+
+
+def _unseen_sectors(ensemble: Ensemble) -> Any:
+    """A Q² that never changed has no scatter. Yet one more field could move its mean by 1 / n."""
+    Q2 = ensemble["Q"] ** 2
+    if np.ptp(Q2) or len(Q2) < SHORTEST_REPLICA:
+        return 0.0
+    effective = len(Q2) / np.mean(ensemble.weights**2)
+    return pe.cov_Obs(0.0, effective**-2, "unseen sectors")

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.analysis.diagnostics import diagnose
-from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.ensemble import Ensemble, repeated_fields
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.quantities import free_energy, observables, work_statistics
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.config.settings import Settings
 from ne_mpi.models import describe
 
 _MOST_SECTORS = 41
@@ -23,7 +24,7 @@ LABELS = {
     "var_W": "Var W",
     "Q": "⟨Q⟩",
     "Q2": "⟨Q²⟩",
-    "chi": "a²χ",
+    "chi": "χ",
     "b2": "b₂",
     "tau_int": "τ_int of χ",
     "var_chi_cost": "Var(χ) × cost",
@@ -64,13 +65,21 @@ class Results:
             "warnings": self.warnings,
         }
 
+    def shown(self, name: str) -> str:
+        if bound := self.details.get("upper_bounds", {}).get(name):
+            return f"< {bound:.2g} (95%, unless Q is frozen)"
+        return str(self.estimates[name])
+
+    def label(self, name: str) -> str:
+        return (LABELS | self.labels).get(name, name)
+
     def rows(self) -> list[tuple[str, str]]:
-        own, labels = self.labels, LABELS | self.labels
+        own = self.labels
         rows = [(self.counted, str(self.n_ev))]
         rows += [(own[name], f"{self.details[name]:g}") for name in own if name in self.details]
         rows += [
-            (labels.get(name, name), str(estimate))
-            for name, estimate in self.estimates.items()
+            (self.label(name), self.shown(name))
+            for name in self.estimates
             if name not in self.json_only
         ]
         if "thermalisation_share" in self.details:
@@ -104,7 +113,8 @@ def summarise(samples: Sequence[Sample]) -> Results:
     counted = "evolutions" if any(s.settings.has_work for s in samples) else "measurements"
     analysis = analysis_of(samples[0].settings)
     results = Results(len(ensemble), [], counted=counted)
-    results.labels, results.json_only = dict(analysis.labels), analysis.json_only
+    results.labels = _label_of_chi(samples[0].settings) | dict(analysis.labels)
+    results.json_only = analysis.json_only
     for name, obs in all_obs(samples, ensemble).items():
         estimate = ensemble.estimate(obs)
         if math.isfinite(estimate.value + (estimate.error or 0)):
@@ -116,6 +126,8 @@ def summarise(samples: Sequence[Sample]) -> Results:
     for sample in samples:
         prefix = f"{sample.path}: " if len(samples) > 1 else ""
         results.warnings += [prefix + warning for warning in (*sample.notes, *diagnose(sample))]
+    results.warnings += repeated_fields(samples)
+    _add_upper_bounds(results, ensemble)
     if len(samples) == 1:
         _add_efficiency(results, samples[0])
         _add_tempering(results, samples[0])
@@ -123,6 +135,22 @@ def summarise(samples: Sequence[Sample]) -> Results:
         results.details["charged_share"] = float(np.mean(sector != 0))
     analysis.annotate(results, samples)
     return results
+
+
+def _label_of_chi(settings: Settings) -> dict[str, str]:
+    """In lattice units, χ carries a power of the spacing for each dimension."""
+    dimensions = describe(settings.model).dimensions
+    return {"chi": f"a{'⁰¹²³⁴'[dimensions]}χ"} if dimensions else {}
+
+
+def _add_upper_bounds(results: Results, ensemble: Ensemble) -> None:
+    """After n fields with Q = 0, the chance of a charged one is below 3 / n, at 95% confidence.
+
+    The error of such a ⟨Q²⟩ is 1 / n, so the bound of anything in proportion to it is three errors.
+    """
+    if not ensemble["Q"].any():
+        zeros = {name: e for name, e in results.estimates.items() if e.error and not e.value}
+        results.details["upper_bounds"] = {name: 3 * (e.error or 0) for name, e in zeros.items()}
 
 
 def _add_efficiency(results: Results, sample: Sample) -> None:
@@ -133,7 +161,7 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
     if not spread.variance:  # A constant has no autocorrelation time.
         return
     results.estimates["tau_int"] = tau = Estimate(spread.tau, spread.tau_error)
-    lags = min(_MOST_LAGS, max(10, 2 * max(spread.window, sample.series.slowest.window)))
+    lags = min(_MOST_LAGS, max(10, 2 * max(spread.window, sample.series.slowest.spread.window)))
     rho = spread.rho[: lags + 1]
     errors = np.sqrt((2 * np.cumsum(rho**2) - 1) / sample.size)  # Bartlett's formula.
     results.rho = [Estimate(float(r), float(e)) for r, e in zip(rho, [0, *errors], strict=False)]

@@ -8,8 +8,10 @@ import numpy as np
 
 from ne_mpi.analysis.extension import revised
 from ne_mpi.analysis.identity import identify
+from ne_mpi.analysis.repeats import shared_start
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
+from ne_mpi.records import Columns, measured_numbers
 from ne_mpi.storage.folder import StoredRun, read_run
 
 
@@ -25,8 +27,10 @@ class Sample:
             raise InputError(
                 f"{run.path}: its longest chain has {longest} evolutions. Discard fewer."
             )
-        self.series = Series(*identify(run, columns), kept, columns["Q"][kept])
+        identity = identify(run, columns)
         self.columns = columns = {name: column[kept] for name, column in columns.items()}
+        self.series = Series(*identity, kept, _unweighted(columns))
+        self.notes += shared_start(self.settings, columns)
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.
         self.least_work = float(columns["W"].min())
@@ -70,6 +74,12 @@ class Sample:
             if variance := self.series.spread(mean).variance:
                 return float(np.mean(self.weights * (Q2 - mean.value) ** 2) / variance)
         return self.independent_samples
+
+
+def _unweighted(columns: Columns) -> Columns:
+    """Any number that was measured may show a slow mode."""
+    charge = {"Q": columns["Q"], "Q²": columns["Q"] ** 2}
+    return charge | {name: columns[name] for name in measured_numbers(columns)}
 
 
 class NothingYet(InputError):

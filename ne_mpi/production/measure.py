@@ -1,16 +1,23 @@
 """The observables of one stored configuration."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.config.document import Node
 from ne_mpi.config.keys import READERS
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError
 from ne_mpi.models import BUILT_IN, build_model, describe
-from ne_mpi.storage.configurations import read_as_flagged
+from ne_mpi.models.known import check_kernels
+from ne_mpi.records import Columns
+from ne_mpi.storage.configurations import OURS, format_of, read_as_flagged
+from ne_mpi.storage.folder import is_run, read_run
+
+log = logging.getLogger(__name__)
 
 
 def measure_file(
@@ -22,7 +29,7 @@ def measure_file(
     N: int | None,
 ) -> dict[str, float]:
     steps, flow_time = _smoothing(cooling_steps, gradient_flow)
-    found, arrays = read_as_flagged(path, row or 0, L, N)
+    found, arrays = read_as_flagged(path, row, L, N)
     if found.model not in BUILT_IN:
         raise InputError(
             f"{path}: is of the model {found.model}, and reading a file never imports the code "
@@ -33,11 +40,27 @@ def measure_file(
             f"{path}: is of the model {found.model}, which has no gradient flow. "
             "Give --cooling-steps."
         )
+    if cooling_steps is not None and "cooling_steps" not in describe(found.model).keys:
+        log.warning("--cooling-steps has no effect on the model %s.", found.model)
     plain = replace(found, method="periodic", cooling_steps=steps, gradient_flow=flow_time, save=())
+    check_kernels(plain, with_sweeps=False)
     model = build_model(plain)
     field = model.unpack(arrays)
     del arrays  # The flow needs the room.
-    return {name: float(v) for name, v in model.measure(field).items() if np.ndim(v) == 0}
+    values = {name: float(v) for name, v in model.measure(field).items() if np.ndim(v) == 0}
+    return values | analysis_of(plain).revise_one(values, _columns_of_its_run(path, plain))
+
+
+def _columns_of_its_run(path: Path, wanted: Settings) -> Columns | None:
+    """If the file lies in a run that has smoothed its fields in the same way."""
+    folder = path.absolute().parent.parent
+    if format_of(path) != OURS or not is_run(folder):
+        return None
+    run = read_run(folder)
+    is_alike = run.settings.gradient_flow == wanted.gradient_flow and (
+        wanted.gradient_flow or run.settings.cooling_steps == wanted.cooling_steps
+    )
+    return run.columns if is_alike and run.done else None
 
 
 def _smoothing(cooling_steps: int | None, gradient_flow: float | None) -> tuple[int, float]:

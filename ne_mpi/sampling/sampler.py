@@ -148,6 +148,8 @@ class Sampler:
             if name in found or name in notes or not _is_free(name):
                 raise SettingError("observables", f"the name {name} is taken. Rename the function.")
             found[name] = float(observable(arrays, self.settings))
+        for name in getattr(self.model, "PROVISIONAL", ()):
+            del found[name]
         return found | {f"configuration/{name}": a for name, a in arrays.items() if keep}
 
 

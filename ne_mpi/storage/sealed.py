@@ -22,7 +22,7 @@ from ne_mpi.storage.atomic import TEMPORARY as TEMPORARY
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.atomic import write_atomically as write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SAVED = "configuration"
 """The group of saved configurations. A reader that skips it never touches its bytes."""
 

@@ -47,9 +47,13 @@ def test_runs_with_different_biases_combine():
     assert error < min(ne_mpi.analyze(one)["Q2"].error for one in both)
 
 
-@pytest.mark.parametrize(("depth", "share"), [(2, "100.0%"), (20, "0.0%")])
-def test_a_bias_that_keeps_the_chain_on_one_side_is_pointed_out(depth, share):
-    assert f"With this bias, {share} of" in " ".join(ne_mpi.analyze(with_depth(depth)).warnings)
+@pytest.mark.parametrize(("depth", "side"), [(2, 1), (20, 0)])
+def test_a_bias_that_keeps_the_chain_on_one_side_is_pointed_out(depth, side):
+    """At a depth of 2, one field in 1100 is charged. So a run of 400 may well see one."""
+    warnings = " ".join(ne_mpi.analyze(with_depth(depth)).warnings)
+    share = np.mean(ne_mpi.load("run")["Q"] == 0)
+    assert share == pytest.approx(side, abs=0.01)
+    assert f"With this bias, {share:.1%} of" in warnings
 
 
 def test_few_heavy_charged_samples_are_pointed_out():

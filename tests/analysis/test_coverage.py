@@ -50,6 +50,19 @@ def test_synthetic_runs(regime):
         assert_covers(delta_F, synthetic.DELTA_F, "delta_F")
 
 
+@pytest.mark.parametrize("var_W", [0, 1.5])
+def test_a_weak_slow_mode_that_has_nothing_to_do_with_the_charge(var_W):
+    """It holds a twentieth of the variance of each field, and most of the variance of the mean."""
+    estimates = []
+    for seed in range(120):
+        data = synthetic.columns(seed, chains=1, length=12_000, var_W=var_W)
+        slow = synthetic.correlated(np.random.default_rng([seed, 1]), 60, data["Q"].shape)
+        data["energy"] += 0.0023 * slow
+        ensemble = Ensemble([synthetic.as_sample(data)])
+        estimates.append(ensemble.estimate(ensemble.obs("energy")))
+    assert_covers(estimates, 0.7, "energy")
+
+
 @pytest.mark.validation
 @pytest.mark.parametrize(
     ("regime", "is_slow", "has_low_ess"),

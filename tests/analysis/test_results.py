@@ -141,3 +141,18 @@ def test_the_export_does_not_hide_chains_that_are_frozen_apart():
     charge = pe.input.json.load_json_dict("out.json.gz", verbose=False)["Q"]
     charge.gamma_method()
     assert charge.dvalue > 0.1
+
+
+def test_a_charge_that_stays_zero_gives_an_upper_bound():
+    data = synthetic.columns(length=250) | {"Q": np.zeros((4, 250)), "W": np.zeros((4, 250))}
+    results = summarise([synthetic.as_sample(data, method="periodic")])
+    assert results["Q2"] == approx((0, 1e-3))
+    assert results.as_dict()["upper_bounds"] == approx({"Q2": 3e-3, "chi": 3e-5})
+    assert dict(results.rows())["⟨Q²⟩"].startswith("< 0.003 (95%")
+
+
+@pytest.mark.parametrize(("model", "label"), [("u1", "a²χ"), ("sun", "a⁴χ"), ("own:Model", "χ")])
+def test_chi_has_the_power_of_the_spacing_that_its_dimension_gives(model, label):
+    data = synthetic.columns(length=50)
+    data["Q_clover"] = data["Q"]
+    assert label in dict(summarise([synthetic.as_sample(data, model=model, L=(4,))]).rows())

@@ -19,7 +19,10 @@ from tests.helpers import (
 
 SU3 = {"model": "sun", "N": 3, "precision": "single", "n_therm": 100, "cooling_steps": 0}
 SMALL = SU3 | {"L": 4, "beta": 5.9, "L_d": 2, "n_relax": 2, "chains": 2, "hierarchy": []}
-PLAQUETTE, DELTA_F = {"plaquette": (0.58617, 0.00011)}, {"delta_F": (-65.152, 0.012)}
+# The references on 4⁴ and 6⁴ come from an independent C program that was written for this check.
+# The authors' program gives ΔF = -65.06(7).
+PLAQUETTE = {"plaquette": (0.58617, 0.00011)}
+DELTA_F = {"delta_F": (-65.152, 0.012)}
 LOCAL = {"schedule": "local", "n_step": 432}
 
 
@@ -55,6 +58,24 @@ def test_the_free_energy_of_one_link(length):
 )
 def test_every_method_gives_the_plaquette(changes, length):
     assert_results(run(**SMALL | changes, n_ev=length(400, 6000)), PLAQUETTE)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"method": "ptbc", "replicas": [1, 0.7, 0.4], "hierarchy": [{"margin": 1, "repeats": 1}]},
+        {"method": "ncmc", "n_step": 12},
+    ],
+    ids=["ptbc", "ncmc"],
+)
+def test_swaps_and_moves_are_taken_and_give_the_charge_of_the_plain_chain(changes, length):
+    point = SMALL | {"beta": 5.4, "L": [6, 6, 4, 4], "L_d": 1, "cooling_steps": 6, "n_relax": 1}
+    point["n_ev"] = length(800, 12_000)
+    plain = ne_mpi.analyze(run(**point, method="periodic", seed=2, output="plain"))
+    assert plain["Q2"].value > 10 * plain["Q2"].error
+    results = assert_results(run(**point | changes), {k: plain[k] for k in ("Q2", "plaquette")})
+    rates = results.details.get("swap_rate") or [results["acceptance"].value]
+    assert all(0.1 < rate < 0.9 for rate in rates)
 
 
 @pytest.mark.validation

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ne_mpi.analysis.identity import PHYSICS
@@ -39,7 +40,9 @@ _AT_EACH_POINT = (
     Scatter(
         "ESS_vs_inverse_L_d", "ESS against 1/L_d", q.INVERSE_L_D, q.ESS, ("n_step",), is_scan=True
     ),
-    Scatter("chi_vs_ESS", "a²χ against the ESS", q.ESS, q.CHI, ("L_d",), q.reference_chi),
+    Scatter(
+        "chi_vs_ESS", "The susceptibility against the ESS", q.ESS, q.CHI, ("L_d",), q.reference_chi
+    ),
     Scatter(
         "tau_vs_inverse_L_d",
         "τ_int against 1/L_d",
@@ -102,7 +105,7 @@ _OVER_ALL_POINTS = (
         q.VAR_W,
         q.ESS,
         PHYSICS,
-        q.curve(lambda x: 1 / (1 + x), r"$1/(1 + \mathrm{Var}(W))$"),
+        q.curve(lambda x: np.exp(-x), r"$\exp(-\mathrm{Var}(W))$, for Gaussian work"),
     ),
 )
 
@@ -128,7 +131,7 @@ def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
     drawn = [row for members in series for row in members]
     if len(set(map(spec.x.of, drawn))) < 2:
         return None
-    plot, axes = new_plot(spec.name, spec.caption + ".", spec.x.label, spec.y.label)
+    plot, axes = new_plot(spec.name, spec.caption + ".", spec.x.label, q.label_of(spec.y, drawn[0]))
     for number, members in enumerate(series):
         x, y = ([axis.of(row) for row in members] for axis in (spec.x, spec.y))
         name = label(members[0], drawn, keys)

@@ -18,6 +18,12 @@ class Axis(NamedTuple):
     log: bool = False
 
 
+def label_of(axis: Axis, row: Row) -> str:
+    """χ in lattice units carries a power of the spacing for each dimension."""
+    dimensions = describe(row.sample.settings.model).dimensions
+    return rf"$a^{dimensions}\chi$" if axis is CHI and dimensions else axis.label
+
+
 def _result(name: str, label: str, log: bool = False) -> Axis:
     return Axis(label, lambda row: row.results[name], log)
 
@@ -52,7 +58,7 @@ STEPS_PER_LINK = Axis(r"$n_\mathrm{step}$ per defect link", _steps_per_link, log
 D_KL = _result("D_KL", r"$\tilde{D}_\mathrm{KL}$")
 ESS = _result("ESS", "ESS")
 VAR_W = _result("var_W", r"$\mathrm{Var}(W)$")
-CHI = _result("chi", r"$a^2\chi$")
+CHI = _result("chi", r"$\chi$")
 TAU = _result("tau_int", r"$\tau_\mathrm{int}(\chi)$")
 MERIT = _result(
     "var_chi_cost", r"$\mathrm{Var}(\chi)_\mathrm{NE}\times$ updates per evolution", log=True

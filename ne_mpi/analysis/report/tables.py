@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ne_mpi.analysis.report import flows
 from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group
-from ne_mpi.analysis.results import LABELS
 
 _EVOLUTION = ("L_d", "n_step", "n_relax")
 
@@ -44,11 +43,12 @@ def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequen
     names = [name for name in names if any(name in row.results.estimates for row in rows)]
     lines = [
         [row.shown(key) if row.setting(key) else "–" for key in keys]
-        + [str(row.results.estimates.get(name, "–")) for name in names]
+        + [row.results.shown(name) if name in row.results.estimates else "–" for name in names]
         + [str(row.results.n_ev), str(len(row.results.warnings) or "–")]
         for row in rows
     ]
-    return Table(caption, [*keys, *(LABELS.get(n, n) for n in names), "n_ev", "warnings"], lines)
+    labels = map(rows[0].results.label, names)
+    return Table(caption, [*keys, *labels, "n_ev", "warnings"], lines)
 
 
 def _range(rows: Sequence[Row], key: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
     from ne_mpi.analysis.results import Results
     from ne_mpi.analysis.sample import Sample
 
-_AMBIGUOUS, _MOST_AMBIGUOUS = 0.3, 0.15  # With no peaks at all, 40% lie further from an integer.
+log = logging.getLogger(__name__)
+_AMBIGUOUS = 0.3  # A distance from the nearest integer.
+_MOST_AMBIGUOUS = 0.15  # With no peaks at all, 40% lie further from it.
+_USUAL_ALPHA = 1.25
 
 
 def fit_alpha(clover: np.ndarray) -> float:
@@ -29,9 +33,27 @@ def fit_alpha(clover: np.ndarray) -> float:
     return float(min(alphas, key=lambda alpha: counts @ (alpha * Q - np.rint(alpha * Q)) ** 2))
 
 
+def _rounded(clover: np.ndarray) -> np.ndarray:
+    return np.asarray(np.rint(fit_alpha(clover) * clover) + 0.0)  # Adding 0.0 turns -0.0 into 0.0.
+
+
 def _integer_charge(columns: Columns) -> Columns:
-    clover = columns["Q_clover"]
-    return {"Q": np.rint(fit_alpha(clover) * clover) + 0.0}
+    """Q = round(α Q_clover). Each amount of smoothing has its own α."""
+    found = {"Q": _rounded(columns["Q_clover"])}
+    if "Q_clover_cooling" in columns:
+        found["Q_cooling"] = np.column_stack([*map(_rounded, columns["Q_clover_cooling"].T)])
+    return found
+
+
+def _integer_charge_of_one(values: dict[str, float], run: Columns | None) -> dict[str, float]:
+    clover = values["Q_clover"]
+    alpha = fit_alpha(run["Q_clover"]) if run else 1.0
+    if not run and round(clover) != round(_USUAL_ALPHA * clover):
+        log.warning(
+            "Q is round(α Q_clover), and one field cannot tell α, so this takes α = 1. An "
+            f"ensemble may well give α = {_USUAL_ALPHA}, and so another Q."
+        )
+    return {"Q": round(alpha * clover) + 0.0, "alpha": alpha}
 
 
 def reference_level(N: int) -> float:
@@ -101,6 +123,7 @@ ANALYSIS = Analysis(
     labels={"t0sq_chi": "t0²χ", "Q2_t0": "⟨Q_clover²⟩ at t0", "alpha": "α of Q"},
     json_only=("polyakov_im", "Q_clover"),
     revise=_integer_charge,
+    revise_one=_integer_charge_of_one,
     derive=_scales,
     annotate=_annotate,
     plots=_plots,

@@ -8,8 +8,10 @@ from ne_mpi.config.settings import Settings
 from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
+from ne_mpi.models.known import Known
 from ne_mpi.models.lattice import Lattice
 from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
+from ne_mpi.models.sun.known import constant_field
 from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.observables import Observables, flow_times
 from ne_mpi.models.sun.patchwork import LanePatchwork
@@ -19,6 +21,9 @@ from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH
 
 
 class SUN:
+    PROVISIONAL = ("Q",)
+    """Q = round(α Q_clover) needs the α of the whole run. `measure` takes 1, for pilot runs."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._lattice = lattice = Lattice(settings, dimensions=4, steps=(1, -1))
@@ -89,7 +94,11 @@ class SUN:
         plaquette, loop = self._observables.plaquette(field), self._observables.polyakov(field)
         found = {"energy": 1 - plaquette, "plaquette": plaquette}
         found |= {"polyakov": loop.real, "polyakov_im": loop.imag, "polyakov_abs": abs(loop)}
-        return found | (self._flowed if self._settings.gradient_flow else self._cooled)(field)
+        found |= self._flowed(field) if self._settings.gradient_flow else self._cooled(field)
+        return found | {"Q": np.rint(found["Q_clover"])}
+
+    def known(self, rng: np.random.Generator) -> Known:
+        return constant_field(self._lattice.shape, self._settings.N, rng)
 
     def pack(self, field: np.ndarray) -> Arrays:
         return {"U": self._layout.to_array(field)}

@@ -53,7 +53,7 @@ class Observables:
     def clover(self, field: np.ndarray) -> dict[str, float]:
         with Pool() as pool:
             energy, charge = self._sum(pool, self._clover_sums, field)
-        return {"E_clover": energy / self._volume, "Q_clover": charge, "Q": np.rint(charge) + 0.0}
+        return {"E_clover": energy / self._volume, "Q_clover": charge}
 
     def flow(self, field: np.ndarray, times: np.ndarray, fixed_step: float = 0.0) -> Iterator[None]:
         """Flow in place, and pause at each of the times."""

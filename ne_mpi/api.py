@@ -183,11 +183,16 @@ def train(
     return launch(config, nodes, Path(output), workers, budget)
 
 
-def import_run(folder: PathLike, output: PathLike, *, N: int | None = None) -> int:
-    """Turn outputs of the authors' program into a run. Return the number of evolutions."""
+def import_run(
+    folder: PathLike, output: PathLike, *, N: int | None = None, method: str | None = None
+) -> int:
+    """Turn outputs of the authors' programs into a run. Return the number of evolutions.
+
+    `N` and `method` are needed only where the outputs do not show them.
+    """
     from ne_mpi.storage.authors.importer import import_folder
 
-    return import_folder(Path(folder), Path(output), N)
+    return import_folder(Path(folder), Path(output), N, method)
 
 
 def _paths(runs: Sequence[PathLike]) -> list[Path]:

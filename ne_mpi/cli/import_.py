@@ -14,7 +14,13 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, metavar="RUN", help="a new folder")
     add_N(parser)
+    parser.add_argument(
+        "--method",
+        choices=("jarzynski", "ptbc", "periodic", "beta"),
+        help="which of their programs ran, if the outputs do not show it",
+    )
 
 
 def execute(args: Namespace) -> None:
-    print(f"{args.output}: {api.import_run(args.folder, args.output, N=args.N)} evolutions")
+    count = api.import_run(args.folder, args.output, N=args.N, method=args.method)
+    print(f"{args.output}: {count} evolutions")

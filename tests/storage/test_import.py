@@ -14,9 +14,9 @@ from pytest import approx
 
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.reader import resolve
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.storage.authors import gauge_run, spin_run
+from ne_mpi.storage.authors.importer import settings_of
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.folder import read_run
 from tests.helpers import DATA, exported
@@ -126,8 +126,7 @@ class Spins:
         for name, lines in self.tables.items():
             Path(name).write_text("".join(lines))
         given = InputFile(Path("input"))
-        given.find_N = lambda: 3
-        settings = resolve(given.translate("jarzynski", None, "run"), "input").settings
+        settings = settings_of(given, 4, None)
         try:
             chains = self.reader.read_chains(given, settings)
         except ne_mpi.InputError as error:

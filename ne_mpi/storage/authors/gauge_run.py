@@ -1,80 +1,148 @@
-"""The tables of their four-dimensional program: measurements and work.
+"""The tables of their four-dimensional programs: measurements and work.
 
 The work counts evolutions, and the measurements count updates. Both go on from a saved
 configuration. Within one start, updates = offset + n_relax × evolution, and each restart raises the
 offset by its thermalisation.
 """
 
+import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.errors import InputError
-from ne_mpi.models import describe
+from ne_mpi.config.settings import Settings, Table
 from ne_mpi.records import Columns
+from ne_mpi.storage.authors import traces
+from ne_mpi.storage.authors.dialects import GAUGE
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.authors.pairing import as_one_start, chains_of, refuse
 from ne_mpi.storage.authors.tables import Rows, read_table
 
+log = logging.getLogger(__name__)
+_UNCOOLED = ("spatial", "temporal", "polyakov", "polyakov_im", "charge")
+"""The columns after the index. A charge and a plaquette follow for each `coolrepeat`."""
+_PLAQUETTES_PER_SITE = 6
 
-def read_chains(given: InputFile, settings: Settings) -> list[Columns]:
+
+def shape(given: InputFile) -> list[int]:
+    return [given.count("size", side) for side in given.words("size")]
+
+
+def read_measurements(given: InputFile, stride: int = 0) -> Rows:
+    width = len(_UNCOOLED) + 2 * given.number("coolrepeat")
+    return read_table(given.file("data_file"), width, (4, *shape(given)), stride)
+
+
+def read_work(given: InputFile) -> Rows:
+    return read_table(given.file("work_file"), 1, (given.real("beta"), 4, *shape(given)))
+
+
+def count_plaquettes(given: InputFile) -> int:
+    return _PLAQUETTES_PER_SITE * math.prod(shape(given))
+
+
+def mean_plaquette(given: InputFile) -> float:
+    spatial, temporal, *_ = read_measurements(given).whole().values.T
+    return float(np.mean(spatial + temporal) / 2)
+
+
+def read_chains(given: InputFile, settings: Settings, potential: Table = ()) -> list[Columns]:
     """One for each start of their program that shows."""
-    shape, coolings = describe(settings.model).shape(settings), given.number("coolrepeat")
-    data_file = given.file("data_file", "dati.dat")
-    tables = [read_table(data_file, 5 + 2 * coolings, (4, *shape), settings.n_relax)]
-    if settings.beta_prior and 0 < given.number("num_flow_dmeas") < settings.n_step:
-        raise InputError(
-            f"{given.path}: num_flow_dmeas makes the tables hold rows from within the evolutions. "
-            "Keep only the last row of each, and set num_flow_dmeas to num_flow_steps."
-        )
+    tables = [read_measurements(given, settings.n_relax)]
     if settings.has_work:
-        header = (settings.beta_prior or settings.beta, 4, *shape)
-        tables.append(read_table(given.file("work_file", "work.dat"), 1, header))
-    elif given.file("multicanonic_acc_file", "").is_file():
-        raise InputError(f"{given.path}: is of a multicanonical run, whose weights are not known.")
-    else:
-        given.require_plain_chain(tables[0])
+        tables.append(read_work(given))
+    if settings.method == "beta":
+        tables = _ends_of_evolutions(given, *tables)
 
     def pairing(tables: Sequence[Rows], slack: int) -> list[Rows]:
         data, *work = tables
-        return _with_work(data, work[0], given, settings, slack) if work else data.stretches()
+        return _with_work(data, work[0], given, slack) if work else data.stretches()
 
-    return [_columns(rows, settings, coolings) for rows in chains_of(tables, pairing)]
+    return [_columns(rows, given, settings, potential) for rows in chains_of(tables, pairing)]
 
 
-def _columns(rows: np.ndarray, settings: Settings, coolings: int) -> Columns:
-    spatial, temporal, real, imaginary = rows.T[:4]
-    plaquette, charge = (spatial + temporal) / 2, rows[:, 3 + 2 * coolings if coolings else 4]
-    columns = {"energy": 1 - plaquette, "plaquette": plaquette}
-    columns |= {"polyakov": real, "polyakov_im": imaginary, "Q_clover": charge}
-    columns |= {"polyakov_abs": np.hypot(real, imaginary), "Q": np.rint(charge) + 0.0}
+def _columns(rows: np.ndarray, given: InputFile, settings: Settings, potential: Table) -> Columns:
+    uncooled = dict(zip(_UNCOOLED, rows.T, strict=False))
+    plaquette = (uncooled["spatial"] + uncooled["temporal"]) / 2
+    charge = uncooled["charge"]
+    if coolings := given.number("coolrepeat"):
+        charge = rows[:, len(_UNCOOLED) + 2 * (coolings - 1)]
+    columns = {
+        "energy": 1 - plaquette,
+        "plaquette": plaquette,
+        "polyakov": uncooled["polyakov"],
+        "polyakov_im": uncooled["polyakov_im"],
+        "Q_clover": charge,
+        "polyakov_abs": np.hypot(uncooled["polyakov"], uncooled["polyakov_im"]),
+        "Q": np.rint(charge) + 0.0,  # The sum turns -0 into 0.
+    }
+    if potential:  # They write no weight. It is exp(+V) of the uncooled charge.
+        columns["W"] = -np.interp(uncooled["charge"], *np.transpose(potential))
     if settings.has_work:
         columns["W"] = rows[:, -1]
-    if settings.beta_prior:  # Their action has a constant β for each plaquette, and ours has none.
-        plaquettes = 6 * describe(settings.model).volume(settings)
-        columns["W"] = columns["W"] - (settings.beta - settings.beta_prior) * plaquettes
+    if settings.method == "beta":
+        # Their action has a constant β for each plaquette, and ours has none.
+        constant = (settings.beta - settings.beta_prior) * count_plaquettes(given)
+        columns["W"] = columns["W"] - constant
     return columns
 
 
-def _with_work(rows: Rows, work: Rows, given: InputFile, s: Settings, slack: int) -> list[Rows]:
+def _ends_of_evolutions(given: InputFile, data: Rows, work: Rows) -> list[Rows]:
+    """Leave out the rows that `num_flow_dmeas` has added on the way, at other values of β.
+
+    Each adds one line to both tables. The lines of a whole evolution are known by their indices:
+    that of the work stays, and that of the measurements goes through the steps.
+    """
+    n_step = given.number(GAUGE.steps)
+    every = given.number("num_flow_dmeas") or n_step
+    steps = np.append(np.arange(every, n_step, every), n_step)
+    is_thinned_already = len(work) > len(steps) and np.diff(work.index).all()
+    if len(steps) == 1 or is_thinned_already:
+        return [data, work]
+    size = min(len(data), len(work))
+    if max(len(data), len(work)) > size + 1:
+        longer = data if len(data) > size else work
+        cause = "the tables hold rows from within the evolutions, but not equally many"
+        refuse(longer, size, cause)
+    ends = []
+    row = 0
+    while row + len(steps) <= size:
+        lines = slice(row, row + len(steps))
+        if np.ptp(data.index[lines] - steps) == 0 and np.ptp(work.index[lines]) == 0:
+            row += len(steps)
+            ends.append(row - 1)
+        else:
+            row += 1
+    if not ends:
+        remedy = "Give the input file that the tables were made with"
+        refuse(data, 0, f"no evolution has all its {len(steps)} rows", remedy)
+    if unfinished := size - len(ends) * len(steps):
+        log.warning("%s: %d row(s) of unfinished evolutions are left out.", data.path, unfinished)
+    return [data[ends], work[ends]]
+
+
+def _with_work(rows: Rows, work: Rows, given: InputFile, slack: int) -> list[Rows]:
+    """Pair the tables line by line if their counts allow it, and else by index within one start."""
     for before, start in (*pairwise(rows.stretches()), *pairwise(work.stretches())):
         if len(before) == 1:  # Two jobs may have written the two tables in different orders.
             refuse(start, 0, "the index falls back after a single row")
-    fresh = s.n_therm + s.n_step
-    numbers, rest = np.divmod(rows.index - fresh, s.n_relax)
+    n_relax = given.number(GAUGE.between)
     size = min(len(rows), len(work))
-    offsets = rows.index[:size] - s.n_relax * work.index[:size]
-    fault = _first_misfit(offsets, work[:size], given, s, len(rows) == len(work))
+    offsets = rows.index[:size] - n_relax * work.index[:size]
+    fault = _first_misfit(offsets, work[:size], given, len(rows) == len(work))
     if fault is None and abs(len(rows) - len(work)) <= slack:
         joined = replace(work[:size], values=np.hstack([rows.values[:size], work.values[:size]]))
         return joined.stretches()
-    if given.number("start") != 2 and not rest.any():
+
+    numbers, rest = np.divmod(rows.index - _fresh_offset(given), n_relax)
+    if not given.starts_from_file and not rest.any():
         if one := as_one_start(rows, numbers, work):
             return [one]
-        if len(last := work.stretches()[-1]) < len(work) and len(rows) <= len(last) + 1:
+        last = work.stretches()[-1]
+        if len(last) < len(work) and len(rows) <= len(last) + 1:
             cause = "a fresh start overwrites the measurements, but appends to the work"
             refuse(last, 0, cause, "If that happened here, delete the rows before this one")
     if fault is None:
@@ -85,20 +153,34 @@ def _with_work(rows: Rows, work: Rows, given: InputFile, s: Settings, slack: int
     )
 
 
+def _fresh_offset(given: InputFile) -> int:
+    return given.number(GAUGE.thermalisation) + given.number(GAUGE.steps)
+
+
 def _first_misfit(
-    offsets: np.ndarray, work: Rows, given: InputFile, s: Settings, same_length: bool
+    offsets: np.ndarray, work: Rows, given: InputFile, same_length: bool
 ) -> int | None:
     """Where pairing the rows in their order gives an offset that no restart explains."""
-    rises, falls_back = np.diff(offsets), np.diff(work.index) <= 0
-    least = np.where(falls_back, s.n_therm, 0)
-    misfit = np.append(False, (rises < least) & (work.index[1:] != 1))
-    are_complete = all(w.index[-1] == len(w) and not len(w) % s.n_ev for w in work.stretches())
+    n_therm = given.number(GAUGE.thermalisation)
+    n_relax = given.number(GAUGE.between)
+    planned = max(1, given.number(GAUGE.evolutions))
+
+    # The offset never falls. Where the evolutions count back, a restart has thermalised again.
+    least_rise = np.where(np.diff(work.index) <= 0, n_therm, 0)
+    is_fresh_start = work.index[1:] == 1
+    misfit = np.append(False, (np.diff(offsets) < least_rise) & ~is_fresh_start)
+
+    are_complete = all(
+        start.index[-1] == len(start) and not len(start) % planned for start in work.stretches()
+    )
     if not (same_length and are_complete):
-        anchors = [s.n_therm + s.n_step]
-        if len(saved := given.saved_counts()) == 2:
-            anchors.append(saved[0] + s.n_step - s.n_relax * saved[1])
+        # Rows may be lost, so each offset must follow from a fresh start or the saved field.
+        anchors = [_fresh_offset(given)]
+        if len(saved := traces.saved_counts(given)) == 2:
+            updates, evolutions = saved
+            anchors.append(updates + given.number(GAUGE.steps) - n_relax * evolutions)
         apart = np.subtract.outer(offsets, anchors)
         # A thermalisation of n_relax updates looks like a missing row.
-        restarts = given.number("start") == 2 and s.n_therm not in (0, s.n_relax)
-        misfit |= (apart % s.n_therm if restarts else apart).all(axis=1)
+        restarts = given.starts_from_file and n_therm not in (0, n_relax)
+        misfit |= (apart % n_therm if restarts else apart).all(axis=1)
     return int(misfit.argmax()) if misfit.any() else None

@@ -3,100 +3,193 @@
 import logging
 import os
 import re
-from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ne_mpi.config.document import Node
-from ne_mpi.config.reader import resolve
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.settings import Settings, Table
 from ne_mpi.errors import InputError
 from ne_mpi.models import describe
-from ne_mpi.records import join_columns
+from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
-from ne_mpi.storage.authors import gauge_run, spin_run
-from ne_mpi.storage.authors.dialects import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import InputFile
+from ne_mpi.storage.authors import gauge_run, spin_run, traces, translation
+from ne_mpi.storage.authors.dialects import GAUGE
+from ne_mpi.storage.authors.input_file import InputFile, read_real
+from ne_mpi.storage.authors.methods import method_that_ran
+from ne_mpi.storage.authors.translation import EVOLUTIONS
+from ne_mpi.storage.authors.unsupported import refuse_other_theories
 from ne_mpi.storage.sealed import write_sealed
 
 log = logging.getLogger(__name__)
-_READERS = {SPINS.format: spin_run.read_chains, GAUGE.format: gauge_run.read_chains}
+_HEAD_BYTES = 65536
+_THEIR_EXAMPLE = "template_input.example"
+"""Each gauge program leaves this behind when it is called without arguments."""
 
 
-def import_folder(source: Path, output: Path, N: int | None) -> int:
+def import_folder(source: Path, output: Path, N: int | None, method: str | None = None) -> int:
     """`source` is the folder or its input file. Return the number of evolutions."""
-    with folder.readable(source):
+    with folder.readable(output):
         if os.path.lexists(output) and (not output.is_dir() or any(output.iterdir())):
             raise InputError(f"{output}: exists already. Choose a new folder.")
+    with folder.readable(source):
         given = InputFile(source if source.is_file() else _find_input(source))
-        settings = _settings(given, N, output)
-        chains = _READERS[given.dialect.format](given, settings)
+        if (beta := traces.beta_that_ran(given)) is not None:
+            given.prefer("beta", beta)
+        settings = settings_of(given, N, method)
+        potential = _potential(given, settings.method)
+        reader = gauge_run if given.dialect is GAUGE else spin_run
+        chains = reader.read_chains(given, settings, potential)
+        traces.compare_with_log(given)
     if not chains:
         raise InputError(f"{source}: holds no measurement that all tables have. Check the tables.")
-    for number, chain in enumerate(chains):
-        size = len(chain["Q"])
-        chain.setdefault("W", np.zeros(size))
-        chain |= {"chain": np.full(size, number), "index": np.arange(size)}
-        chain["volume"] = np.full(size, describe(settings.model).volume(settings))
-    columns = join_columns(chains)
-    settings = replace(settings, chains=len(chains), n_ev=len(columns["W"]))
-    job = {"job": "imported", "job_records": settings.n_ev, "job_seconds": 1.0, "imported": True}
-    write_sealed(output / segments.FOLDER / "imported-0-000000.h5", settings, columns, **job)
-    write_sealed(output / folder.HEADER, settings, {}, imported=True)
+    columns = _as_records(chains, describe(settings.model).volume(settings))
+    settings = replace(
+        settings,
+        chains=len(chains),
+        n_ev=len(columns["W"]),
+        output=str(output),
+        multicanonical=potential or "none",  # Set here, as we could not run SU(N) with a bias.
+    )
+    _write(output, settings, columns)
+    for note in given.surprises():
+        log.warning("%s", note)
     return settings.n_ev
 
 
-def _settings(given: InputFile, N: int | None, output: Path) -> Settings:
-    """One input file serves all their programs. A table of work shows which of them ran."""
-    work = given.file("work_file", "work.dat")
-    has_evolved = work.exists() or given.file("intwork_file", "intwork.dat").exists()
-    if has_evolved or not given.number(given.dialect.updates):
-        method = given.evolution_method()
-    else:
-        method = given.chain_method()
-    nodes = given.translate(method, N, "imported")
-    if method == given.evolution_method():
-        with suppress(InputError):  # Only for the record: the analysis does not need it.
-            nodes["protocol"] = given.protocol(None)
-    elif given.has_run_with_bias():
-        nodes["multicanonical"] = _potential(given, method)
-    settings = resolve(nodes, str(given.path)).settings
-    every = max(1, given.number("meas_cool_every", 1))
-    return replace(
-        settings, output=str(output), cooling_steps=settings.cooling_steps // every * every
-    )
-
-
-def _potential(given: InputFile, method: str) -> Node:
+def settings_of(given: InputFile, N: int | None, method: str | None) -> Settings:
+    """They describe a run that is over. So only what bears on its results can be refused."""
+    N = traces.find_N(given, N)
+    refuse_other_theories(given, N)  # First, since such a run's tables may differ as well.
+    method = method_that_ran(given, method)
+    keys = translation.common_keys(given, method, N)
+    keys["seed"] = translation.seed(given) if given.dialect.seed in given else 0
+    keys |= {"n_ev": 1, "output": "imported"}  # Until the tables are read.
+    if method in ("jarzynski", "ptbc"):
+        keys["L_d"] = _defect_side(given, method)
     if method == "ptbc":
+        keys |= _replica_keys(given)
+    if method in EVOLUTIONS and given.number(given.dialect.has_protocol):
+        keys |= _protocol_keys(given, method)
+    return translation.as_settings(given, keys)
+
+
+def _defect_side(given: InputFile, method: str) -> int:
+    """All measurements are of periodic fields, so the defect matters to ΔF alone."""
+    side = translation.nearest_cube(given)
+    sides = translation.defect_sides(given)
+    lattice = [given.count("size", word) for word in given.words("size")]
+    direction = given.number("defect_dir")
+    is_turned = lattice[direction : direction + 1] != lattice[:1]
+    if method == "jarzynski" and (set(sides) != {side} or is_turned):
+        given.note(
+            f"{given.place('defect_size')}: the defect of {'x'.join(map(str, sides))} links across "
+            f"direction {direction} is recorded as L_d = {side}. ΔF is that of their defect, so "
+            "do not combine it with that of another shape."
+        )
+    return side
+
+
+def _replica_keys(given: InputFile) -> dict[str, Any]:
+    """The couplings are only for the record, which holds none in an order that we do not run."""
+    couplings = translation.couplings_of_replicas(given)
+    c = [read_real(given.dialect.replicas, word) for word in couplings]
+    if len(c) == given.replicas and all(a > b >= 0 for a, b in pairwise(c)):
+        return {"replicas": c}
+    return {}
+
+
+def _protocol_keys(given: InputFile, method: str) -> dict[str, Any]:
+    """The analysis needs only the end of the protocol. The way there is for the record."""
+    path = given.file("protocol_file")
+    try:
+        keys = translation.protocol_keys(given, method, path)
+    except InputError:
+        end = "flow_beta_target" if method == "beta" else "c = 1"
+        given.note(
+            f"{path}: is missing, or is not the protocol of this run. The evolutions are taken to "
+            f"end at {end}."
+        )
+        return {}
+    protocol: Node = keys["protocol"]
+    fractions = [read_real("a step", step) for step in protocol.elements("the protocol")]
+    if fractions[-1] == 1 and not all(0 <= fraction <= 1 for fraction in fractions):
+        del keys["protocol"]
+    return keys
+
+
+def _potential(given: InputFile, method: str) -> Table:
+    """Empty unless the run was multicanonical."""
+    if method in EVOLUTIONS:
+        return ()
+    path = given.file("topo_potential_file")
+    if not traces.ran_with_bias(given):
+        if path.is_file() and not traces.program(given):
+            given.note(
+                f"{path}: is taken to be unused, since no log or table of acceptances shows a "
+                "multicanonical run. If this was one, put either beside the input file."
+            )
+        return ()
+    if given.replicas > 1:
         raise InputError(
             f"{given.path}: this multicanonical run has several replicas, whose swaps leave the "
             "charges behind, so its weights are unknown. Import a run with one replica."
         )
-    node = given.potential()
-    log.warning(
-        "This is a multicanonical run. Its W is -V(Q), with the V of %s.", given.potential_file()
-    )
-    return node
+    given.note(f"This is a multicanonical run. Its W is -V(Q), with the V of {path}.")
+    if traces.program(given) and "multicanoni" not in traces.program(given):
+        given.note(
+            f"{given.file('log_file')}: is of a run without a bias. If the tables are too, move "
+            f"{given.file('multicanonic_acc_file')} away and import again."
+        )
+    return translation.potential(given)
+
+
+def _as_records(chains: list[Columns], volume: int) -> Columns:
+    for number, chain in enumerate(chains):
+        size = len(chain["Q"])
+        chain.setdefault("W", np.zeros(size))
+        chain["chain"] = np.full(size, number)
+        chain["index"] = np.arange(size)
+        chain["volume"] = np.full(size, volume)
+    return join_columns(chains)
+
+
+def _write(output: Path, settings: Settings, columns: Columns) -> None:
+    records = output / segments.FOLDER
+    try:
+        records.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(
+            f"{output}: cannot be written: {error.strerror}. Choose another folder."
+        ) from None
+    job = {"job": "imported", "job_records": settings.n_ev, "job_seconds": 1.0, "imported": True}
+    write_sealed(records / "imported-0-000000.h5", settings, columns, **job)
+    write_sealed(output / folder.HEADER, settings, {}, imported=True)
 
 
 def _find_input(source: Path) -> Path:
     """By its content, since it may have any name."""
     if not source.is_dir():
         raise InputError(f"{source}: does not exist. Give the folder of a run.")
-
-    def looks_right(path: Path) -> bool:
-        if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-            return False
-        with open(path, "rb") as file:
-            head = file.read(65536).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-        keys = (b"size", b"beta")
-        return all(re.search(rb"(^|[\r\n])\s*%b[\s\xc2\xa0]+[+\d.]" % key, head) for key in keys)
-
-    found = [path for path in sorted(source.iterdir()) if looks_right(path)]
+    found = [path for path in sorted(source.iterdir()) if _looks_like_input(path)]
+    if len(found) > 1:
+        found = [path for path in found if path.name != _THEIR_EXAMPLE]
     if len(found) != 1:
         names = ", ".join(path.name for path in found) or "none"
         raise InputError(f"{source}: should hold one input file, but has {names}. Give its path.")
     return found[0]
+
+
+def _looks_like_input(path: Path) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(_HEAD_BYTES)
+    # Without its zeros and marks, UTF-16 reads like ASCII.
+    head = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    # Only keys and their numbers may come first on the line, which rules out prose and comments.
+    pattern = rb"(^|[\r\n])[ \t]*(\w+([ \t]+[-+\d.]+)+[ \t]+)*%b[\s\xc2\xa0]+[+\d.]"
+    return all(re.search(pattern % key, head) for key in (b"size", b"beta"))

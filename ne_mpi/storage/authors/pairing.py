@@ -15,6 +15,9 @@ from ne_mpi.errors import InputError
 from ne_mpi.storage.authors.tables import Rows
 
 log = logging.getLogger(__name__)
+_SHORT_START = 3
+_MOST_SHORT_STARTS = 2
+"""More starts of so few rows are no series of kills, but jobs that wrote at the same time."""
 
 Pairing = Callable[[Sequence[Rows], int], list[Rows]]
 """From the tables to the joined rows of each start. The number is the slack: by how many rows the
@@ -49,21 +52,25 @@ def chains_of(tables: Sequence[Rows], pairing: Pairing) -> list[np.ndarray]:
 
 
 def _attempt(tables: Sequence[Rows], pairing: Pairing, slack: int) -> list[np.ndarray]:
+    """Pair the tables with this slack, and keep each evolution the first time that it comes."""
     for table in tables:
-        if len(short := [rows for rows in table.stretches()[:-1] if len(rows) <= 3]) > 2:
+        short = [rows for rows in table.stretches()[:-1] if len(rows) <= _SHORT_START]
+        if len(short) > _MOST_SHORT_STARTS:
             cause = "the index keeps falling back, as if several jobs had written at once"
             refuse(short[1], 0, cause, "Give each job's rows tables of their own")
     # A restart with the same random numbers repeats rows, which must not count twice. The
     # measurement names an evolution, and so does its work, which is a table of one column.
-    names = [slice(tables[0].values.shape[1])] + [slice(-1, None)] * (
-        tables[-1].values.shape[1] == 1
-    )
+    measurement = slice(tables[0].values.shape[1])
+    work = slice(-1, None)
+    has_work = tables[-1].values.shape[1] == 1
+    names = [measurement, work] if has_work else [measurement]
     seen: dict[bytes, bytes] = {}
     chains = []
     for start in (start.whole() for start in pairing(tables, slack)):
         is_new = np.zeros(len(start), bool)
         for row, values in enumerate(start.values):
-            is_new[row], whole = values[names[0]].tobytes() not in seen, values.tobytes()
+            is_new[row] = values[measurement].tobytes() not in seen
+            whole = values.tobytes()
             if any(seen.setdefault(values[name].tobytes(), whole) != whole for name in names):
                 refuse(start, row, "this evolution is repeated in only some of the tables")
         chains.append(start.values[is_new])
@@ -93,12 +100,15 @@ def _say_what_is_left_out(tables: Sequence[Rows], kept: int) -> None:
 def without_false_starts(rows: Rows, may_begin: np.ndarray) -> Rows:
     """Drop the first row of a job that died there, if the next job began at the same index."""
     index = np.append(rows.index, [-1, -1])
-    return rows[~(may_begin & (index[:-2] == index[1:-1]) & (index[1:-1] < index[2:]))]
+    comes_again = index[:-2] == index[1:-1]
+    then_rises = index[1:-1] < index[2:]
+    return rows[~(may_begin & comes_again & then_rises)]
 
 
 def by_index(rows: Rows, other: Rows, slack: int) -> list[Rows]:
     """Join two tables that count alike, stretch by stretch."""
-    ours, theirs = rows.stretches(), other.stretches()
+    ours = rows.stretches()
+    theirs = other.stretches()
     if len(ours) == len(theirs) == 1:
         return [rows.extended(other)]
     if slack and len(ours[-1]) == 1 and len(ours) > len(theirs) and min(map(len, ours[:-1])) > 1:

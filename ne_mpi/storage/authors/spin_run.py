@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.settings import Settings, Table
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns
+from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.authors.pairing import (
     as_one_start,
@@ -26,31 +27,35 @@ from ne_mpi.storage.authors.tables import Rows, read_table
 
 log = logging.getLogger(__name__)
 _CHARGES = ("Q", "Q_z", "Q_plaq", "chi_prime", "chi_prime_z", "chi_prime_plaq")
-_NAMES = ("energy", "G0", "Gp", *_CHARGES, "W")
+_MEASURED = ("energy", "G0", "Gp")
+_NAMES = (*_MEASURED, *_CHARGES, "W")
 
 
-def read_chains(given: InputFile, settings: Settings) -> list[Columns]:
+def read_measurements(given: InputFile, stride: int = 0) -> Rows:
+    return read_table(given.file("data_file"), len(_MEASURED), _header(given), stride)
+
+
+def read_chains(given: InputFile, settings: Settings, potential: Table = ()) -> list[Columns]:
     """One for each start of their program."""
-    header = (settings.beta, settings.L[0], settings.L[-1])
     stride = 1 if settings.has_work else settings.n_relax
     tables = [
-        read_table(given.file("data_file", "dati.dat"), 3, header, stride),
-        _read_charges(given, settings, header, stride),
+        read_measurements(given, stride),
+        _read_charges(given, settings.cooling_steps, potential, stride),
     ]
     if settings.has_work:
-        tables.append(read_table(given.file("work_file", "work.dat"), 1, header))
-    else:
-        given.require_plain_chain(tables[0])
+        tables.append(read_table(given.file("work_file"), 1, _header(given)))
+
+    def may_begin(rows: Rows) -> np.ndarray:
+        """Evolutions restart only from the end of a job, but a chain from any backup."""
+        return np.asarray(_is_planned(rows.index - 1, given) | (not settings.has_work))
 
     def pairing(tables: Sequence[Rows], slack: int) -> list[Rows]:
         data, charges, *work = tables
-        if work and min(map(len, work[0].stretches())) == 1 < len(work[0]):
+        if work and len(work[0]) > 1 and min(map(len, work[0].stretches())) == 1:
             slack = 0  # A start of one evolution looks just like the row that a kill leaves.
         if slack:
-            data, charges = (
-                without_false_starts(rows, _is_planned(rows.index - 1, given) | (not work))
-                for rows in (data, charges)
-            )
+            data = without_false_starts(data, may_begin(data))
+            charges = without_false_starts(charges, may_begin(charges))
         measured = by_index(data, charges, slack)
         return list(_with_work(measured, work[0], given, slack)) if work else measured
 
@@ -64,45 +69,54 @@ def read_chains(given: InputFile, settings: Settings) -> list[Columns]:
     return chains
 
 
-def _read_charges(
-    given: InputFile, settings: Settings, header: Sequence[float], stride: int
-) -> Rows:
+def _header(given: InputFile) -> tuple[float, int, int]:
+    sides = [given.count("size", side) for side in given.words("size")]
+    return given.real("beta"), sides[0], sides[-1]
+
+
+def _read_charges(given: InputFile, cooling_steps: int, potential: Table, stride: int) -> Rows:
     """One row for each measurement: the charges after all cooling, and any multicanonical W."""
-    path = given.file("topo_file", "topo.dat")
-    rows = read_table(path, 7, header, 0 if settings.cooling_steps else stride)
+    width = 1 + len(_CHARGES)  # The cooling step comes first.
+    rows = read_table(
+        given.file("topo_file"), width, _header(given), 0 if cooling_steps else stride
+    )
     step = rows.values[:, 0]
-    if settings.cooling_steps not in step:
+    if cooling_steps not in step:
         raise InputError(
-            f"{rows.place(0)}: no row has the cooling step {settings.cooling_steps} of the input "
+            f"{rows.place(0)}: no row has the cooling step {cooling_steps} of the input "
             "file. Give the input file that the table was made with."
         )
     begins = np.append(True, (np.diff(rows.index) != 0) | (np.diff(step) <= 0))
 
     def at(cooling: int) -> np.ndarray:
-        values = np.full((begins.sum(), 6), np.nan)
+        values = np.full((begins.sum(), len(_CHARGES)), np.nan)
         values[(np.cumsum(begins) - 1)[step == cooling]] = rows.values[step == cooling, 1:]
         return values
 
-    values = at(settings.cooling_steps)
-    if settings.is_biased:  # They write no weight. It is exp(+V) of the uncooled Q.
-        V = np.interp(at(0)[:, 0], *np.transpose(settings.potential))
+    values = at(cooling_steps)
+    if potential:  # They write no weight. It is exp(+V) of the uncooled Q.
+        V = np.interp(at(0)[:, 0], *np.transpose(potential))
         values = np.column_stack([values, -V])
     return replace(rows[begins], values=values)
 
 
 def _is_planned(base: Any, given: InputFile) -> Any:
     """Whether complete jobs lead to this base from 0, or to the saved configuration from it."""
-    planned, saved = max(1, given.number("num_Jar_ev")), [*given.saved_counts(), 0][0]
+    planned = max(1, given.number("num_Jar_ev"))
+    saved = traces.saved_index(given)
     return (base >= 0) & ((base % planned == 0) | ((saved - base) % planned == 0))
 
 
 def _with_work(measured: list[Rows], work: Rows, given: InputFile, slack: int) -> Iterator[Rows]:
-    first, planned = measured[0], given.number("num_Jar_ev")
-    is_fresh = first.index[0] == 1 or (given.number("start") != 2 and first.index[-1] <= planned)
+    """Give each start of the work the measurements that it belongs to."""
+    first = measured[0]
+    planned = given.number("num_Jar_ev")
+    is_fresh = first.index[0] == 1 or (not given.starts_from_file and first.index[-1] <= planned)
     if len(measured) == 1 and is_fresh and (rows := as_one_start(first, first.index - 1, work)):
         yield rows
         return
-    starts, bases = work.stretches(), {0}
+    starts = work.stretches()
+    bases = {0}
     for start in starts[1:]:
         if start.index[0]:
             refuse(start, 0, "the index falls back, but not to 0 as at a restart")
@@ -119,7 +133,9 @@ def _starts_within(
 ) -> Iterator[Rows]:
     """Take from `starts` the work of one stretch, in which each start goes on from the last."""
     ends: list[int] = []
-    planned, count, spare = given.number("num_Jar_ev"), 0, 0
+    planned = given.number("num_Jar_ev")
+    count = 0  # The evolutions of the latest start.
+    spare = 0  # The rows that its kill may have left without a match.
     while len(rows) > spare:
         if not starts:
             refuse(rows, 0, "the work has no rows for the measurements from here on")
@@ -127,7 +143,8 @@ def _starts_within(
         base = int(rows.index[0] - work.index[0] - 1)
         is_known = base in bases or _is_planned(base, given)
         # A job that ends just short of the plan has lost rows, rather than had another plan.
-        goes_on = ends[-1:] == [base] and not 0 < planned - count <= max(2, planned // 10)
+        has_lost_rows = 0 < planned - count <= max(2, planned // 10)
+        goes_on = ends[-1:] == [base] and not has_lost_rows
         count = int(work.index[-1]) + 1
         is_alone = not ends and base >= 0 and rows.index[-1] == base + count
         is_complete = is_alone and (work.index[0], count) == (0, planned)
@@ -135,7 +152,8 @@ def _starts_within(
             refuse(rows, 0, f"nothing shows that this row has the work of {work.place(0)}")
         # Where nothing else vouches for the base, the end of the stretch must.
         spare = slack if is_known and not (ends and count >= planned) else 0
-        own, work = rows[rows.index <= base + count], replace(work, index=base + 1 + work.index)
+        own = rows[rows.index <= base + count]
+        work = replace(work, index=base + 1 + work.index)
         alone = work.index > rows.index[-1]
         if alone.sum() > spare or not (slack or np.array_equal(own.index, work.index)):
             refuse(work, int(alone.argmax()), f"this work does not end with {own.place(-1)}")

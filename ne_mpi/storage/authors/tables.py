@@ -16,6 +16,7 @@ from ne_mpi.errors import InputError
 
 log = logging.getLogger(__name__)
 _DECIMALS = 16
+"""A last number with so many decimals is whole, even if its line has no end."""
 _NUMBERS = re.compile(r"[-+\d.eE\s]+", re.ASCII)
 
 
@@ -54,14 +55,20 @@ class Rows:
 
 
 def read_table(path: Path, n_values: int, header: Sequence[float], stride: int = 1) -> Rows:
-    """Each row is an index, which rises by `stride`, and so many values."""
+    """Each row is an index, which rises by `stride`, and so many values.
+
+    With a stride of 0, the index of a row that a broken line has swallowed is not known.
+    """
     if not path.is_file():
         raise InputError(f"{path}: is missing. Put it beside the input file.")
     rows: list[list[float]] = []
     swallowed = 0
     for number, line in enumerate(_lines(path), 1):
-        words, place = line.partition("#")[0].split(), f"{path}:{number}"
-        if not words or (len(words) == len(header) != 1 + n_values and "." not in line):
+        words = line.partition("#")[0].split()
+        place = f"{path}:{number}"
+        # The gauge programs write the header of their measurements without a #.
+        is_bare_header = len(words) == len(header) != 1 + n_values and "." not in line
+        if not words or is_bare_header:
             _check_header(line, header, place)
         elif row := _row(line, words, n_values, place):
             if swallowed and stride:

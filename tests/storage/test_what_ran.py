@@ -219,3 +219,9 @@ def test_an_impossible_output_is_bad_input(output, cli):
 def test_a_method_that_does_not_exist_is_bad_input():
     with pytest.raises(ne_mpi.InputError, match="Choose jarzynski or"):
         ne_mpi.import_run(DATA / "authors/run", "run", method="ncmc")
+
+
+def test_an_absurd_number_of_columns_is_refused_before_any_is_read(cli):
+    their.write_input(EVOLUTIONS, coolrepeat=10**12)
+    their.write_evolutions(-65)
+    assert "input:9: coolrepeat" in cli(*IMPORT, status=2).err

@@ -24,6 +24,7 @@ from ne_mpi.storage.authors.tables import Rows, read_table
 log = logging.getLogger(__name__)
 _UNCOOLED = ("spatial", "temporal", "polyakov", "polyakov_im", "charge")
 """The columns after the index. A charge and a plaquette follow for each `coolrepeat`."""
+_MOST_COOLINGS = 10_000
 _PLAQUETTES_PER_SITE = 6
 
 
@@ -32,7 +33,10 @@ def shape(given: InputFile) -> list[int]:
 
 
 def read_measurements(given: InputFile, stride: int = 0) -> Rows:
-    width = len(_UNCOOLED) + 2 * given.number("coolrepeat")
+    coolings = given.number("coolrepeat")
+    if coolings > _MOST_COOLINGS:
+        given.word("coolrepeat").fail(f"coolrepeat is {coolings}. Choose 0 to {_MOST_COOLINGS}.")
+    width = len(_UNCOOLED) + 2 * coolings
     return read_table(given.file("data_file"), width, (4, *shape(given)), stride)
 
 

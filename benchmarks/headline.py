@@ -1,4 +1,4 @@
-"""Core time for an independent Q² in CP(N-1), against release 1.0 and against the paper.
+"""Core time for an independent Q² in CP(N-1), against the paper.
 
 A long run gives the cost in updates, which no machine changes. Short runs in turn give the time of
 an update, with the measurements. With --keep, a benchmark that was stopped goes on.
@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 import ne_mpi
-from benchmarks.release import first_release
 from benchmarks.runs import ratio, runs_folder, short_run_timer
 from benchmarks.timing import CONFIGS, interleaved, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
-RELEASE_UPDATES = {21: Estimate(182, 12), 41: Estimate(544, 108)}  # Of its shipped configs.
 _FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 
@@ -46,7 +44,7 @@ def found_by_tune(N: int, folder: Path) -> Path:
 
 
 def main(args: Namespace) -> None:
-    with runs_folder(args) as folder, first_release() as release:
+    with runs_folder(args) as folder:
         for N in (21, 41):
             name, found = f"tuned_n{N}", found_by_tune(N, folder)
             configs = {"through tune": found, "shipped": CONFIGS / f"{name}.yaml"}
@@ -55,21 +53,15 @@ def main(args: Namespace) -> None:
                 "shipped": long_run(configs["shipped"], folder / name),
             }
             timers = {key: short_run_timer(config) for key, config in configs.items()}
-            timers["release"] = short_run_timer(
-                release.folder / f"configs/{name}.yaml", release.folder
-            )
             if peer := next((peer for peer in args.peers if peer.N == N == 21), None):
                 timers["peer"] = peer.update_timer()
             t = interleaved(timers, max(3, args.rounds // 3))
-            print(
-                f"  release 1.0: {RELEASE_UPDATES[N].scaled(np.median(t['release']))} core seconds"
-            )
-            rivals = {"release": RELEASE_UPDATES[N], "peer": Estimate(PAPER_UPDATES, 0)}
             for key, cost in costs.items():
                 print(f"  {key}: {cost.scaled(np.median(t[key]))} core seconds")
-                for rival in sorted(rivals.keys() & t.keys()):
-                    gain = ratio(rivals[rival], cost).scaled(np.median(t[rival] / t[key]))
-                    print(f"    {gain} times sooner than the {rival}")
+                if "peer" in t:
+                    fewer = ratio(Estimate(PAPER_UPDATES, 0), cost)
+                    gain = fewer.scaled(np.median(t["peer"] / t[key]))
+                    print(f"    {gain} times sooner than the peer")
             if N == 21:
                 both = ne_mpi.analyze(folder / name, folder / found.stem)
                 print(f"  both together: ⟨Q²⟩ = {both['Q2']}, ξ = {both['xi']}")

@@ -11,7 +11,6 @@ import numba
 import numpy as np
 
 from benchmarks.baseline import oracle_update_timer
-from benchmarks.release import first_release
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
 from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import load, store
@@ -57,18 +56,6 @@ def move_timer() -> Timer:
     return timer(lambda: moves.move(walker, rng), visits / _VISITS_PER_UPDATE)
 
 
-def _compare_with_release(rounds: int) -> None:
-    local = {"schedule": "local", "L_d": 4, "n_defects": 9, "precision": "single"}
-    with first_release() as release:
-        timers = {"double": update_timer(), "old double": release.update_timer()}
-        timers |= {"moves": move_timer(), "old single": release.update_timer(precision="single")}
-        timers["old regions"] = release.update_timer(margin=6, **local)
-        t = interleaved(timers, rounds)
-    show("a double update, times faster than release 1.0", t["old double"] / t["double"])
-    show("a visit in moves, than its whole single update", t["old single"] / t["moves"])
-    show("a visit in moves, than its regions of margin 6", t["old regions"] / t["moves"])
-
-
 def _start_timer(cache: str) -> Timer:
     command = [sys.executable, "-m", "ne_mpi", str(CONFIGS / "demo.yaml"), "--dry-run"]
     env = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -88,7 +75,6 @@ def main(args: Namespace) -> None:
         t = interleaved({"oracle": oracle_update_timer(*fields), "ours": update_timer()}, 3)
         show("times faster than the NumPy oracle", t["oracle"] / t["ours"])
 
-    _compare_with_release(args.rounds)
     local = {"schedule": "local", "L_d": 4, "n_defects": 9}
     others = {f"margin {m} around 9 defects of 4": update_timer(m, **local) for m in (0, 2, 6)}
     others["margin 0 around 1 defect of 24"] = update_timer(0, schedule="local")
@@ -96,10 +82,12 @@ def main(args: Namespace) -> None:
     count = 10 * _VISITS_PER_UPDATE * 21 * _MULTIPLY_ADDS_PER_COMPONENT
     timers = {"double": update_timer(), "single": update_timer(precision="single")}
     timers["limit"] = multiply_add_timer(count, float, 10)
+    timers["moves"] = move_timer()
     t = interleaved(timers | others, args.rounds)
     show("an update in double precision", 1e3 * t["double"], " ms")
     show("gain of single precision", t["double"] / t["single"])
     show("time over the multiply-add limit", t["double"] / t["limit"])
+    show("cost per site in local moves, over a whole single update", t["moves"] / t["single"])
     for name in others:
         show(f"cost per site, {name}", t[name] / t["double"])
     with tempfile.TemporaryDirectory() as cache:

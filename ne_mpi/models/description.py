@@ -67,7 +67,21 @@ class Description:
     """Raises a SettingError for what is beyond this model."""
     reals_per_site: Callable[[Settings], int] = lambda settings: 2 * settings.N + 24
     """In a field. For a user's model this is a guess."""
+    stored_reals_per_site: Callable[[Settings], int] | None = None
+    """In a packed field, if they are fewer."""
     table_bytes_per_site: int = 400
+    measuring_bytes: Callable[[Settings], int] = lambda settings: 0
+    """What a measurement takes beside the field itself."""
+    region_sites: Callable[[Settings, int], int] | None = None
+    """What `Model.sites` gives for the margin of a region, by geometry alone."""
+    patches: Callable[[Settings], tuple[int, Callable[[int], int]]] | None = None
+    """Likewise the `count` and the `sites` of its own `Patchwork`, if it has one."""
+    timing_sites: Callable[[Settings], int] = lambda settings: 2**14
+    """The volume at which `--dry-run` times it: beyond the cache, yet swept in a moment."""
+    sweep_power: float = 1.0
+    """The time of a sweep of the whole lattice grows as this power of the volume."""
+    regions_see_all: bool = False
+    """Whether turning to a region takes work on the whole lattice."""
     visit_cost: int = 1
     """Roughly how many heat baths a site visit is worth. It keeps the blocks of work short."""
     formats: tuple[str, ...] = ()
@@ -91,3 +105,7 @@ class Description:
     def field_bytes(self, settings: Settings) -> int:
         real = 4 if settings.precision == "single" else 8
         return self.volume(settings) * self.reals_per_site(settings) * real
+
+    def stored_bytes(self, settings: Settings) -> int:
+        stored = self.stored_reals_per_site or self.reals_per_site
+        return self.field_bytes(settings) * stored(settings) // self.reals_per_site(settings)

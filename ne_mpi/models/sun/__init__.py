@@ -1,8 +1,13 @@
 """Four-dimensional SU(N) with the Wilson action. Start reading at action.py."""
 
+from collections.abc import Callable
+from functools import partial
+
 from ne_mpi.config.settings import Layer, Level, Settings
 from ne_mpi.errors import SettingError
+from ne_mpi.models.census import Defects, patches_of
 from ne_mpi.models.description import Description, Search
+from ne_mpi.models.patches import full_vectors
 
 LARGEST_N = 16
 _LEVELS = (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 216, 4))
@@ -21,7 +26,30 @@ def _check(settings: Settings) -> None:
         raise SettingError("theta", "the model sun has no imaginary theta. Remove this line.")
 
 
-DESCRIPTION = Description(
+def _region_sites(settings: Settings, margin: int) -> int:
+    """Four links count as a site. Those along μ that touch a box begin in one a site longer."""
+    defects = Defects.of(settings, 4)
+    if margin == 0:
+        links = defects.number * defects.length**3
+    else:
+        box = defects.box(margin - 1)
+        links = sum(defects.covered((*box[:mu], box[mu] + 1, *box[mu + 1 :])) for mu in range(4))
+    return -(-links // 4)
+
+
+def _patches(settings: Settings) -> tuple[int, Callable[[int], int]]:
+    patches = patches_of(settings, 4, max(1, *settings.margins) - 1, rim=1)
+    return full_vectors(patches.count), partial(_region_sites, patches.settings)
+
+
+def _measuring_bytes(settings: Settings) -> int:
+    """The flow keeps the upper triangle of a generator for each link."""
+    if not settings.gradient_flow:
+        return 0
+    return DESCRIPTION.field_bytes(settings) * (settings.N + 1) // (2 * settings.N)
+
+
+DESCRIPTION: Description = Description(
     implementation="ne_mpi.models.sun.model:SUN",
     dimensions=4,
     keys=("N", "cooling_steps", "gradient_flow"),
@@ -31,6 +59,10 @@ DESCRIPTION = Description(
     check=_check,
     reals_per_site=lambda settings: 8 * settings.N**2,
     table_bytes_per_site=80,
+    measuring_bytes=_measuring_bytes,
+    region_sites=_region_sites,
+    patches=_patches,
+    timing_sites=lambda settings: 16**4 * 27 // max(settings.N, 3) ** 3,
     analysis="ne_mpi.models.sun.analysis",
     formats=("ildg", "nersc", "openqcd", "milc", "authors_gauge"),
     layer_kinds=1,

@@ -38,7 +38,8 @@ class Place(NamedTuple):
 def start_mpi(deadline: Deadline) -> Any:
     """Return mpi4py's module `MPI`, ready for use."""
     size = launched_size()
-    tasks, refusal = (f"{size} tasks", InputError) if size else ("several tasks", OwnLaunchError)
+    tasks = f"{size} tasks" if size else "several tasks"
+    refusal = InputError if size else OwnLaunchError
     try:
         import mpi4py
 
@@ -64,7 +65,24 @@ def start_mpi(deadline: Deadline) -> Any:
     _unlink_shared_memory()
     if MPI.COMM_WORLD.Get_size() < (size or launched_rank() + 1):
         raise mismatch
+    _require_threads(MPI)
     return MPI
+
+
+def _require_threads(mpi: Any) -> None:
+    """MPI may grant less than it was asked for, and a caller who started it may have asked less.
+
+    Signs of life come from a second thread. Without it, a rank would count as lost during any
+    long call, so there is no safe way to go on.
+    """
+    granted = mpi.Query_thread()
+    if granted < mpi.THREAD_SERIALIZED:
+        name = "SINGLE" if granted == mpi.THREAD_SINGLE else "FUNNELED"
+        raise InputError(
+            f"MPI grants only MPI_THREAD_{name}, but two threads of each rank take turns to call "
+            "it. If your program starts MPI, ask for MPI_THREAD_SERIALIZED or more (with mpi4py: "
+            "`mpi4py.rc.thread_level = 'serialized'`). Otherwise load an MPI built with threads."
+        )
 
 
 def _wait_for_all_tasks_to_start_mpi(mpi: Any, deadline: Deadline) -> None:
@@ -90,6 +108,7 @@ def _unlink_shared_memory() -> None:
 
 
 def meet(comm: Any) -> Place:
+    """Rank 0 learns where every rank is, and tells each only what it needs."""
     everyone = comm.gather((Process.local(), core_numbers()))
     return comm.scatter(_places(*zip(*everyone, strict=True)) if everyone else None)
 
@@ -99,7 +118,8 @@ def _places(processes: tuple[Process, ...], bindings: tuple[frozenset[int], ...]
     sharing = Counter(zip(hosts, bindings, strict=True))
     cores = min(len(binding) / ranks for (_, binding), ranks in sharing.items())
     crowd = max(Counter(hosts).values())
-    one_on_each = list({host: rank for rank, host in enumerate(hosts) if host != hosts[0]}.values())
+    last_rank_of = {host: rank for rank, host in enumerate(hosts) if host != hosts[0]}
+    one_on_each = list(last_rank_of.values())
     witnesses: dict[str, list[int]] = {hosts[0]: []}  # There one can see how rank 0 fares.
     for k, rank in enumerate(one_on_each):  # Far apart, since neighbours may fail together.
         chosen = {one_on_each[(k + n * len(one_on_each) // 3) % len(one_on_each)] for n in (1, 2)}

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.parallel.backstop import Backstop
 from ne_mpi.parallel.calls import GoHome, Team, describe
@@ -20,7 +18,7 @@ from ne_mpi.parallel.mpi import MpiTransport
 from ne_mpi.parallel.stopping import WORK_LEFT, Deadline, catching_signals
 from ne_mpi.parallel.watch import patience
 from ne_mpi.terminal import forgiving_output
-from ne_mpi.threads import MAX_SWEEP_THREADS, set_sweep_threads, sweep_threads, wanted_threads
+from ne_mpi.threads import MAX_SWEEP_THREADS, limited_threads, set_sweep_threads, sweep_threads
 
 T = TypeVar("T")
 MAX_WORKERS = 1024
@@ -45,7 +43,7 @@ def with_team(
         stack.callback(set_sweep_threads, sweep_threads())
         set_sweep_threads(threads)
         stack.enter_context(forgiving_output())
-        stack.enter_context(threadpool_limits(wanted_threads()))
+        stack.enter_context(limited_threads())
         backstop = Backstop(deadline)
         if uses_mpi or owns_process:
             backstop.start()
@@ -59,7 +57,8 @@ def with_team(
             return lead(team)
         team = _survivors or Team(MpiTransport(deadline), backstop)
         assert isinstance(team.transport, MpiTransport)
-        team.backstop, backstop.mpi = backstop, team.transport
+        team.backstop = backstop
+        backstop.mpi = team.transport
         if owns_process and team.transport.rank != 0:
             # When rank 0 exits with status 75, `srun -K` sends this, and would report it instead.
             stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
@@ -92,6 +91,7 @@ def _local_size(workers: int | None, threads: int) -> int:
 
 
 def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) -> T | None:
+    """Bad input lets all ranks part in order. After any other error only an abort is safe."""
     team.start()
     if transport.rank != 0:
         _part(team, transport, team.follow(), status=0)
@@ -101,6 +101,8 @@ def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) ->
     except InputError:
         _dismiss(team, transport, status=2)
         raise
+    except KeyboardInterrupt:  # The others may be deep in a task, and would not hear a dismissal.
+        transport.abort("ne-mpi: stopped by a signal. Run the same command again.", WORK_LEFT)
     except BaseException as error:
         transport.abort(f"ne-mpi: {error if isinstance(error, RunError) else describe(0, error)}")
     _dismiss(team, transport, status=WORK_LEFT if result is False else 0)
@@ -114,6 +116,7 @@ def _dismiss(team: Team, transport: MpiTransport, status: int) -> None:
 
 
 def _part(team: Team, transport: MpiTransport, order: GoHome, status: int) -> None:
+    """Leave MPI together if all ranks are there. Otherwise keep the team for a later call."""
     global _survivors
     parcels = team.post.parcels
     if order.all_are_there:

@@ -1,9 +1,13 @@
 """The threads and the memory of each rank."""
 
+import os
+import sys
+
 import pytest
+from threadpoolctl import ThreadpoolController
 
 import ne_mpi
-from ne_mpi.threads import sweep_threads
+from ne_mpi.threads import limit_threads_at_import, limited_threads, sweep_threads
 from tests.faults import Large
 from tests.helpers import SMALL, command, mpirun, write_config
 
@@ -44,3 +48,37 @@ def test_a_rank_holds_at_most_four_large_fields(n_step, launcher):
     config = write_config(**changes, n_step=n_step, save=["configurations"])
     command(config, "--workers", 3, launcher=launcher)
     assert 2.5 < ne_mpi.load("run")["peak"].max() / Large.BYTES < 4
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads"),
+    [
+        ({}, 1),
+        ({"MKL_NUM_THREADS": "1"}, 1),
+        ({"OMP_NUM_THREADS": ""}, 1),
+        ({"OPENBLAS_NUM_THREADS": "0", "OMP_NUM_THREADS": "all"}, 1),
+        ({"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "1"}, 2),
+        ({"OPENBLAS_NUM_THREADS": "", "OMP_NUM_THREADS": "2,1"}, 2),
+    ],
+)
+def test_blas_has_one_thread_unless_it_was_told_otherwise(variables, threads, monkeypatch):
+    if not (blas := ThreadpoolController().select(internal_api="openblas")):
+        pytest.skip("NumPy has another BLAS")
+    environment = dict(variables)
+    monkeypatch.setattr(os, "environ", environment)
+    with blas.limit(limits=2), limited_threads():
+        assert {library["num_threads"] for library in blas.info()} == {threads}
+    assert environment == variables
+    limit_threads_at_import()
+    assert int(environment["OPENBLAS_NUM_THREADS"] or 2) == threads
+
+
+@pytest.mark.parametrize(("level", "status"), [("funneled", 2), ("serialized", 0)])
+def test_the_thread_level_of_a_caller_who_started_mpi(level, status):
+    script = (
+        f"import mpi4py; mpi4py.rc.thread_level = '{level}'; from mpi4py import MPI\n"
+        "from ne_mpi.cli import main; raise SystemExit(main())"
+    )
+    program = (sys.executable, "-c", script)
+    said = command(write_config(), program=program, launcher=mpirun(2), status=status).stderr
+    assert ("ask for MPI_THREAD_SERIALIZED" in said) == bool(status)

@@ -43,7 +43,8 @@ class Pool:
             return [function(item) for item in items]
 
         def timed(item: Any) -> tuple[T, float]:
-            _own.is_in_pool, began = True, time.thread_time()
+            _own.is_in_pool = True
+            began = time.thread_time()
             try:
                 return function(item), time.thread_time() - began
             finally:

@@ -41,6 +41,8 @@ def end_process(message: str, status: int, first: Callable[[], None] | None = No
 
 
 class Backstop:
+    """A thread that watches the main one, which cannot notice that it hangs itself."""
+
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline
         self.mpi: Mpi | None = None
@@ -53,14 +55,18 @@ class Backstop:
         self._over.set()
 
     def _watch(self) -> None:
+        """Rank 0 has the shortest limit, so that its message is the one that the user sees."""
         rank = launched_rank()
         limit = _LONGEST_WAIT * patience() * (1.1 if rank else 1)
         since_signal = since_deadline = in_call = 0.0
         call = None
         for elapsed in ticks(self._over):
-            since_signal += elapsed * signalled()
-            since_deadline += elapsed * (time.time() > self.deadline.stop)
-            before, call = call, self.mpi and self.mpi.call
+            if signalled():
+                since_signal += elapsed
+            if time.time() > self.deadline.stop:
+                since_deadline += elapsed
+            before = call
+            call = self.mpi.call if self.mpi else None
             in_call = in_call + elapsed if call and call is before else 0.0
             is_late = since_deadline > limit and time.time() > self.deadline.limit
             if is_late or since_signal > limit:

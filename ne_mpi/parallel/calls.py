@@ -29,9 +29,13 @@ class GoHome(NamedTuple):
 
 
 class Team:
+    """One rank's view of the job: its transport, its letters, and its watch on the others."""
+
     def __init__(self, transport: LocalTransport | MpiTransport, backstop: Backstop) -> None:
-        self.transport, self.backstop = transport, backstop
-        self.size, self.ranks_on_node = transport.size, transport.ranks_on_node
+        self.transport = transport
+        self.backstop = backstop
+        self.size = transport.size
+        self.ranks_on_node = transport.ranks_on_node
         self.watch = Watch(transport, getattr(transport, "abort", None))
         self.post = Post(transport, self.watch)
 
@@ -50,6 +54,7 @@ class Team:
         self.tell_others(Call(function, args))
 
     def tell_others(self, message: Call | GoHome) -> None:
+        """This begins a new round, so that late letters of the last one do no harm."""
         self.start()
         self.post.round += 1
         for rank in range(1, self.size):
@@ -74,6 +79,7 @@ class Team:
         return results
 
     def follow(self) -> GoHome:
+        """Do what rank 0 calls for until it dismisses us. A failure is reported to it first."""
         try:
             while not isinstance(message := self.post.wait().message, GoHome):
                 if isinstance(message, Call):

@@ -18,7 +18,10 @@ class Coordinator:
     def __init__(
         self, size: int, todo: dict[int, m.Todo], send: m.Send, gather: Callable[[Columns], None]
     ) -> None:
-        self._size, self._todo, self._send, self._gather = size, todo, send, gather
+        self._size = size
+        self._todo = todo
+        self._send = send
+        self._gather = gather
         self.remaining = sum(map(len, todo.values()))
         self.is_halting = False
         self._living = set(range(size))

@@ -47,6 +47,7 @@ def launched_size() -> int | None:
 
 
 def in_step_of_srun() -> bool:
+    """A batch script is a step too, but one with a special number."""
     if "SLURM_STEP_ID" not in os.environ:
         return "SLURM_STEP_NUM_TASKS" in os.environ or bool(_first_of("SLURM_PROCID"))
     step = _first_of("SLURM_STEP_ID")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 _LAPTOP_RANKS = 8
 _HEADROOM = 1.25  # Spare speed of a master, which absorbs the jitter of its workers.
@@ -32,6 +33,7 @@ class Costs:
         return math.ceil(chains / ranks) * self.thermalisation + production
 
 
+@cache  # The points of a campaign often ask the same.
 def choose_chains(costs: Costs, n_ev: int, ranks: int) -> int:
     """What `chains: auto` means.
 

@@ -19,6 +19,7 @@ from typing import Any, TypeAlias
 
 from ne_mpi.errors import RunError
 from ne_mpi.parallel.launcher import core_numbers
+from ne_mpi.parallel.stopping import forget_parent, pass_signals_to, stop_passing_signals
 from ne_mpi.parallel.transport import IsDone
 from ne_mpi.processes import Process
 
@@ -31,8 +32,11 @@ class LocalTransport:
     """Rank 0 forks the others, so they inherit its kernels and need no `__main__` guard."""
 
     def __init__(self, size: int) -> None:
-        self.rank, self.size, self.wake = 0, size, threading.Event()
-        self.ranks_on_node, self.cores_per_rank = size, len(core_numbers()) / size
+        self.rank = 0
+        self.size = size
+        self.wake = threading.Event()
+        self.ranks_on_node = size
+        self.cores_per_rank = len(core_numbers()) / size
         self.watched: dict[int, Process] = {}
         self.witnesses: list[int] = []
         self._children: dict[int, Any] = {}
@@ -44,6 +48,7 @@ class LocalTransport:
         self._checked_at = 0.0
 
     def start(self, follow: Callable[["LocalTransport"], None]) -> None:
+        """Fork the other ranks. Each calls `follow` with its own copy of this transport."""
         if self._doors or self.size == 1:
             return
         context = multiprocessing.get_context("fork")
@@ -55,7 +60,9 @@ class LocalTransport:
             for rank in range(1, self.size):
                 child = context.Process(target=self._become, args=(rank, os.getpid(), follow))
                 child.start()
-                self._children[rank], self.watched[rank] = child, Process.local(child.pid)
+                self._children[rank] = child
+                self.watched[rank] = Process.local(child.pid)
+                pass_signals_to(self.watched[rank].pid)
         except OSError as error:
             raise self._too_many(error) from None
         self._in_background(self._answer_door)
@@ -76,6 +83,7 @@ class LocalTransport:
             self._checked_at = time.monotonic()
             for rank, child in self._children.items():
                 if child.exitcode is not None:
+                    stop_passing_signals(child.pid)
                     raise RunError(
                         f"rank {rank} died with status {child.exitcode}, perhaps for lack of "
                         "memory. Run the same command again to resume."
@@ -90,6 +98,7 @@ class LocalTransport:
 
     def give_up(self, rank: int) -> None:
         if child := self._children.pop(rank, None):
+            stop_passing_signals(child.pid)
             child.kill()
             child.join(1)
 
@@ -120,6 +129,7 @@ class LocalTransport:
         threading.Thread(target=run, daemon=True).start()
 
     def _answer_door(self) -> None:
+        """Accept the streams that other ranks open to this one, each on a thread of its own."""
         inside, outside = self._doors[self.rank]
         with inside, outside:
             while (knock := socket.recv_fds(inside, 16, 1))[0] != b"end":
@@ -136,6 +146,8 @@ class LocalTransport:
                 pass
 
     def _read(self, source: int, stream: socket.socket) -> None:
+        """Take in envelopes at once, but wait with their buffers until there is room for them."""
+
         def fill(buffer: Any) -> Any:
             view = memoryview(buffer)
             while view:
@@ -154,6 +166,7 @@ class LocalTransport:
                     return
 
     def _carry_out(self, orders: _Orders, move: Callable[[Any], object]) -> bool:
+        """Move the buffers of the next order. Return False if there will be no more."""
         if order := orders.get():
             buffers, done = order
             while buffers:
@@ -163,12 +176,17 @@ class LocalTransport:
         return order is not None
 
     def _become(self, rank: int, parent: int, follow: Callable[["LocalTransport"], None]) -> None:
+        """The life of a forked rank. It must not outlive a rank 0 that was killed."""
+
         def die_with_parent() -> None:
             while os.getppid() == parent:
                 time.sleep(_CHECK_EVERY)
             os._exit(1)
 
-        self.rank, self._children, self.watched = rank, {}, {}
+        forget_parent()
+        self.rank = rank
+        self._children = {}
+        self.watched = {}
         self._in_background(die_with_parent)
         self._in_background(self._answer_door)
         follow(self)

@@ -20,6 +20,7 @@ from ne_mpi.parallel.work import Work
 _CHORES_EVERY = 0.05
 _LETTERS_IN_A_ROW = 100
 _TO_END_A_TASK = 2 / 3  # Of the patience. SLURM usually kills 30 s after SIGTERM.
+_TO_END_AN_EVOLUTION = 1 / 15  # No checkpoint waits for it, and its measurement may take hours.
 log = logging.getLogger(__name__)
 
 
@@ -32,7 +33,9 @@ def drive(
     """Take part in a run until it is over. Rank 0 brings the coordinator and its chores."""
     member = Member(post.rank, post.size, work, post.send, time.monotonic)
     boss = coordinator or member
-    chores_at, leave_at, asked_to_stop = 0.0, math.inf, False
+    chores_at = 0.0
+    leave_at = math.inf
+    asked_to_stop = False
     with closing(_Computer(post.wake)) as computer:
         while not boss.is_over:
             if signalled() and not asked_to_stop:
@@ -46,18 +49,20 @@ def drive(
                 chores_at = time.monotonic()
             computer.finish_if_done()
             if member.is_halting and computer.task:
-                leave_at = min(leave_at, time.monotonic() + _TO_END_A_TASK * patience())
+                share = _TO_END_A_TASK if computer.task.uses_chain else _TO_END_AN_EVOLUTION
+                leave_at = min(leave_at, time.monotonic() + share * patience())
                 if time.monotonic() > leave_at:
                     log.warning("rank %d stops in the middle of a long call.", post.rank)
+                    member.leave_task(computer.task)
                     computer.task = None
-                    member.leave_task()
             # Only rank 0 gets bulky letters that it has not asked for. It takes them between tasks.
             is_full = coordinator and (computer.task or post.parcels.is_sending_bulk())
             for _ in range(_LETTERS_IN_A_ROW):
                 got_letter = _deliver(post, member, boss, member.is_halting or not is_full)
                 if not got_letter:
                     break
-            if not computer.task:
+            awaits_halt = asked_to_stop and not member.is_halting
+            if not computer.task and not awaits_halt:
                 has_room = not (post.parcels.is_sending_bulk() or post.parcels.is_fetching_bulk())
                 computer.begin(member.next_task(has_room))
             if not got_letter:
@@ -65,6 +70,7 @@ def drive(
 
 
 def _deliver(post: Post, member: Member, boss: Coordinator | Member, has_room: bool) -> bool:
+    """Hand one letter to its reader. Return whether there was one."""
     if boss.is_over or not (letter := post.receive(has_room)):
         return False
     if isinstance(letter.message, m.PleaseHalt):
@@ -92,7 +98,9 @@ class _Computer:
 
     def finish_if_done(self) -> None:
         if self.task and not self._outcomes.empty():
-            (result, error), task, self.task = self._outcomes.get(), self.task, None
+            (result, error) = self._outcomes.get()
+            task = self.task
+            self.task = None
             if error:
                 raise error
             task.finish(result)

@@ -24,7 +24,9 @@ class Master:
         self.workers: dict[int, int | None] = {}
         """The index that each was given last."""
         self.is_bulky = self.is_at_snapshot = False
-        self._todo, self._work, self._clock = todo, work, clock
+        self._todo = todo
+        self._work = work
+        self._clock = clock
         self._chain: object = None
         self._save_at = clock() + work.checkpoint_every
 
@@ -74,14 +76,17 @@ class Master:
                 missing.remove(index)
         if missing.first < self._todo.first:
             self._chain = None
-        self._todo, self.is_at_snapshot = missing, False
+        self._todo = missing
+        self.is_at_snapshot = False
 
     def freeze(self) -> State | None:
         return None if self._chain is None else self._work.freeze(self._chain)
 
     def _save(self, state: State, began: float) -> None:
+        """Slow checkpoints are spaced out, unless the user has chosen their interval."""
         self._work.save(state)
-        now, interval = self._clock(), self._work.checkpoint_every
+        now = self._clock()
+        interval = self._work.checkpoint_every
         if interval == Settings.checkpoint_every:
             interval = max(interval, (now - began) / _SHARE_OF_CHECKPOINTS)
         self._save_at = now + interval

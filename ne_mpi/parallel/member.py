@@ -25,6 +25,8 @@ _LONGEST_NEGLECT = 8  # Blocks of the chain, before a master's own evolution get
 class Task(NamedTuple):
     compute: Callable[[], Any]
     finish: Callable[[Any], None]
+    uses_chain: bool = True
+    """If not, the chain can be saved while this is still being computed."""
 
 
 @dataclass
@@ -39,7 +41,10 @@ class Member:
     def __init__(
         self, rank: int, size: int, work: Work, send: m.Send, clock: Callable[[], float]
     ) -> None:
-        self._rank, self._work, self._send, self._clock = rank, work, send, clock
+        self._rank = rank
+        self._work = work
+        self._send = send
+        self._clock = clock
         self._master: Master | None = None
         self._helping: m.Help | None = None
         self._evolution: Evolution | None = None
@@ -49,9 +54,14 @@ class Member:
         self._asking: dict[int, deque[int]] = defaultdict(deque)
         self._spent: set[int] = set()
         self._lost: set[int] = set()
-        self._outbox = Outbox(min(max(0.2, size / 1000), work.checkpoint_every / 4), send, clock)
-        self._is_leaving = self._has_left_task = False
-        self.is_halting = self._halted = self.is_over = False
+        # The more ranks there are, the rarer each may write to rank 0.
+        send_every = min(max(0.2, size / 1000), work.checkpoint_every / 4)
+        self._outbox = Outbox(send_every, send, clock)
+        self._is_leaving = False
+        self._has_left_task = False
+        self.is_halting = False
+        self._halted = False
+        self.is_over = False
         if rank != m.COORDINATOR or size <= m.LARGEST_TEAM_WITH_A_WORKING_COORDINATOR:
             send(m.COORDINATOR, m.Idle(None))
 
@@ -60,10 +70,12 @@ class Member:
             case _ if source in self._lost:
                 pass
             case m.Lead(chain, todo):
-                self._master, self._redo = Master(chain, todo, self._work, self._clock), None
+                self._master = Master(chain, todo, self._work, self._clock)
+                self._redo = None
                 self._spent.discard(chain)
             case m.Help():
-                self._helping, self._is_leaving = message, False
+                self._helping = message
+                self._is_leaving = False
                 self._ask()
             case m.Ask(chain):
                 self._asking[chain].append(source)
@@ -97,12 +109,12 @@ class Member:
             self._neglect = 0
             if self._master and self._master.is_bulky:
                 self._evolution.snapshot = None
-            return Task(self._evolution.blocks.__next__, self._keep)
+            return Task(self._evolution.blocks.__next__, self._keep, uses_chain=False)
         return None
 
-    def leave_task(self) -> None:
+    def leave_task(self, task: Task) -> None:
         """Halt without waiting any longer for the task that is being computed."""
-        self._has_left_task = True
+        self._has_left_task = task.uses_chain
         self._halt()
 
     def _lead(self, master: Master, has_room: bool) -> Task | None:
@@ -120,7 +132,8 @@ class Member:
             return Task(master.take, self._stock)
         is_urgent = bool(master.workers) and self._neglect < _LONGEST_NEGLECT
         if master.can_advance and (is_urgent or not (own or master.ready)):
-            self._neglect += own is not None
+            if own:
+                self._neglect += 1
             return Task(partial(master.advance, has_room), self._stock)
         if master.ready and not own:  # It is ahead of its workers.
             self._begin(master.ready.popleft())
@@ -137,7 +150,8 @@ class Member:
 
     def _answer(self, chain: int) -> None:
         """Serve the workers that wait for this chain."""
-        master, asking = self._master, self._asking[chain]
+        master = self._master
+        asking = self._asking[chain]
         if self.is_halting:
             return
         if master and master.number == chain:
@@ -161,6 +175,7 @@ class Member:
         self._evolution = Evolution(index, self._work.evolve(snapshot), snapshot)
 
     def _keep(self, record: Record | None) -> None:
+        """Take the outcome of a block of an evolution: its record, if that was the last."""
         if record is not None:
             self._evolution = None
             self._outbox.add(record)
@@ -184,6 +199,7 @@ class Member:
             self._send(m.COORDINATOR, m.Idle(spent_chain))
 
     def _halt(self) -> None:
+        """Tell the coordinator once, after all finished records are on their way."""
         if not self._halted:
             self._outbox.send()
             self._halted = True

@@ -20,7 +20,8 @@ class MpiTransport:
     def __init__(self, deadline: Deadline) -> None:
         self._mpi = start_mpi(deadline)
         self._comm = self._mpi.COMM_WORLD.Dup()
-        self.rank, self.size = self._comm.Get_rank(), self._comm.Get_size()
+        self.rank = self._comm.Get_rank()
+        self.size = self._comm.Get_size()
         self.wake = threading.Event()
         self.ranks_on_node, self.cores_per_rank, self.watched, self.witnesses = meet(self._comm)
         self.call: object | None = None
@@ -43,6 +44,7 @@ class MpiTransport:
         return lambda: False
 
     def receive(self) -> tuple[int, bytearray] | None:
+        """A large envelope takes time to arrive, and later ones of its source must wait for it."""
         if found := self._probe(_ENVELOPE):
             message, source, size = found
             with self._calling(source):
@@ -64,7 +66,8 @@ class MpiTransport:
 
     def pulse(self, asked: Iterable[int]) -> list[int]:
         """No rank is asked again before it has answered, so no beats pile up at a dead one."""
-        questions, answers = self._hear(_QUESTION), self._hear(_ANSWER)
+        questions = self._hear(_QUESTION)
+        answers = self._hear(_ANSWER)
         for rank in questions:
             self._beat(rank, _ANSWER)
         self._unanswered.difference_update(answers)
@@ -83,7 +86,8 @@ class MpiTransport:
 
     def close(self, is_busy: IsDone) -> bool:
         """Leave together, once no rank is busy with late letters. Return whether all came."""
-        barrier, end = None, time.monotonic() + patience()
+        barrier = None
+        end = time.monotonic() + patience()
         while not (barrier and barrier()):
             self._hear(_QUESTION)
             self._hear(_ANSWER)
@@ -141,6 +145,7 @@ class MpiTransport:
         return is_done
 
     def _probe(self, tag: int) -> tuple[Any, int, int] | None:
+        """A matched message, its source and its size. No other thread can then receive it."""
         status = self._mpi.Status()
         with self._calling(None):
             # MPI may only notice an arrival in one probe, and show it to the next.
@@ -150,6 +155,7 @@ class MpiTransport:
         return None
 
     def _hear(self, tag: int) -> list[int]:
+        """Take all beats of this kind, and return who sent them."""
         heard = []
         while found := self._probe(tag):
             with self._calling(found[1]):

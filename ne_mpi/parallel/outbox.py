@@ -12,7 +12,9 @@ _FULL_BYTES = 2**20
 
 class Outbox:
     def __init__(self, every: float, send: m.Send, clock: Callable[[], float]) -> None:
-        self._every, self._send, self._clock = every, send, clock
+        self._every = every
+        self._send = send
+        self._clock = clock
         self._records: list[Record] = []
         self._sent_at = clock()
 
@@ -34,4 +36,5 @@ class Outbox:
         else:
             columns = as_columns(records)
         self._send(m.COORDINATOR, m.Results(columns))
-        self._records, self._sent_at = [], self._clock()
+        self._records = []
+        self._sent_at = self._clock()

@@ -10,7 +10,8 @@ from ne_mpi.parallel.parcels import Parcels
 from ne_mpi.parallel.transport import Transport
 from ne_mpi.parallel.watch import Watch
 
-_SHORTEST_NAP, _LONGEST_NAP = 0.0002, 0.02
+_SHORTEST_NAP = 0.0002
+_LONGEST_NAP = 0.02
 
 
 def nap_seconds(quiet_seconds: float) -> float:
@@ -32,9 +33,12 @@ class Post:
     """A team works in rounds, such as the runs of a campaign. Letters of past rounds are lost."""
 
     def __init__(self, transport: Transport, watch: Watch) -> None:
-        self.rank, self.size, self.wake = transport.rank, transport.size, transport.wake
+        self.rank = transport.rank
+        self.size = transport.size
+        self.wake = transport.wake
         self.round = 0
-        self.parcels, self.watch = Parcels(transport), watch
+        self.parcels = Parcels(transport)
+        self.watch = watch
         self.lost: frozenset[int] = frozenset()
         """No letter of these ranks will be received any more."""
         self._own: deque[Letter] = deque()
@@ -49,6 +53,7 @@ class Post:
             self._active_at = time.monotonic()
 
     def receive(self, has_room: bool = True) -> Letter | None:
+        """The next letter of this round or a later one. Without room, bulky ones wait."""
         self._give_up(self.watch.lost)
         while letter := self._own.popleft() if self._own else self.parcels.receive(has_room):
             if isinstance(letter.message, Failed):

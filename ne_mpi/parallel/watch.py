@@ -35,7 +35,8 @@ def patience() -> float:
 
 def ticks(until: threading.Event) -> Iterator[float]:
     """The seconds since the last tick, but few for a time in which this thread could not run."""
-    longest, before = patience() / 6, time.monotonic()
+    longest = patience() / 6
+    before = time.monotonic()
     while not until.wait(min(longest / 10, 0.5)):
         now = time.monotonic()
         yield min(now - before, longest)
@@ -48,7 +49,8 @@ class Watch:
         self.lost: frozenset[int] = frozenset()
         self.is_hurried = False
         """A job that is stopping has less time to wait."""
-        self._transport, self._end_job = transport, end_job
+        self._transport = transport
+        self._end_job = end_job
         self._over = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -78,7 +80,9 @@ class Watch:
 
     def _watch_rank_0(self) -> None:
         """A rank that cannot reach third hosts either is itself cut off, and lets the job live."""
-        transport, silence, in_company = self._transport, 0.0, 0.0
+        transport = self._transport
+        silence = 0.0
+        in_company = 0.0
         # Rank 0 has the first word, and rank 1 speaks for the others.
         limit = patience() * (1.2 if transport.rank == 1 else 1.3)
         limit += _SECONDS_PER_ANSWER * transport.size
@@ -99,6 +103,7 @@ class Watch:
                 )
 
     def _is_silent(self, rank: int, seconds: float, limit: float) -> bool:
+        """A process that is seen to run on this node gets much longer."""
         if seconds <= limit:
             return False
         return seconds > _SEEN_RUNNING * limit or not self._transport.watched[rank].runs()

@@ -6,7 +6,7 @@ from ne_mpi.threads import limit_threads_at_import
 
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
-    *("gauge", "large", "flows", "fermions", "multicanonical"),
+    *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run"),
 )
 
 

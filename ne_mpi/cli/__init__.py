@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _set_up_output()
     try:
         args = _parser().parse_args(words)
-        code = int(args.execute(args) or 0)
+        code = _execute(args)
         if args.execute is not run.execute and sys.stdout:
             sys.stdout.flush()  # Results that cannot be written are a failure.
         return code
@@ -83,6 +83,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     finally:
         drop_unwritable_output()
+
+
+def _execute(args: argparse.Namespace) -> int:
+    """The long commands catch signals, and a stop by any of them is a clean one."""
+    try:
+        return int(args.execute(args) or 0)
+    except KeyboardInterrupt:
+        if args.execute not in (run.execute, tune.execute, train.execute):
+            raise
+    from ne_mpi.parallel.stopping import WORK_LEFT
+
+    print("Stopped with work left. Run the same command again.", file=Forgiving(sys.stderr))
+    return WORK_LEFT
 
 
 def _set_up_output() -> None:

@@ -34,6 +34,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ranks", type=int, metavar="R", help="with --dry-run: plan for this many ranks"
     )
+    parser.add_argument(
+        "--node-cores", type=int, metavar="K", help="with --dry-run: the cores of the target node"
+    )
+    parser.add_argument(
+        "--node-memory", metavar="SIZE", help="with --dry-run: its memory, such as 256G"
+    )
 
 
 def execute(args: Namespace) -> int:
@@ -44,12 +50,24 @@ def execute(args: Namespace) -> int:
 
     overrides = parse_overrides(args.set)
     if args.dry_run:
-        text = dry_run(args.config, overrides, args.workers, args.ranks, args.point, args.threads)
+        text = dry_run(
+            args.config,
+            overrides,
+            workers=args.workers,
+            ranks=args.ranks,
+            point=args.point,
+            threads=args.threads,
+            node_cores=args.node_cores,
+            node_memory=args.node_memory,
+        )
         if text:
             print(text)
         return 0
     if args.ranks is not None:
         raise InputError("--ranks goes with --dry-run. To compute, use --workers or mpirun -n.")
+    if args.node_cores is not None or args.node_memory is not None:
+        flag = "--node-memory" if args.node_cores is None else "--node-cores"
+        raise InputError(f"{flag} goes with --dry-run. A run sees its own node, so drop the flag.")
     complete = launch(
         args.config,
         overrides,

@@ -1,55 +1,174 @@
-"""What a run would need, from a moment of timing on this machine."""
+"""What a run would need. The answer takes seconds and little memory, however large the run is.
 
-from dataclasses import replace
+`workload.py` counts its steps, `geometry.py` their sites, and `pricing.py` times them.
+"""
 
-import numpy as np
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from ne_mpi.config.reader import Config
 from ne_mpi.config.settings import Settings
+from ne_mpi.errors import InputError
+from ne_mpi.models import describe
+from ne_mpi.parallel.layout import Costs
 from ne_mpi.parallel.team import usable_cores
+from ne_mpi.production.geometry import Geometry
 from ne_mpi.production.limits import available_memory
-from ne_mpi.production.plan import Plan, memory_per_rank
+from ne_mpi.production.memory import memory_of_node, memory_per_rank
+from ne_mpi.production.preparation import Preparation, agree_with_stored
+from ne_mpi.production.pricing import Pricer
+from ne_mpi.production.workload import workload_of
+from ne_mpi.storage.inputs import check_start
 from ne_mpi.storage.lock import Part
 from ne_mpi.threads import sweep_threads
 
 _RECORD_BYTES = 170
 _CHECKPOINTS_PER_CHAIN = 3
+_LARGEST_START_READ = 2**28  # Bytes.
+_MOST_CORES = 10**6
 
 
-def describe(plan: Plan, ranks: int) -> tuple[str, float]:
-    """A summary, and the core hours."""
-    s, costs, model = plan.settings, plan.costs, plan.sampler.model
-    chains = min(int(s.chains), s.n_ev)
-    hours_per_visit, measuring = np.min([plan.sampler.warm_up() for _ in range(2)], axis=0) / 3600
-    costs = replace(costs, evolution=costs.evolution + measuring / hours_per_visit)
-    total = costs.total(chains, s.n_ev)
-    field = sum(a.nbytes for a in model.pack(model.start(True, np.random.default_rng(0))).values())
-    extras = {"configurations": field, "work": 8 * s.n_step, "cooling": 56 * (s.cooling_steps + 1)}
-    disk = s.n_ev * (_RECORD_BYTES + sum(extras[name] for name in s.save))
-    disk += _CHECKPOINTS_PER_CHAIN * chains * max(1, s.n_replicas) * field
+class TargetNode(NamedTuple):
+    """A node of the machine on which the run will be."""
+
+    cores: int
+    memory: int
+    """In bytes."""
+    name: str = "this node"
+
+    @classmethod
+    def from_flags(cls, cores: int | None, memory: str | None) -> "TargetNode":
+        """What is not given is taken from this machine."""
+        if cores is not None and not 1 <= cores <= _MOST_CORES:
+            raise InputError(f"--node-cores is {cores}. Choose 1 to {_MOST_CORES}.")
+        size = available_memory() if memory is None else _bytes(memory)
+        is_here = cores is None and memory is None
+        return cls(cores or usable_cores(), size, "this node" if is_here else "such a node")
+
+
+def _bytes(text: str) -> int:
+    """The units are powers of 1024, as for SLURM."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([KMGT])(?:I?B)?", text.strip().upper())
+    if not match or float(match[1]) == 0:
+        raise InputError(f"--node-memory is {text!r}, which is no size. Write, say, 256G or 1.5T.")
+    return int(float(match[1]) * 1024 ** (1 + "KMGT".index(match[2])))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    preparation: Preparation
+    hours: Costs
+    """Of one core."""
+    remarks: tuple[str, ...]
+
+    @property
+    def chains(self) -> int:
+        settings = self.preparation.settings
+        return min(int(settings.chains), settings.n_ev)
+
+    @property
+    def core_hours(self) -> float:
+        return self.hours.total(self.chains, self.preparation.settings.n_ev)
+
+
+class Forecaster:
+    """The points of a campaign share its timings."""
+
+    def __init__(self, ranks: int) -> None:
+        self._ranks = ranks
+        self._pricer = Pricer()
+        self._checked_starts: set[object] = set()
+
+    def forecast(self, config: Config) -> Forecast:
+        with config.blaming():
+            settings = agree_with_stored(config.settings)
+            start_remark = self._check_start(settings)
+            geometry = Geometry(settings)
+            update, evolution = workload_of(settings)
+            prices = self._pricer.prices(settings, geometry, update + evolution)
+        preparation = Preparation.of(
+            settings, geometry.visits(update), geometry.visits(evolution), self._ranks
+        )
+        update_hours = prices.seconds(update, settings, geometry) / 3600
+        hours = Costs(
+            thermalisation=settings.n_therm * update_hours,
+            relaxation=settings.n_relax * update_hours,
+            evolution=prices.seconds(evolution, settings, geometry) / 3600,
+        )
+        return Forecast(preparation, hours, tuple(filter(None, (start_remark, prices.remark))))
+
+    def _check_start(self, settings: Settings) -> str:
+        if os.path.isfile(settings.start) and os.path.getsize(settings.start) > _LARGEST_START_READ:
+            return "The start file is large, so only the run itself will check what it holds."
+        needs = (settings.start, settings.model, settings.N, settings.L)
+        if needs not in self._checked_starts:
+            check_start(settings)
+            self._checked_starts.add(needs)
+        return ""
+
+
+def summary(configs: list[Config], ranks: int, node: TargetNode) -> str:
+    forecaster = Forecaster(ranks)
+    forecasts = [forecaster.forecast(config) for config in configs]
+    texts = [_describe(forecast, ranks, node) for forecast in forecasts]
+    if len(texts) == 1:
+        return texts[0]
+    lines = [f"--point {number}: {text}" for number, text in enumerate(texts)]
+    hours = sum(forecast.core_hours for forecast in forecasts)
+    lines.append(f"{len(texts)} points (--array=0-{len(texts) - 1}), {hours:.3g} core hours")
+    return "\n".join(lines)
+
+
+def _describe(forecast: Forecast, ranks: int, node: TargetNode) -> str:
+    settings = forecast.preparation.settings
+    hours = forecast.hours
+    chains = forecast.chains
     masters = min(chains, ranks)
-    wall_time = costs.wall_time(chains, s.n_ev, ranks) * hours_per_visit / sweep_threads()
+    wall_time = hours.wall_time(chains, settings.n_ev, ranks) / sweep_threads()
     lines = [
-        f"{s.output}: {s.n_ev} evolutions on {chains} chain(s)",
+        f"{settings.output}: {settings.n_ev} evolutions on {chains} chain(s)",
         f"  layout      {ranks} rank(s): {masters} master(s) and {ranks - masters} worker(s); "
-        f"a master can feed {costs.ranks_per_chain - 1:.1f} workers",
-        f"  memory      {memory_per_rank(s) / 2**20:,.0f} MB per rank",
-        f"  disk        {disk / 2**20:,.1f} MB",
-        f"  core hours  {total * hours_per_visit:.3g}, of which thermalisation "
-        f"{chains * costs.thermalisation / total:.0%}",
+        f"a master can feed {hours.ranks_per_chain - 1:.1f} workers",
+        f"  memory      {memory_per_rank(settings) / 2**20:,.0f} MB per rank",
+        f"  disk        {_disk(settings, chains) / 2**20:,.1f} MB",
+        f"  core hours  {forecast.core_hours:.3g}, of which thermalisation "
+        f"{chains * hours.thermalisation / forecast.core_hours:.0%}",
         f"  wall time   {wall_time:.3g} hours",
-        *_advice_on_threads(s),
+        *_advice_on_memory(settings, node),
+        *(f"  note        {remark}" for remark in forecast.remarks),
     ]
-    if warning := plan.feeding_warning(ranks, Part()):
+    if warning := replace(forecast.preparation, costs=hours).feeding_warning(ranks, Part()):
         lines.append(f"  warning     {warning}")
-    return "\n".join(lines), total * hours_per_visit
+    return "\n".join(lines)
 
 
-def _advice_on_threads(settings: Settings) -> list[str]:
+def _disk(settings: Settings, chains: int) -> int:
+    field = describe(settings.model).stored_bytes(settings)
+    saved = {
+        "configurations": field,
+        "work": 8 * settings.n_step,
+        "cooling": 56 * (settings.cooling_steps + 1),
+    }
+    flow_history = round(55 * settings.gradient_flow)
+    record = _RECORD_BYTES + flow_history + 16 * settings.n_replicas
+    record += sum(saved[name] for name in settings.save)
+    checkpoints = _CHECKPOINTS_PER_CHAIN * chains * max(1, settings.n_replicas) * field
+    return settings.n_ev * record + checkpoints + (field if settings.start_sha256 else 0)
+
+
+def _advice_on_memory(settings: Settings, node: TargetNode) -> list[str]:
     """Ranks scale better than threads, for as long as their fields fit."""
-    cores, fitting = usable_cores(), max(1, available_memory() // memory_per_rank(settings))
-    if fitting * sweep_threads() >= cores:
+    if memory_of_node(settings, 1) > node.memory:
+        return [
+            f"  warning     {node.name} has {node.memory / 2**30:.1f} GB, too little for one rank. "
+            "Name a larger one with --node-memory."
+        ]
+    fitting = max(1, node.memory // memory_per_rank(settings))
+    if fitting * sweep_threads() >= node.cores:
         return []
     return [
-        f"  advice      this node has memory for {fitting} rank(s), and {cores} cores. "
-        f"Use {fitting} on each node, with --threads {cores // fitting}."
+        f"  advice      {node.name} has memory for {fitting} rank(s), and {node.cores} cores. "
+        f"Use {fitting} on each node, with --threads {node.cores // fitting}."
     ]

@@ -16,9 +16,9 @@ from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.loop import drive
 from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.post import Post
-from ne_mpi.parallel.stopping import signalled
+from ne_mpi.parallel.stopping import Stopped, signalled, stopping_within
 from ne_mpi.parallel.team import Team
-from ne_mpi.production.plan import agree_with_stored, make_plan
+from ne_mpi.production.preparation import agree_with_stored, prepare
 from ne_mpi.production.progress import Progress
 from ne_mpi.production.simulation import Simulation
 from ne_mpi.records import Columns
@@ -50,17 +50,30 @@ class Options:
 def run_all(team: Team, configs: list[Config], options: Options) -> bool:
     """Do the runs one after the other. Return whether all are complete."""
     _warn_of_too_few_cores(team)
-    for config in configs[1:]:  # Refuse a bad point now, not after the others have run for days.
-        make_plan(config, team.size, team.ranks_on_node, options.part, warm_up=False)
+    try:
+        complete = _run_in_turn(team, configs, options)
+    except Stopped:
+        complete = False
+    if not complete:
+        log.info(STOPPED)
+    return complete
+
+
+def _run_in_turn(team: Team, configs: list[Config], options: Options) -> bool:
+    with stopping_within(0):
+        for config in configs[1:]:  # Refuse a bad point now, not when the others have run for days.
+            prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
     for number, config in enumerate(configs):
-        if (number and options.time_is_up()) or not _run(team, config, options):
-            log.info(STOPPED)
+        if number > 0 and options.time_is_up():
+            return False
+        if not _run(team, config, options):
             return False
     return True
 
 
 def _warn_of_too_few_cores(team: Team) -> None:
-    threads, cores = sweep_threads(), team.transport.cores_per_rank
+    threads = sweep_threads()
+    cores = team.transport.cores_per_rank
     if threads > 1 and cores < threads:
         log.warning(
             f"--threads is {threads}, but a rank has only {cores:.3g} core(s) to itself. Start "
@@ -70,18 +83,19 @@ def _warn_of_too_few_cores(team: Team) -> None:
 
 
 def _run(team: Team, config: Config, options: Options) -> bool:
-    plan = make_plan(config, team.size, team.ranks_on_node, options.part)
-    path = Path(plan.settings.output)
+    """Return whether the run is complete. Nothing is written before it has passed all checks."""
+    with stopping_within(0):
+        preparation = prepare(config, team.size, team.ranks_on_node, options.part)
+    path = Path(preparation.settings.output)
     team.start()
     with Lock(path, options.part) as lock:
-        with config.blaming():  # Another job may have written here since the plan was made.
-            settings = agree_with_stored(plan.settings)
+        with config.blaming():  # Another job may have written here in the meantime.
+            settings = agree_with_stored(preparation.settings)
         log.info("%s: %s chain(s) on %d rank(s).", path, settings.chains, team.size)
-        if warning := plan.feeding_warning(team.size, options.part):
+        if warning := preparation.feeding_warning(team.size, options.part):
             log.warning(warning)
-        del plan  # Its model has tables of the size of the lattice.
         try:
-            with config.blaming():
+            with config.blaming(), stopping_within(0):
                 settings = _with_bias_learned(settings, options)
         except learning.Halted:
             return False
@@ -107,8 +121,13 @@ def _take_part(post: Post, settings: Settings, threads: int) -> None:
 
 
 class _Job:
+    """Rank 0's part: it alone writes records, and it watches the clock and the stop file."""
+
     def __init__(self, team: Team, settings: Settings, lock: Lock, options: Options) -> None:
-        self._team, self._settings, self._lock, self._options = team, settings, lock, options
+        self._team = team
+        self._settings = settings
+        self._lock = lock
+        self._options = options
         self._path = Path(settings.output)
         stored = self._open_folder()
         chains = range(options.part.number, int(settings.chains), options.part.of)
@@ -159,6 +178,7 @@ class _Job:
         self._progress.add(columns["W"])
 
     def _chores(self) -> None:
+        """What rank 0 does between letters. The file system is asked only now and then."""
         now = time.monotonic()
         self._progress.tick()
         prune = now - self._pruned_at >= self._settings.checkpoint_every
@@ -173,6 +193,7 @@ class _Job:
                 self._coordinator.halt()
 
     def _save(self, prune: bool) -> None:
+        """Records first: a checkpoint may go only once all that it leads to is stored."""
         self._lock.check()
         self._writer.flush()
         if prune:
@@ -181,6 +202,7 @@ class _Job:
 
 
 def _todo(stored: Columns, chain: int, length: int) -> Todo:
+    """The indices of this chain that have no record yet. Stored rows are sorted by chain."""
     todo = Todo(0, length)
     first, end = np.searchsorted(stored["chain"], [chain, chain + 1])
     for index in stored["index"][first:end].tolist():

@@ -7,12 +7,11 @@ from ne_mpi.config.document import Node
 from ne_mpi.config.reader import Config, Nodes, Source
 from ne_mpi.config.values import duration
 from ne_mpi.errors import InputError
-from ne_mpi.parallel.stopping import own_deadline, signalled, slurm_deadline
+from ne_mpi.parallel.stopping import Stopped, own_deadline, slurm_deadline, stopping_within
 from ne_mpi.parallel.team import Team, with_team
-from ne_mpi.production.dry_run import describe
+from ne_mpi.production.dry_run import TargetNode, summary
 from ne_mpi.production.job import STOPPED, Options, run_all
-from ne_mpi.production.plan import make_plan, parse_part
-from ne_mpi.storage.lock import Part
+from ne_mpi.production.preparation import parse_part
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +29,16 @@ def launch(
     threads: int = 1,
     owns_process: bool = False,
 ) -> bool | None:
+    """Run, resume or extend. Return whether all is complete, or None on MPI ranks but 0."""
+
     def lead(team: Team) -> bool:
-        if signalled():  # In an earlier call.
+        try:
+            with stopping_within(0):  # Also for a signal in an earlier call.
+                configs = _select(load_configs(source, overrides), point)
+                deadline = team.stop_by(slurm_deadline())
+        except Stopped:
             log.info(STOPPED)
             return False
-        configs = _select(load_configs(source, overrides), point)
-        deadline = team.stop_by(slurm_deadline())
         return run_all(team, configs, Options(parse_part(part), deadline.stop, bar))
 
     limit = None
@@ -47,23 +50,24 @@ def launch(
 def dry_run(
     source: Source,
     overrides: Nodes,
+    *,
     workers: int | None,
     ranks: int | None,
     point: int | None,
     threads: int = 1,
+    node_cores: int | None = None,
+    node_memory: str | None = None,
 ) -> str | None:
+    """What the run would need, as text. Without `ranks`, it fills the node as a run would."""
+
     def lead(team: Team) -> str:
         if ranks is not None and not 1 <= ranks <= 10**6:
             raise InputError(f"--ranks is {ranks}. Choose 1 to 1000000.")
-        size, configs = ranks or team.size, _select(load_configs(source, overrides), point)
-        parts = [describe(make_plan(config, size, 1, Part()), size) for config in configs]
-        if len(parts) == 1:
-            return parts[0][0]
-        lines = [f"--point {number}: {text}" for number, (text, _) in enumerate(parts)]
-        hours = sum(hours for _, hours in parts)
-        return "\n".join(
-            [*lines, f"{len(parts)} points (--array=0-{len(parts) - 1}), {hours:.3g} core hours"]
-        )
+        node = TargetNode.from_flags(node_cores, node_memory)
+        usual_ranks = max(1, node_cores // threads) if node_cores and not workers else team.size
+        with stopping_within(0):
+            configs = _select(load_configs(source, overrides), point)
+            return summary(configs, ranks or usual_ranks, node)
 
     return with_team(workers, lead, threads)
 

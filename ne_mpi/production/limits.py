@@ -20,6 +20,7 @@ def available_memory(proc: Path = Path("/proc/self")) -> int:
 
 
 def _limit_files(proc: Path) -> Iterator[Path]:
+    """Those of our cgroup and of each above it, in either version of cgroups."""
     groups = {}
     for line in (proc / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, group = line.split(":", 2)
@@ -27,7 +28,8 @@ def _limit_files(proc: Path) -> Iterator[Path]:
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     for line in (proc / "mountinfo").read_text(errors="replace").splitlines():
         fields = line.split(" ")
-        (root, mount), (kind, _, options) = fields[3:5], fields[-3:]
+        root, mount = fields[3:5]
+        (kind, _, options) = fields[-3:]
         if kind in groups and (kind == "cgroup2" or "memory" in options.split(",")):
             # In a container, the mount may show only our own part of the tree.
             path = groups[kind]

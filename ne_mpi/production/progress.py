@@ -9,17 +9,21 @@ from tqdm import tqdm
 
 from ne_mpi.terminal import Forgiving
 
-_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 5.0, 300.0
+_FIRST_LINE_SECONDS = 5.0
+_LONGEST_SILENCE = 300.0
 
 
 class Progress:
     def __init__(self, total: int, work_so_far: np.ndarray, show_ess: bool, bar: bool) -> None:
-        self._total, self._done, self._show_ess = total, 0, show_ess
+        self._total = total
+        self._done = 0
+        self._show_ess = show_ess
         self._log_sums = np.full(2, -np.inf)  # Of exp(-W) and exp(-2W).
         self._count(work_so_far)
         self._first: tuple[float, int] | None = None  # The rate leaves out thermalisation.
         self._began = self._written_at = time.monotonic()
-        self._bar, self._stream = None, Forgiving(sys.stderr)
+        self._bar = None
+        self._stream = Forgiving(sys.stderr)
         if bar or self._stream.isatty():
             self._bar = tqdm(
                 total=total,
@@ -39,6 +43,7 @@ class Progress:
             self._bar.update(len(work))
 
     def tick(self) -> None:
+        """Show the progress if it is time, so that a long thermalisation does not look dead."""
         now = time.monotonic()
         if self._bar is not None:
             silence = 1.0
@@ -55,6 +60,7 @@ class Progress:
             self._show()
 
     def _count(self, work: np.ndarray) -> None:
+        """The sums are kept as logarithms, since exp(-W) overflows."""
         self._done += len(work)
         if len(work):
             new = np.logaddexp.reduce([-work, -2 * work], axis=1)

@@ -32,9 +32,16 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
     run = folder.read_run(path)
     n_ev = max(run.settings.n_ev, planned)
     left = n_ev - run.done
-    rates = [run.rates[job] for job in living & run.rates.keys()] or list(run.rates.values())[-1:]
+    rates = [run.rates[job] for job in living & run.rates.keys()]
+    if not rates:
+        rates = list(run.rates.values())[-1:]
     rate = sum(rates) if rates and not run.imported else None
-    state = "complete" if left <= 0 else "running" if living else "stopped"
+    if left <= 0:
+        state = "complete"
+    elif living:
+        state = "running"
+    else:
+        state = "stopped"
     seconds_left = left / rate if rate else None
     damaged = tuple(run.damaged.values())
     return Status(str(path), state, run.done, n_ev, rate, seconds_left, damaged)

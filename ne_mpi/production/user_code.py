@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
@@ -17,13 +17,17 @@ def try_user_code(settings: Settings) -> None:
     if settings.model in BUILT_IN and not settings.observables:
         return
     rng = np.random.default_rng(0)
-    with _blaming("model", settings.model):
+    with blaming_model(settings):
         model = build_model(settings)
         _try_model(model, settings, rng)
     for name in settings.observables:
         with _blaming("observables", name):
             value = import_named("observables", name)(model.pack(model.start(True, rng)), settings)
             _require(_is_real(value), "it must return one real number")
+
+
+def blaming_model(settings: Settings) -> AbstractContextManager[None]:
+    return _blaming("model", settings.model)
 
 
 def _try_model(model: Model, settings: Settings, rng: np.random.Generator) -> None:
@@ -57,6 +61,7 @@ def _require(condition: bool, rule: str) -> None:
 
 @contextmanager
 def _blaming(key: str, name: str) -> Iterator[None]:
+    """Turn an error in a user's code into bad input, with the line where it arose."""
     try:
         yield
     except InputError:

@@ -14,13 +14,16 @@ from ne_mpi.config.values import duration
 from ne_mpi.config.writer import require_writable, write_config
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.parallel.calls import Team
+from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
-from ne_mpi.production.plan import require_memory
+from ne_mpi.production.memory import require_memory
 from ne_mpi.training.gain import Gain
 from ne_mpi.training.tasks import shrunk
 from ne_mpi.training.trainer import Trainer
 
-_BUDGET, _SECONDS_TO_FIT = "5m", 10.0
+_BUDGET = "5m"
+_SECONDS_TO_FIT = 10.0
+_SECONDS_TO_STOP = 2.0  # For it to end by itself after a signal, and not inside JAX.
 _SHARE_TO_MEASURE = 0.6  # The rest is for the trial.
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,7 @@ log = logging.getLogger(__name__)
 def launch(
     source: Source, overrides: Nodes, output: Path, workers: int | None, budget: str | None
 ) -> str | None:
+    @stopping_within(_SECONDS_TO_STOP)
     def lead(team: Team) -> str:
         began = time.monotonic()
         seconds = duration("the budget", Node(str(budget or _BUDGET), "--budget"))

@@ -16,9 +16,10 @@ from ne_mpi.errors import InputError, SettingError
 from ne_mpi.models import describe
 from ne_mpi.models.protocol import WHOLE
 from ne_mpi.parallel.calls import Team
+from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
-from ne_mpi.production.plan import require_memory
-from ne_mpi.production.simulation import build_sampler
+from ne_mpi.production.memory import require_memory
+from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.tuning.journal import Journal
 from ne_mpi.tuning.methods import SEARCHES, cheapest_of
@@ -32,9 +33,12 @@ _CHOSEN = (
     *("friction", "n_hold", "hold_levels", "n_replicas", "replicas"),
     *("n_relax", "n_or", "hierarchy", "precision", "n_therm", "flow"),
 )
-_SHORTEST_BUDGET, _USUAL_BUDGET, _SECONDS_PER_SITE = 30.0, 300.0, 0.03
+_SHORTEST_BUDGET = 30.0
+_USUAL_BUDGET = 300.0
+_SECONDS_PER_SITE = 0.03
 _MOST_SHARING = 8  # Ranks. More would make the walks too short.
 _SINGLE_MUST_GAIN = 1.1
+_SECONDS_TO_STOP = 4.0  # For the pilots to end by themselves, so that their walks are kept.
 log = logging.getLogger(__name__)
 
 
@@ -46,6 +50,7 @@ def launch(
     budget: str | None,
     threads: int = 1,
 ) -> str | None:
+    @stopping_within(_SECONDS_TO_STOP)
     def lead(team: Team) -> str:
         began = time.monotonic()
         config, method = _physics_point(source, overrides, output)
@@ -61,7 +66,7 @@ def launch(
             )
         point = replace(config.settings, precision=terms["precision"])
         for name in methods:  # Or the first pilot would spend its time compiling.
-            build_sampler(_trial(point, name)).warm_up()
+            load_kernels(build_sampler(_trial(point, name)))
         if not journal.legs:  # A first compile may not take more than half of a short budget.
             left = 0.96 * terms["budget"] - (time.monotonic() - began)
             terms["racing"] = max(left, terms["budget"] / 2)
@@ -110,7 +115,8 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Conf
 
 def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[str]:
     """`auto` leaves out those that a user's model cannot do, or that the memory cannot hold."""
-    usable, refusals = [], []
+    usable = []
+    refusals = []
     for method in SEARCHES if wanted == "auto" else [wanted]:
         trial = _trial(point, method)
         try:
@@ -131,13 +137,14 @@ def _trial(point: Settings, method: str) -> Settings:
 
 def _terms(point: Settings, method: str, ranks: int, budget: float | None) -> Findings:
     """The precision, the time of an update and of a measurement in it, and the budget."""
-    build_sampler(point).warm_up()
+    load_kernels(build_sampler(point))
     double, single = (Bench(replace(point, precision=p)) for p in ("double", "single"))
     single.plain_update()
     is_faster = time_ratio(double.plain_update, single.plain_update) >= _SINGLE_MUST_GAIN
     bench = single if is_faster else double
     bench.charge()
-    volume, unit = bench.model.sites(WHOLE), min(seconds_of(bench.plain_update) for _ in range(3))
+    volume = bench.model.sites(WHOLE)
+    unit = min(seconds_of(bench.plain_update) for _ in range(3))
     needed = describe(point.model).search.updates * unit / min(ranks, _MOST_SHARING)
     if budget and budget < needed / 2:
         log.warning("This point needs a budget of about %s, so expect less.", _clock(needed))

@@ -13,7 +13,7 @@ import numpy as np
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import RunError
 from ne_mpi.parallel.calls import Team
-from ne_mpi.parallel.stopping import signalled
+from ne_mpi.parallel.stopping import Stopped, signalled
 from ne_mpi.tuning import pilots
 from ne_mpi.tuning.journal import Journal, Leg
 from ne_mpi.tuning.motion import Motion, find_motion
@@ -39,7 +39,9 @@ class Race:
     """Each stage takes a share of the seconds that are left."""
 
     def __init__(self, team: Team, seconds: float, measuring: float, journal: Journal) -> None:
-        self._team, self._left, self._journal = team, seconds, journal
+        self._team = team
+        self._left = seconds
+        self._journal = journal
         self.measuring = measuring
         """The time of a measurement."""
         self._stage = 0
@@ -58,7 +60,8 @@ class Race:
     def pilot(self, pilot: Pilot, jobs: Sequence[Settings], share: float) -> list[list[Findings]]:
         """Return the findings of each job. Those of an earlier attempt count, as does its time."""
         self._stage += 1
-        wanted, journal = share * max(self._left, 0), self._journal
+        wanted = share * max(self._left, 0)
+        journal = self._journal
         while True:
             legs = [leg for leg in journal.legs if leg.stage == self._stage]
             spent = sum(leg.seconds for leg in legs)
@@ -70,20 +73,23 @@ class Race:
 
     def _run_leg(self, pilot: Pilot, jobs: Sequence[Settings], seconds: float) -> None:
         """Repeat the jobs until every rank has the same number."""
-        began, size, journal = time.monotonic(), self._team.size, self._journal
-        turns, given = math.ceil(len(jobs) / size), sum(len(leg.findings) for leg in journal.legs)
+        began = time.monotonic()
+        size = self._team.size
+        journal = self._journal
+        turns = math.ceil(len(jobs) / size)
+        given = sum(len(leg.findings) for leg in journal.legs)
         tasks = [
             Task(jobs[k % len(jobs)], journal.field, seconds / turns, given + k)
             for k in range(turns * size)
         ]
         results = self._team.map(pilot, tasks)
         if signalled() and pilot is not pilots.walk:  # Only a walk is of use when it is cut short.
-            raise KeyboardInterrupt
+            raise Stopped
         liveliest = max(results, key=lambda r: np.count_nonzero(np.diff(r[0].get("charges", []))))
         findings = [result[0] for result in results]
         journal.add(Leg(self._stage, time.monotonic() - began, findings), liveliest[1])
         if signalled():
-            raise KeyboardInterrupt
+            raise Stopped
 
     def walk(self, runners: list[Runner], share: float) -> None:
         found = self.pilot(pilots.walk, [runner.settings for runner in runners], share)

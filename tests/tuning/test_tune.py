@@ -96,7 +96,7 @@ def test_a_search_that_was_stopped_goes_on(cli):
     with started(*words, "8s") as process:
         wait_until((legs / "leg-00004.h5").exists)
         process.send_signal(signal.SIGTERM)
-        before = finish(process, status=130).stderr.splitlines()
+        before = finish(process, status=75).stderr.splitlines()
     assert not Path("tuned.yaml").exists()
     assert "unfinished search with beta" in cli(*words, "8s", "--set", "beta=1", status=2).err
     assert "budget of 0:00:08" in cli(*words, "9s", status=2).err

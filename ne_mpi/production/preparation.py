@@ -8,30 +8,33 @@ from pathlib import Path
 from ne_mpi.config.reader import Config
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import InputError, SettingError
-from ne_mpi.models import describe
 from ne_mpi.parallel.layout import Costs, choose_chains
-from ne_mpi.production.limits import available_memory
-from ne_mpi.production.simulation import build_sampler
+from ne_mpi.production.memory import require_memory
+from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.production.user_code import try_user_code
-from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.storage import folder, inputs, lock
 from ne_mpi.storage.lock import Part
 
-# A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing. Of large fields:
-# the chain, an evolution, its work space and one copy.
-_COPIES, _LARGE_COPIES, _LARGE_BYTES = 7, 4, 32 * 2**20
-_INTERPRETER_BYTES = 200 * 2**20
+_DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Preparation:
     settings: Settings
     """With `chains` resolved."""
-    sampler: Sampler
     costs: Costs
-    """In site visits."""
+    """In site visits. Unlike times, they give the same `chains: auto` on every machine."""
+
+    @classmethod
+    def of(cls, settings: Settings, update: int, evolution: int, ranks: int) -> "Preparation":
+        """From the site visits of one update and of one evolution."""
+        costs = Costs(settings.n_therm * update, settings.n_relax * update, evolution)
+        if settings.chains == "auto":
+            settings = replace(settings, chains=choose_chains(costs, settings.n_ev, ranks))
+        return cls(settings, costs)
 
     def feeding_warning(self, ranks: int, part: Part) -> str | None:
+        """Chains are fixed at the first start, so too few of them leave ranks idle for good."""
         chains = len(range(part.number, int(self.settings.chains), part.of))
         fed = chains * self.costs.ranks_per_chain
         if fed >= 0.95 * ranks:
@@ -42,9 +45,10 @@ class Plan:
         )
 
 
-def make_plan(
+def prepare(
     config: Config, ranks: int, ranks_on_node: int, part: Part, warm_up: bool = True
-) -> Plan:
+) -> Preparation:
+    """Check the config against its folder, this node and its model."""
     with config.blaming():
         settings = agree_with_stored(config.settings)
         if part.of > 1 and (settings.chains == "auto" or int(settings.chains) < part.of):
@@ -56,14 +60,9 @@ def make_plan(
         try_user_code(settings)
         sampler = build_sampler(settings)
         if warm_up:
-            sampler.warm_up()
-    per_update = sampler.markov.visits_per_update
-    costs = Costs(
-        settings.n_therm * per_update, settings.n_relax * per_update, sampler.evolution.visits
-    )
-    if settings.chains == "auto":
-        settings = replace(settings, chains=choose_chains(costs, settings.n_ev, ranks))
-    return Plan(settings, sampler, costs)
+            load_kernels(sampler)
+    update = sampler.markov.visits_per_update
+    return Preparation.of(settings, update, sampler.evolution.visits, ranks)
 
 
 def agree_with_stored(settings: Settings) -> Settings:
@@ -102,43 +101,20 @@ def agree_with_stored(settings: Settings) -> Settings:
 
 
 def _require_free(path: Path) -> None:
+    """A new run needs a place that can be written, and that holds nothing of others."""
     nearest = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
     if not nearest.is_dir():
         raise SettingError("output", f"{nearest} is a file. Choose another output.")
     try:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        if error.errno not in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-        ):  # A full disk is no fault of the config.
+        if error.errno not in _DISK_IS_FULL:  # That is no fault of the config.
             raise
     ours = (lock.FOLDER, folder.STOP_FILE, folder.HEADER)  # A job may be starting, or have died so.
     others = [p for p in path.glob("[!.]*") if p.name not in ours]
     if others and not folder.is_run(path):
         raise SettingError(
             "output", f"{path} holds other files, and no run. Choose another output."
-        )
-
-
-def memory_per_rank(settings: Settings) -> int:
-    description = describe(settings.model)
-    state = max(1, settings.n_replicas) * description.field_bytes(settings)
-    fields = state * (_LARGE_COPIES if state >= _LARGE_BYTES else _COPIES)
-    tables = description.table_bytes_per_site * description.volume(settings)
-    return fields + tables + _INTERPRETER_BYTES
-
-
-def require_memory(settings: Settings, ranks_on_node: int) -> None:
-    available = available_memory()
-    # The interpreter's pages are largely shared between ranks.
-    needed = ranks_on_node * (memory_per_rank(settings) - _INTERPRETER_BYTES)
-    if needed > available:
-        raise SettingError(
-            "L",
-            f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and "
-            f"there are {available / 2**30:.1f} GB. Lower L or N, or put fewer ranks on a node, "
-            "with more --threads each.",
         )
 
 

@@ -1,0 +1,182 @@
+"""A dry run counts as the real run does, and builds nothing large."""
+
+import math
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from ne_mpi.kernels import cache
+from ne_mpi.models import census, describe
+from ne_mpi.models.lattice import Lattice
+from ne_mpi.production import pricing
+from ne_mpi.production.geometry import Geometry
+from ne_mpi.production.memory import memory_per_rank
+from ne_mpi.production.miniature import shrunk
+from ne_mpi.production.simulation import build_sampler, load_kernels
+from ne_mpi.production.stopwatch import Stopwatch
+from ne_mpi.production.workload import workload_of
+from tests.flows import with_flow
+from tests.helpers import ROOT, SMALL, settings, write_config
+
+SU3 = {"model": "sun", "N": 3, "beta": 6.0}
+MODELS = {
+    "cpn": {"L": [40, 61]},
+    "u1": {"model": "u1", "L": [75, 30]},
+    "sun": SU3 | {"L": [16, 6, 7, 8]},
+    "schwinger": {"model": "schwinger", "mass": 0.5, "L": [8, 20], "L_d": 7},
+    "rotor": {"model": "rotor:ReversibleRotor", "L": 16},
+}
+METHODS = [
+    {"schedule": "global", "n_defects": 2},
+    {"schedule": "sweep", "hierarchy": [{"margin": m, "repeats": 2} for m in (40, 1, 1)]},
+    {"schedule": "local", "n_step": 500, "n_defects": 3, "L_d": 2},
+    {"method": "beta", "beta_prior": 0.1},
+    {"method": "periodic"},
+    {"method": "ptbc", "n_replicas": 3},
+    {"method": "ncmc", "n_step": 70},
+    {"method": "ncmc", "n_hold": 0},
+]
+
+
+@pytest.fixture(autouse=True)
+def example_model():
+    sys.path.append(str(ROOT / "docs" / "example"))
+
+
+def assert_counts_agree(keys):
+    point = settings(**keys)
+    sampler = build_sampler(point)
+    counted = tuple(map(Geometry(point).visits, workload_of(point)))
+    assert counted == (sampler.markov.visits_per_update, sampler.evolution.visits)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("model", MODELS)
+def test_the_site_visits_and_so_the_chains_are_those_of_the_run(model, method):
+    assert_counts_agree(MODELS[model] | method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("model", ["cpn", "u1"])
+def test_also_with_a_bias_or_a_flow(model, method):
+    keys = MODELS[model] | method
+    assert_counts_agree(keys | {"multicanonical": "auto"})
+    if settings(**keys).has_work:
+        assert_counts_agree(with_flow(keys, 0.01))
+
+
+@pytest.mark.parametrize(("L", "number"), [((37, 50), 29), ((8, 12, 7, 10), 24), ((12,) * 4, 16)])
+def test_boxes_that_overlap_and_wrap(L, number, monkeypatch):
+    point = settings(**(SU3 if len(L) == 4 else {}), L=list(L), n_defects=number)
+    lattice = Lattice(point, len(L))
+    defects = census.Defects(L, 2, number)
+    for margin in (0, 1, 2, 3, 30):
+        assert defects.covered(defects.box(margin)) == len(lattice.region(margin))
+    monkeypatch.setattr(census, "_MOST_PAIRS", 0)
+    sampled = census._covered.__wrapped__(defects, defects.box(2))
+    assert sampled == pytest.approx(len(lattice.region(2)), rel=0.02)
+
+
+def test_sides_stay_even_or_odd():
+    small = shrunk((128, 49, 6, 16383), 10**4)
+    assert math.prod(small) <= 10**4
+    assert [side % 2 for side in small] == [0, 1, 0, 1]
+
+
+@pytest.fixture
+def volumes(monkeypatch):
+    """Those of the lattices that are built. Every step takes a millisecond, and is not done."""
+    built = []
+    build = Lattice.__init__
+
+    def recording(self, point, *args, **options):
+        built.append(describe(point.model).volume(point))
+        assert built[-1] <= 2**18
+        build(self, point, *args, **options)
+
+    monkeypatch.setattr(Lattice, "__init__", recording)
+    monkeypatch.setattr(Stopwatch, "seconds", lambda *_: 1e-3)
+    return built
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        SU3 | {"L": 128, "gradient_flow": 1000, "n_step": 10**7, "schedule": "local"},
+        SU3 | {"L": 48, "N": 16, "method": "ptbc", "n_replicas": 1024, "cooling_steps": 10**4},
+        SU3 | {"L": 96, "method": "ncmc", "n_step": 10**7},
+        {"L": 16384, "n_defects": 512, "multicanonical": "auto"},
+        {"model": "schwinger", "mass": 0.1, "L": 16384, "L_d": 16384},
+    ],
+)
+def test_a_run_too_large_for_this_node_gets_an_answer(keys, volumes, cli):
+    printed = cli(write_config(**keys), "--dry-run").out
+    assert volumes
+    assert "core hours" in printed
+    assert "too little for one rank" in printed
+    assert not Path("run").exists()
+
+
+def test_the_target_node(volumes, cli):
+    config = write_config(**SU3, L=48)
+    printed = cli(config, "--dry-run", "--node-cores", 128, "--node-memory", "256G").out
+    assert "128 rank(s)" in printed
+    assert "such a node has memory for 21 rank(s), and 128 cores" in printed
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("--dry-run", "--node-memory", "256"), "Write, say, 256G"),
+        (("--dry-run", "--node-memory", "0G"), "no size"),
+        (("--dry-run", "--node-cores", "0"), "--node-cores is 0"),
+        (("--node-cores", "4"), "goes with --dry-run"),
+        (("--dry-run", "--set", "n_defects=40"), "touch each other"),
+        (("--dry-run", "--set", "model=nowhere:Model"), "cannot load"),
+    ],
+)
+def test_bad_input(words, message, cli):
+    assert message in cli(write_config(), *words, status=2).err
+
+
+def test_a_long_campaign_borrows_its_times(volumes, monkeypatch, cli):
+    monkeypatch.setattr(pricing, "_SECONDS_TO_TIME", -1)
+    grid = {"L": list(range(8, 28)), "beta": [0.6, 0.7]}
+    Path("scan.yaml").write_text(yaml.safe_dump({"base": SMALL, "grid": grid}))
+    assert cli("scan.yaml", "--dry-run").out.count("a like point") == 39
+    assert len(volumes) == 1
+
+
+def test_a_users_model_is_really_timed(cli):
+    config = write_config(**MODELS["rotor"], method="ncmc", observables=["rotor:magnetisation"])
+    assert "core hours" in cli(config, "--dry-run").out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"L": [12, 11, 11, 12]}, {"n_defects": 32}, {"method": "ncmc", "L": [22, 8, 8, 8]}],
+)
+def test_a_miniature_loads_the_kernels_of_the_run(keys, monkeypatch):
+    loaded = set()
+    load = cache._load
+    monkeypatch.setattr(cache, "_load", lambda *kernel: loaded.add(kernel) or load(*kernel))
+    sampler = build_sampler(settings(**SU3 | {"L": 12, "cooling_steps": 1} | keys))
+    load_kernels(sampler)
+    of_miniature = loaded.copy()
+    loaded.clear()
+    sampler.warm_up()
+    assert loaded == of_miniature
+
+
+def test_the_memory_counts_the_flow_beside_saved_fields_and_long_schedules():
+    def memory(**keys):
+        return memory_per_rank(settings(**SU3 | {"L": 32} | keys))
+
+    field = 32**4 * 4 * 9 * np.dtype(complex).itemsize
+    assert memory(gradient_flow=1) == memory()
+    assert memory(gradient_flow=1, save=["configurations"]) - memory() > 0.66 * field
+    assert memory(n_step=10**7) - memory() > 8 * 10**7

@@ -12,12 +12,15 @@ _MARGINS = (0, 1, 2, 3, 4, 6, 9, 12, 24)  # Between these, the time for a site h
 _LANES = 16  # On any CPU, so many patches or defects fill them.
 _FEW_PATCHES = 2  # So few may be swept by another kernel.
 _MOST_SWEEPS = 4
+_SHORT_DEFECT = 4
 
 
 def miniature(settings: Settings, shape: tuple[int, ...], most_sites: int) -> Settings:
     """`shape` has all the sides of the real lattice."""
     small_shape = shrunk(shape, most_sites)
     small = _shortened(replace(settings, L=small_shape[: len(settings.L)]))
+    if describe(settings.model).regions_see_all:  # Then each bit of a defect is dear.
+        small = replace(small, L_d=min(small.L_d, _SHORT_DEFECT), n_defects=1)
     if small_shape == shape or not settings.has_defect:
         return small
     small = _with_defects_that_fit(small, shape, small_shape)

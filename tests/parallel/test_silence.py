@@ -146,7 +146,8 @@ def test_long_calls_and_a_slow_disk_are_no_silence(launcher):
 
 @pytest.mark.parametrize("launcher", [LOCAL, MPI])
 def test_a_signal_ends_a_job_with_calls_that_never_return(launcher):
-    with troubled(launcher, changes=ENDLESS) as (job, ranks):
+    # With fewer chains, the two ranks that hang might hold them all, and none could be saved.
+    with troubled(launcher, changes=ENDLESS | {"chains": 4}) as (job, ranks):
         for name in ("sleep0", "sleep2"):
             Path("new").write_text("100000")
             Path("new").rename(name)

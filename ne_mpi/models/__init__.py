@@ -29,10 +29,6 @@ def describe(model: str) -> Description:
     return BUILT_IN.get(model, theirs)
 
 
-def model_of_format(name: str) -> str:
-    return next(model for model, description in BUILT_IN.items() if name in description.formats)
-
-
 def build_model(settings: Settings) -> Model:
     model: Model = import_named("model", describe(settings.model).implementation)(settings)
     return model

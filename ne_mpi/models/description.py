@@ -84,8 +84,6 @@ class Description:
     """Whether turning to a region takes work on the whole lattice."""
     visit_cost: int = 1
     """Roughly how many heat baths a site visit is worth. It keeps the blocks of work short."""
-    formats: tuple[str, ...] = ()
-    """The file formats of other programs that hold its configurations."""
     analysis: str | None = None
     """The module with its derived quantities and their labels."""
     search: Search = Search()

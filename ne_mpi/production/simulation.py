@@ -8,6 +8,7 @@ from pathlib import Path
 from ne_mpi.config.settings import Settings
 from ne_mpi.errors import SettingError
 from ne_mpi.models import BUILT_IN, build_model, describe, import_named
+from ne_mpi.models.known import check_kernels
 from ne_mpi.parallel.stopping import Stopped, stopping_within
 from ne_mpi.production.miniature import miniature, with_little_smoothing
 from ne_mpi.records import Record, State
@@ -44,6 +45,7 @@ def load_kernels(sampler: Sampler) -> None:
     if settings.model not in BUILT_IN:
         sampler.warm_up()
         return
+    check_kernels(settings)
     description = describe(settings.model)
     most_sites = description.timing_sites(settings) // _LESS_TO_LOAD
     small = with_little_smoothing(miniature(settings, description.shape(settings), most_sites))

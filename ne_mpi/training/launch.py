@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ne_mpi.config.checks import require_layers
 from ne_mpi.config.document import Node
-from ne_mpi.config.reader import Nodes, Source, open_source, resolve
+from ne_mpi.config.reader import Nodes, Source, log_warnings, open_source, resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import duration
 from ne_mpi.config.writer import require_writable, write_config
@@ -38,6 +38,7 @@ def launch(
         nodes, place = open_source(source)
         config = resolve({k: n for k, n in (nodes | overrides).items() if k != "flow"}, place)
         require_writable(output, place)
+        log_warnings([config])
         with config.blaming():
             require_layers(config.settings)
             if (

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ne_mpi.config.document import Node, from_python
 from ne_mpi.config.keys import READERS
-from ne_mpi.config.reader import Config, Nodes, Source, open_source, resolve
+from ne_mpi.config.reader import Config, Nodes, Source, log_warnings, open_source, resolve
 from ne_mpi.config.settings import Settings
 from ne_mpi.config.values import duration, read_fields
 from ne_mpi.config.writer import require_writable, write_config
@@ -54,6 +54,7 @@ def launch(
     def lead(team: Team) -> str:
         began = time.monotonic()
         config, method = _physics_point(source, overrides, output)
+        log_warnings([config])
         limit = None if budget is None else duration("the budget", Node(str(budget), "--budget"))
         journal = Journal(output.with_name(f"{output.name}.pilots"), config.settings)
         with config.blaming():

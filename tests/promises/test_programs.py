@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from tests.helpers import DATA, ROOT, assert_agrees, command
+from ne_mpi.config.campaign import load_configs
+from tests.helpers import DATA, ROOT, SMALL, assert_agrees, command
 
 HERE = Path(__file__).parent
 
@@ -48,3 +49,16 @@ def test_the_example_model_as_it_was_released():
     weights = np.exp(2 * np.cos(step))
     assert_agrees(results["energy"], 1 - np.average(np.cos(step), weights=weights))
     assert_agrees(results["Q2"], 32 * np.average(step**2, weights=weights) / (2 * np.pi) ** 2)
+
+
+def test_the_points_of_a_campaign_keep_their_folders_and_seeds():
+    """Or a campaign that was begun with a release would begin anew."""
+    point = {"hierarchy": [{"margin": 1, "repeats": 2}], "levels": [{"margin": 0, "every": 1}]}
+    point |= {"seed": 2, "cooling_steps": 3, "precision": "single", "n_relax": 2, "n_step": 3}
+    point |= {"L_d": 1, "method": "jarzynski", "L": [4, 6], "beta": 0.5, "N": 3}
+    (config,) = load_configs({"base": SMALL, "points": [point]})
+    assert config.settings.output == (
+        "run/N=3_beta=0.5_L=4x6_method=jarzynski_L_d=1_n_step=3_levels=0f97906b"
+        "_n_relax=2_hierarchy=72e00ead_precision=sing_42d18efb"
+    )
+    assert config.settings.seed == 4592199878836591814

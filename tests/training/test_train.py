@@ -72,7 +72,7 @@ def test_a_stopped_training_writes_nothing():
     with started("train", write_config(model="u1"), "-o", "out", "--budget", "60s") as process:
         assert "Training for" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
-        finish(process, status=130)
+        finish(process, status=75)
     assert not Path("out").exists()
 
 

@@ -32,6 +32,5 @@ DESCRIPTION = Description(
     patches=_patches,
     timing_sites=lambda settings: min(2**22 // (2 * settings.N + 24), 2**28 // settings.N**2),
     analysis="ne_mpi.models.cpn.analysis",
-    formats=("authors_spins",),
     layer_kinds=2,
 )

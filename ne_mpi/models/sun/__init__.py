@@ -64,7 +64,6 @@ DESCRIPTION: Description = Description(
     patches=_patches,
     timing_sites=lambda settings: 16**4 * 27 // max(settings.N, 3) ** 3,
     analysis="ne_mpi.models.sun.analysis",
-    formats=("ildg", "nersc", "openqcd", "milc", "authors_gauge"),
     layer_kinds=1,
     search=Search(
         lengths=(2, 3, 4, 6),

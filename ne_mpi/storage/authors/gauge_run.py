@@ -81,7 +81,6 @@ def _columns(rows: np.ndarray, given: InputFile, settings: Settings, potential: 
         "polyakov_im": uncooled["polyakov_im"],
         "Q_clover": charge,
         "polyakov_abs": np.hypot(uncooled["polyakov"], uncooled["polyakov_im"]),
-        "Q": np.rint(charge) + 0.0,  # The sum turns -0 into 0.
     }
     if potential:  # They write no weight. It is exp(+V) of the uncooled charge.
         columns["W"] = -np.interp(uncooled["charge"], *np.transpose(potential))

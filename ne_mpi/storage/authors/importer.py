@@ -149,7 +149,7 @@ def _potential(given: InputFile, method: str) -> Table:
 
 def _as_records(chains: list[Columns], volume: int) -> Columns:
     for number, chain in enumerate(chains):
-        size = len(chain["Q"])
+        size = len(chain["energy"])
         chain.setdefault("W", np.zeros(size))
         chain["chain"] = np.full(size, number)
         chain["index"] = np.arange(size)

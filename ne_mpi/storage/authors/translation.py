@@ -11,11 +11,11 @@ from ne_mpi.config.reader import Nodes, resolve
 from ne_mpi.config.settings import Settings, Table
 from ne_mpi.config.text import read_text
 from ne_mpi.errors import InputError
-from ne_mpi.models import model_of_format
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.dialects import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile, read_real
 from ne_mpi.storage.authors.unsupported import refuse_other_theories
+from ne_mpi.storage.formats import FORMATS
 
 EVOLUTIONS = ("jarzynski", "beta")
 _read_seed = values.integer(-(2**63), 2**64 - 1)
@@ -39,7 +39,7 @@ def common_keys(given: InputFile, method: str, N: int | None) -> dict[str, Any]:
     refuse_other_theories(given, N)
     given.mark_used("size")
     keys: dict[str, Any] = {
-        "model": model_of_format(dialect.format),
+        "model": FORMATS[dialect.format].model,
         "N": N,
         "method": method,
         "L": Node(given.words("size"), given.place("size")),

@@ -1,0 +1,112 @@
+"""The manual's commands and snippets are taken from its pages and run, and its links followed.
+
+In the tutorial, a `yaml` block is added to the file that its first line names, `sh` and `python`
+blocks are run, and a `text` block shows what the commands before it print.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+from pytest import approx
+
+import ne_mpi
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+FEWEST_EVOLUTIONS = 10  # Five in each of two chains give error bars.
+
+
+def blocks(page):
+    """The language and the text of each fenced block."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.S | re.M)
+
+
+def shortened(n_ev):
+    """A longer run stays longer, so that extending one still adds evolutions."""
+    return FEWEST_EVOLUTIONS + int(n_ev) // 100
+
+
+def cut_short(text):
+    return re.sub(r"(n_ev(?:=|: ))(\d+)", lambda found: f"{found[1]}{shortened(found[2])}", text)
+
+
+def wording(line):
+    """A printed line without its numbers, which depend on the CPU and the length of the run."""
+    return " ".join(re.sub(r"(?<!\w)-?\d[\d.:/()%e+-]*", "", line).split())
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(cli, capsys):
+    printed = ""
+    for language, text in blocks("tutorial.md"):
+        if language == "yaml":
+            with open(re.match(r"# (\S+\.yaml)", text)[1], "a") as config:
+                config.write(cut_short(text))
+        elif language == "sh":
+            printed = ""
+            for program, *words in map(shlex.split, cut_short(text).splitlines()):
+                assert program == "ne-mpi"
+                printed += "".join(cli(*words))
+        elif language == "text":
+            shown = {wording(line) for line in text.splitlines() if line != "..."}
+            assert shown <= {wording(line) for line in printed.splitlines()}, printed
+        else:
+            assert language == "python"
+            exec(text, {})
+            by_hand = float(capsys.readouterr().out)
+
+    results = ne_mpi.analyze("runs/tutorial")
+    assert results.n_ev > shortened(yaml.safe_load(Path("su3.yaml").read_text())["n_ev"])
+    assert by_hand == approx(results["Q2"].value)
+    for figure in DOCS.glob("figures/tutorial_*.png"):
+        assert Path("report", f"run01_{figure.name}").is_file()
+
+
+@pytest.fixture
+def short_demo():
+    """The shipped config where the snippets look for it, with little work in each evolution."""
+    keys = yaml.safe_load((ROOT / "configs/demo.yaml").read_text())
+    keys |= {"n_ev": 20, "n_step": 5, "n_relax": 5, "n_therm": 50, "chains": 2}
+    Path("configs").mkdir()
+    Path("configs/demo.yaml").write_text(yaml.safe_dump(keys))
+
+
+def run_snippets(page):
+    snippets = [text for language, text in blocks(page) if language == "python"]
+    assert snippets
+    for text in snippets:
+        exec(cut_short(text), {})
+
+
+def test_the_snippet_of_the_api_prints_a_result(short_demo, capsys):
+    run_snippets("api.md")
+    chi = ne_mpi.analyze("runs/notebook")["chi"]
+    assert [float(word) for word in capsys.readouterr().out.split()] == [chi.value, chi.error]
+
+
+def test_the_snippet_of_the_analysis_prints_a_value_with_its_error(short_demo, capsys):
+    ne_mpi.run("configs/demo.yaml", workers=1)
+    run_snippets("analysis.md")
+    assert re.fullmatch(r"[\d.]+\([\d.]+\)\n", capsys.readouterr().out)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.S | re.M)
+
+
+def anchors(page):
+    """Those that GitHub makes of the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name
+)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"

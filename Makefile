@@ -16,6 +16,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 validation: $(INSTALLED)  # The statistical tests at full precision.
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal -m validation --timeout=3600 -rP --show-capture=stdout

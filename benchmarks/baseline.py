@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import Timer, shipped, thermalised, timer
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.formats import authors_spins
 from tests import oracle
 
@@ -31,7 +31,8 @@ class Peer:
         It starts from a thermalised field of ours, since it is slower on a random one.
         """
         model, field = thermalised(shipped("paper_n21", N=self.N))
-        start, changes = model.pack(field), {"size": "114 114", "therm": _UPDATES, "start": 2}
+        start = model.pack(field)
+        changes = {"size": "114 114", "therm": _UPDATES, "start": 2}
 
         def measure() -> float:
             log = self._log(changes, start)

@@ -7,7 +7,6 @@ faster than the exponential through this point, which bounds τ_int from below.
 
 import time
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,32 +15,35 @@ import ne_mpi
 from benchmarks.runs import ratio, runs_folder
 from benchmarks.timing import CONFIGS, shipped
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.models import build_model
+from ne_mpi.config.building import build_model
 from ne_mpi.sampling.schedules import repeated, update
 from ne_mpi.storage.sealed import read_sealed
 
-SLICES, LAG = 4, 20
+SLICES = 4
+LAG = 20
 
 
 class PlainHMC:
     """The chain of `method: periodic`, with the step that its thermalisation sets."""
 
     def __init__(self, U: np.ndarray) -> None:
-        s = self._settings = replace(shipped("schwinger"), method="periodic")
-        self._model, self._rng = build_model(s), np.random.default_rng(s.seed)
+        s = self._setup = shipped("schwinger").changed(method="periodic")
+        self._model = build_model(s)
+        self._rng = np.random.default_rng(s.sampling.seed)
         self._field = self._model.unpack({"U": U})
-        self._advance(s.n_therm)
+        self._advance(s.sampling.n_therm)
 
     def _advance(self, count: int) -> None:
-        sweeps = repeated(update(self._settings, 1.0), count)
-        self._model.sweep(self._field, self._settings.beta, sweeps, self._rng)
+        sweeps = repeated(update((), self._setup.sampling.n_or, 1.0), count)
+        self._model.sweep(self._field, self._setup.theory.beta, sweeps, self._rng)
 
     def walk(self, U: np.ndarray) -> tuple[float, float, float]:
         """Q after LAG trajectories, the acceptance, and the core seconds of a trajectory."""
         self._field = self._model.unpack(self._model.pack(self._field) | {"U": U})
         began = time.process_time()
         self._advance(LAG)
-        seconds, found = time.process_time() - began, self._model.measure(self._field)
+        seconds = time.process_time() - began
+        found = self._model.measure(self._field)
         return found["Q"], found["hmc_acceptance"], seconds / LAG
 
 
@@ -49,9 +51,12 @@ def _take_turns(output: Path) -> np.ndarray:
     """Extend the run, and walk from its new ends. Return W, Q and the findings of each walk."""
     if output.exists():
         raise SystemExit(f"{output} exists already, and the run must be fresh.")
-    hmc, seen, rows = None, set[Path](), []
+    hmc = None
+    seen = set[Path]()
+    rows = []
     for k in range(1, SLICES + 1):
-        n_ev, config = shipped("schwinger").n_ev * k // SLICES, CONFIGS / "schwinger.yaml"
+        n_ev = shipped("schwinger").n_ev * k // SLICES
+        config = CONFIGS / "schwinger.yaml"
         ne_mpi.run(config, workers=1, n_ev=n_ev, output=str(output), save=["configurations"])
         for path in sorted(set(output.glob("records/*.h5")) - seen):
             seen.add(path)
@@ -66,7 +71,9 @@ def least_tau(weights: np.ndarray, first: np.ndarray, last: np.ndarray) -> Estim
     """From 1 - ρ(LAG) = ⟨(last - first)²⟩ / 2 Var, with a jackknife over blocks of the starts."""
 
     def tau(kept: np.ndarray) -> float:
-        w, x, y = weights[kept] / weights[kept].sum(), first[kept], last[kept]
+        w = weights[kept] / weights[kept].sum()
+        x = first[kept]
+        y = last[kept]
         decay = (1 - w @ (y - x) ** 2 / (2 * w @ (x - w @ x) ** 2)) ** (1 / LAG)
         return float((1 + decay) / (2 * (1 - decay)))
 
@@ -78,7 +85,8 @@ def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
         W, first, last, acceptance, seconds = _take_turns(folder / "schwinger")
         results = ne_mpi.analyze(folder / "schwinger")
-    weights, ours = np.exp(W.min() - W), results["cost_seconds"]
+    weights = np.exp(W.min() - W)
+    ours = results["cost_seconds"]
     tau, tau2 = (least_tau(weights, first**n, last**n) for n in (1, 2))
     theirs = tau2.scaled(2 * seconds.mean())
     print(

@@ -5,12 +5,11 @@ Each flow is trained on one core, and then tried on new evolutions, in turn with
 
 import os
 from argparse import Namespace
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from benchmarks.timing import shipped
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.team import with_team
 from ne_mpi.training.gain import Gain
@@ -26,7 +25,7 @@ _U1_AS_TUNED: dict[str, Any] = {  # What `tune` chose for β = 8 and L = 64.
     ],
     "friction": [0.914, 1.0, 0.881, 0.459, 0.186, 0.118, 0.069, 0.031, 0.032, 0.023, 0.011],
 }
-CASES: dict[str, tuple[Settings, int]] = {
+CASES: dict[str, tuple[Setup, int]] = {
     "u1, local": (shipped("u1", **_GLOBAL | _U1_AS_TUNED), 3000),
     "sun, global": (
         shipped("u1", **_GLOBAL, model="sun", N=3, beta=5.9, L=4, L_d=2, n_step=20),
@@ -42,16 +41,17 @@ CASES: dict[str, tuple[Settings, int]] = {
 
 
 def main(args: Namespace) -> None:
-    for name, (settings, pairs) in CASES.items():
-        with_team(1, partial(_measure, name, settings, pairs, args.training))
+    for name, (setup, pairs) in CASES.items():
+        with_team(1, partial(_measure, name, setup, pairs, args.training))
 
 
-def _measure(name: str, settings: Settings, pairs: int, seconds: float, team: Team) -> None:
-    trainer, began = Trainer(team, settings), sum(os.times()[:4])
+def _measure(name: str, setup: Setup, pairs: int, seconds: float, team: Team) -> None:
+    trainer = Trainer(team, setup)
+    began = sum(os.times()[:4])
     trainer.measure(seconds)
     knots, network = trainer.fit()
     spent = sum(os.times()[:4]) - began
-    trained = replace(settings, flow=max(knots, network, key=lambda fitted: fitted.gain).flow)
+    trained = setup.changed(flow=max(knots, network, key=lambda fitted: fitted.gain).flow)
     start = Walk(Task(trained, None, 1000)).advance(100)
     gain = Gain.of(compare(Task(trained, start, 1001), least=pairs))
     print(

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.kernels import multiply_add_timer
 from benchmarks.runs import short_run_timer
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, timer
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE
-from ne_mpi.sampling.ncmc import Moves
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.sampling.schedules import count_visits, region_updates
 from ne_mpi.threads import set_sweep_threads
 
@@ -41,7 +41,8 @@ class GaugePeer:
 
     def link_timer(self) -> Timer:
         """Two updates less one, so that starting and saving cancel."""
-        L, beta = point(self.N)["L"], point(self.N)["beta"]
+        L = point(self.N)["L"]
+        beta = point(self.N)["beta"]
         return lambda: (self._run(L, beta, 2)[0] - self._run(L, beta, 1)[0]) / (20 * L**4)
 
     def _run(self, L: int, beta: float, updates: int) -> tuple[float, str]:
@@ -75,18 +76,20 @@ def glu_timer(binary: Path) -> Timer:
 
 
 def core_seconds(command: list[Any], folder: str) -> float:
-    before, env = sum(os.times()[2:4]), os.environ | {"OMP_NUM_THREADS": "1"}
+    before = sum(os.times()[2:4])
+    env = os.environ | {"OMP_NUM_THREADS": "1"}
     subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
     return sum(os.times()[2:4]) - before
 
 
 class Bench:
     def __init__(self, N: int = 3, **changes: Any) -> None:
-        self.settings = shipped("su3", **point(N, **changes))
-        self.model, self.rng = build_model(self.settings), np.random.default_rng(1)
+        self.setup = shipped("su3", **point(N, **changes))
+        self.model = build_model(self.setup)
+        self.rng = np.random.default_rng(1)
         self.field = self.model.start(False, self.rng)
         self.model.sweep(
-            self.field, self.settings.beta, region_updates([WHOLE] * 4, 0, 1), self.rng
+            self.field, self.setup.theory.beta, region_updates([WHOLE] * 4, 0, 1), self.rng
         )
 
     def link_timer(self, margin: int = WHOLE, threads: int = 1) -> Timer:
@@ -96,18 +99,19 @@ class Bench:
 
         def sweep() -> None:
             set_sweep_threads(threads)
-            self.model.sweep(self.field, self.settings.beta, sweeps, self.rng)
+            self.model.sweep(self.field, self.setup.theory.beta, sweeps, self.rng)
             set_sweep_threads(1)
 
         return timer(sweep, 4 * count_visits(self.model, sweeps.margin))
 
     def measuring_timer(self) -> Timer:
         """In the units of `link_timer`, for each link of an update."""
-        model, arrays = self.model, self.model.pack(self.field)
+        model = self.model
+        arrays = self.model.pack(self.field)
         return timer(lambda: model.measure(model.unpack(arrays)), 20 * model.sites(WHOLE))
 
     def move_timer(self) -> Timer:
-        moves = Moves(self.settings, self.model)
+        moves: Any = parts_of(self.setup, self.model).markov
         place = moves.patchwork.places(self.rng)[0]
         links = 4 * len(place) * moves.visits_per_move
         return timer(lambda: moves.propose(self.field, place, self.rng), links)

@@ -34,8 +34,10 @@ def _run(name: str, output: Path, n_ev: int) -> np.ndarray:
 
 def _write_long_run(short: Path, output: Path, n_ev: int) -> list[float]:
     """Rows drawn from a real run. Return the seconds of each write."""
-    columns, rng = read_run(short).columns, np.random.default_rng(0)
-    writer, seconds = SegmentWriter(output, shipped("demo", n_ev=n_ev, chains=8), "long-run"), []
+    columns = read_run(short).columns
+    rng = np.random.default_rng(0)
+    writer = SegmentWriter(output, shipped("demo", n_ev=n_ev, chains=8), "long-run")
+    seconds = []
     for numbers in np.arange(n_ev).reshape(-1, 2000):
         rows = rng.integers(len(columns["W"]), size=len(numbers))
         place = {"chain": numbers % 8, "index": numbers // 8}

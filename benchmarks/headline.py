@@ -24,7 +24,8 @@ _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
     """Print the physics, and return the updates for an independent Q²."""
     ne_mpi.run(config, output=str(output), **changes)
-    results, sample = ne_mpi.analyze(output), load_sample(output, 0)
+    results = ne_mpi.analyze(output)
+    sample = load_sample(output, 0)
     print(
         f"  {output.name}: {sample.independent_samples:.0f} independent samples, "
         f"⟨Q²⟩ = {results['Q2']}, ESS {sample.ess:.2f}\n"
@@ -37,16 +38,20 @@ def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
 
 
 def found_by_tune(N: int, folder: Path) -> Path:
-    own, found = shipped(f"tuned_n{N}"), folder / f"found_n{N}.yaml"
+    own = shipped(f"tuned_n{N}")
+    found = folder / f"found_n{N}.yaml"
     if not found.exists():
-        ne_mpi.tune({"N": N, "beta": own.beta, "L": own.L[0], "method": "auto"}, found)
+        ne_mpi.tune(
+            {"N": N, "beta": own.theory.beta, "L": own.theory.L[0], "method": "auto"}, found
+        )
     return found
 
 
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
         for N in (21, 41):
-            name, found = f"tuned_n{N}", found_by_tune(N, folder)
+            name = f"tuned_n{N}"
+            found = found_by_tune(N, folder)
             configs = {"through tune": found, "shipped": CONFIGS / f"{name}.yaml"}
             costs = {
                 "through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N]),

@@ -14,8 +14,8 @@ from benchmarks.baseline import oracle_update_timer
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
 from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import load, store
-from ne_mpi.models.protocol import WHOLE
-from ne_mpi.sampling.ncmc import Moves
+from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.sampling.schedules import count_visits, region_updates
 
 _VISITS_PER_UPDATE = 5 * 114**2
@@ -24,22 +24,36 @@ _MULTIPLY_ADDS_PER_COMPONENT = 56  # 32 for the force, 4 for its products, 4 for
 
 def update_timer(margin: int = WHOLE, **changes: Any) -> Timer:
     """Seconds for as many site visits as an update at the paper's point has."""
-    settings = shipped("paper_n21", **changes)
-    (model, field), rng = thermalised(settings), np.random.default_rng(1)
+    setup = shipped("paper_n21", **changes)
+    model, field = thermalised(setup)
+    rng = np.random.default_rng(1)
     count = max(2, 4 * _VISITS_PER_UPDATE // model.sites(margin))
     sweeps = region_updates([margin] * count, 4, 1.0 if margin == WHOLE else 0.5)
     units = count_visits(model, sweeps.margin) / _VISITS_PER_UPDATE
-    return timer(lambda: model.sweep(field, settings.beta, sweeps, rng), units)
+    return timer(lambda: model.sweep(field, setup.theory.beta, sweeps, rng), units)
 
 
 @numba.njit
 def _multiply_adds(data: np.ndarray, count: int) -> None:
     """Eight independent chains keep the multipliers full."""
     x = load(data, 0, 0)
-    a, b, c, d, e, f, g, h = x + 1, x + 2, x + 3, x + 4, x + 5, x + 6, x + 7, x + 8
+    a = x + 1
+    b = x + 2
+    c = x + 3
+    d = x + 4
+    e = x + 5
+    f = x + 6
+    g = x + 7
+    h = x + 8
     for _ in range(count // (8 * data.shape[1])):
-        a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
-        e, f, g, h = e * x + x, f * x + x, g * x + x, h * x + x
+        a = a * x + x
+        b = b * x + x
+        c = c * x + x
+        d = d * x + x
+        e = e * x + x
+        f = f * x + x
+        g = g * x + x
+        h = h * x + x
     store(data, 1, 0, a + b + c + d + e + f + g + h)
 
 
@@ -49,10 +63,12 @@ def multiply_add_timer(count: int, real: Any, units: float) -> Timer:
 
 def move_timer() -> Timer:
     """As `update_timer`, for the shipped local moves with their gathering and their work."""
-    settings = shipped("tuned_n21")
-    (model, field), rng = thermalised(settings), np.random.default_rng(1)
-    moves = Moves(settings, model)
-    walker, visits = moves.begin(field), moves.patchwork.count * moves.visits_per_move
+    setup = shipped("tuned_n21")
+    model, field = thermalised(setup)
+    rng = np.random.default_rng(1)
+    moves: Any = parts_of(setup, model).markov
+    walker = moves.begin(field)
+    visits = moves.patchwork.count * moves.visits_per_move
     return timer(lambda: moves.move(walker, rng), visits / _VISITS_PER_UPDATE)
 
 

@@ -54,7 +54,8 @@ def _measured(*words: object) -> Any:
 
 def _life_of_a_run(side: int, **keys: object) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        config, run = Path(folder, "run.yaml"), Path(folder, "run")
+        config = Path(folder, "run.yaml")
+        run = Path(folder, "run")
         config.write_text(yaml.safe_dump(_CONFIG | keys | {"L": side, "output": str(run)}))
         return {
             "run": _measured(config, "--workers", 2),
@@ -65,7 +66,8 @@ def _life_of_a_run(side: int, **keys: object) -> dict[str, Any]:
 
 
 def main(args: Namespace) -> None:
-    field, keys = args.side**4 * 4 * 9 * 16, {"gradient_flow": 0.05} if args.flow else {}
+    field = args.side**4 * 4 * 9 * 16
+    keys = {"gradient_flow": 0.05} if args.flow else {}
     _life_of_a_run(4, **keys)  # This compiles the kernels.
     small, large = (_life_of_a_run(side, **keys) for side in (4, args.side))
     print(f"  {args.side}⁴, saving configurations, in fields of {field / 1e6:.0f} MB:")

@@ -23,7 +23,8 @@ def _rates(case: tuple[str, ...], launcher: tuple[str, ...]) -> tuple[float, flo
         changes = [f"--set={change}" for change in (*case[1:], "n_therm=5", f"output={output}")]
         program = [sys.executable, "-m", "ne_mpi", str(CONFIGS / f"{case[0]}.yaml"), "--workers=1"]
         subprocess.run([*launcher, *program, *changes], check=True, capture_output=True)
-        rate, run = ne_mpi.status(output).rate or 0, ne_mpi.load(output)
+        rate = ne_mpi.status(output).rate or 0
+        run = ne_mpi.load(output)
     return rate, rate * (run["seconds"] + run["prior_seconds"]).mean()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.simulator import Cluster, Timing
 from benchmarks.timing import shipped, timer
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.layout import Costs, choose_chains
@@ -27,7 +27,7 @@ def _seconds(action: Callable[[], object]) -> float:
     return float(np.median([timer(action)() for _ in range(5)]))
 
 
-def _seconds_for_a_letter(settings: Settings, record: Record, rows: int) -> float:
+def _seconds_for_a_letter(setup: Setup, record: Record, rows: int) -> float:
     """Rank 0's real work: unpacking, ticking off and writing."""
     letters = [
         pickle.dumps(m.Results(as_columns([record] * rows) | {"index": index}))
@@ -36,7 +36,7 @@ def _seconds_for_a_letter(settings: Settings, record: Record, rows: int) -> floa
 
     def read_all() -> None:
         with tempfile.TemporaryDirectory() as folder:
-            writer = SegmentWriter(Path(folder), settings, "job")
+            writer = SegmentWriter(Path(folder), setup, "job")
             coordinator = Coordinator(1, {0: m.Todo(0, 10**9)}, lambda *_: None, writer.add)
             for letter in letters:
                 coordinator.receive(1, pickle.loads(letter))
@@ -45,16 +45,18 @@ def _seconds_for_a_letter(settings: Settings, record: Record, rows: int) -> floa
     return _seconds(read_all) / len(letters)
 
 
-def measure_timing(settings: Settings) -> Timing:
-    sampler = build_sampler(settings)
+def measure_timing(setup: Setup) -> Timing:
+    sampler = build_sampler(setup)
     per_visit = float(np.median([sampler.warm_up()[0] for _ in range(5)]))
-    chain, model = sampler.begin(0), sampler.model
-    state, update = sampler.freeze(chain), per_visit * sampler.markov.visits_per_update
+    chain = sampler.begin(0)
+    model = sampler.model
+    state = sampler.freeze(chain)
+    update = per_visit * sampler.markov.visits_per_update
     *_, record = sampler.evolve(state)
-    one, many = (_seconds_for_a_letter(settings, record or {}, rows) for rows in (1, 31))
+    one, many = (_seconds_for_a_letter(setup, record or {}, rows) for rows in (1, 31))
     return Timing(
-        thermalisation=settings.n_therm * update,
-        relaxation=settings.n_relax * update,
+        thermalisation=setup.sampling.n_therm * update,
+        relaxation=setup.sampling.n_relax * update,
         evolution=sampler.evolution.visits * per_visit,
         block=2e6 * per_visit,
         measurement=_seconds(lambda: model.measure(model.unpack(state.arrays))),

@@ -45,7 +45,10 @@ class _Work:
     def __init__(
         self, timing: Timing, spend: Callable[[str, float], None], saved: set[tuple[int, int]]
     ) -> None:
-        self._timing, self._spend, self._saved, self._leads = timing, spend, saved, False
+        self._timing = timing
+        self._spend = spend
+        self._saved = saved
+        self._leads = False
         self._n_therm = math.ceil(timing.thermalisation / timing.block)
         self._n_relax = math.ceil(timing.relaxation / timing.block)
 
@@ -95,10 +98,12 @@ class Cluster:
         self.now = self.rank_0_busy = self._task_seconds = 0.0
         self.spent: dict[str, float] = dict.fromkeys(("thermalisation", "updates"), 0.0)
         self.done: Counter[tuple[int, int]] = Counter()
-        self._timing, self._random = timing, random.Random(seed)
+        self._timing = timing
+        self._random = random.Random(seed)
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = itertools.count()
-        self._computing, self._heard_at = [False] * size, [0.0] * size
+        self._computing = [False] * size
+        self._heard_at = [0.0] * size
         self._last_arrival: dict[tuple[int, int], float] = {}
         self._rank_0_free_at = 0.0
         self.dead: set[int] = set()

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.config.building import build_model
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.document import from_python
-from ne_mpi.config.settings import Settings
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE, Field, Model
+from ne_mpi.config.setup import Setup
+from ne_mpi.keys.document import from_python
+from ne_mpi.lattice.protocol import WHOLE, Field, Model
 from ne_mpi.sampling.schedules import region_updates
 
 CONFIGS = Path(__file__).parent.parent / "configs"
@@ -19,15 +19,16 @@ Timer = Callable[[], float]
 """Does some work, and returns the seconds for each unit of it."""
 
 
-def shipped(name: str, **changes: Any) -> Settings:
-    return load_configs(CONFIGS / f"{name}.yaml", from_python(changes, name).items(""))[0].settings
+def shipped(name: str, **changes: Any) -> Setup:
+    return load_configs(CONFIGS / f"{name}.yaml", from_python(changes, name).items(""))[0].setup
 
 
-def thermalised(settings: Settings) -> tuple[Model, Field]:
+def thermalised(setup: Setup) -> tuple[Model, Field]:
     """Far enough for timing: the energy has settled."""
-    model, rng = build_model(settings), np.random.default_rng(0)
+    model = build_model(setup)
+    rng = np.random.default_rng(0)
     field = model.start(True, rng)
-    model.sweep(field, settings.beta, region_updates([WHOLE] * 30, 4, 1.0), rng)
+    model.sweep(field, setup.theory.beta, region_updates([WHOLE] * 30, 4, 1.0), rng)
     return model, field
 
 

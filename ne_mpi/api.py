@@ -52,7 +52,7 @@ def run(
     True if it is complete, and False if it stopped with work left. None on MPI ranks but 0.
     After SIGTERM or SIGUSR1, every later call returns False at once.
     """
-    from ne_mpi.config.document import from_python
+    from ne_mpi.keys.document import from_python
     from ne_mpi.production.launch import launch
 
     nodes = from_python(overrides, "run()").items("overrides")
@@ -79,7 +79,7 @@ def analyze(*runs: PathLike, discard: int = 0) -> Results:
         How many evolutions to leave out at the start of each chain.
     """
     from ne_mpi.analysis.ensemble import load_samples
-    from ne_mpi.analysis.results import summarise
+    from ne_mpi.analysis.summary import summarise
 
     return summarise(load_samples(_paths(runs), discard))
 
@@ -96,7 +96,7 @@ def load(*runs: PathLike, discard: int = 0) -> Ensemble:
 
 def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | None = None) -> None:
     """Write one row per evolution as CSV, or the results as a dict of `Obs` in pyerrors' JSON."""
-    from ne_mpi.analysis.extension import revised
+    from ne_mpi.analysis.revision import revised
     from ne_mpi.storage.export import write_csv
     from ne_mpi.storage.folder import read_run
 
@@ -135,11 +135,11 @@ def measure(
     L, N
         For a file that does not state them: one side or all extents, time first, and the group.
     """
-    from ne_mpi.config.document import from_python
-    from ne_mpi.config.keys import READERS
+    from ne_mpi.config.setup import readers
+    from ne_mpi.keys.document import from_python
     from ne_mpi.production.measure import measure_file
 
-    extents = () if L is None else READERS["L"]("L", from_python(L, "--L"))
+    extents = () if L is None else readers()["L"]("L", from_python(L, "--L"))
     return measure_file(Path(file), cooling_steps, gradient_flow, row, extents, N)
 
 
@@ -160,7 +160,7 @@ def tune(
     **overrides: Any,
 ) -> str | None:
     """Write the cheapest config found for this physics point, and return the prediction as text."""
-    from ne_mpi.config.document import from_python
+    from ne_mpi.keys.document import from_python
     from ne_mpi.tuning.launch import launch
 
     nodes = from_python(overrides, "tune()").items("overrides")
@@ -176,7 +176,7 @@ def train(
     **overrides: Any,
 ) -> str | None:
     """Write the config with a trained flow in it, and return its gain as text. This needs JAX."""
-    from ne_mpi.config.document import from_python
+    from ne_mpi.keys.document import from_python
     from ne_mpi.training.launch import launch
 
     nodes = from_python(overrides, "train()").items("overrides")

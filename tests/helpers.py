@@ -37,8 +37,8 @@ SMALL = {
 ENDLESS = {"n_ev": 10**7}
 
 
-def settings(**changes):
-    return load_configs(SMALL | changes)[0].settings
+def small_setup(**changes):
+    return load_configs(SMALL | changes)[0].setup
 
 
 def write_config(name="run.yaml", **changes):

@@ -5,7 +5,6 @@ from scipy.special import fdtrc
 
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
-from ne_mpi.models import describe
 
 _FEWEST_SAMPLES = 100  # Even then, the error of ⟨Q²⟩ is known to only 20%.
 _LARGEST_WEIGHT_SHARE = 0.25
@@ -14,20 +13,14 @@ _CHAIN_IN_TAUS = 20
 _DRIFT_SIGMAS = 4.5
 _BIAS_SIGMAS = 4
 _AGREEMENT = 1e-4
-_LEAST_ACCEPTANCE = 0.05
 _FEWEST_CHARGED = 20
-_UNFREEZE = {
-    "jarzynski": "Raise L_d, n_defects or n_relax",
-    "ptbc": "Raise L_d, n_defects or n_relax",
-    "ncmc": "Raise L_d, n_step or n_relax",
-}
 
 
 def diagnose(sample: Sample) -> list[str]:
     if not sample.has_errors:
         return [f"Error bars need at least 5 evolutions, and there are {sample.size}. Raise n_ev."]
     checks = (few_samples, heavy_weights, frozen_charge, short_chains, drift, disagreement, bias)
-    return [warning for check in (*checks, rejections, lopsided) if (warning := check(sample))]
+    return [warning for check in (*checks, lopsided) if (warning := check(sample))]
 
 
 def few_samples(sample: Sample) -> str | None:
@@ -45,8 +38,10 @@ def heavy_weights(sample: Sample) -> str | None:
     if share < max(_LARGEST_WEIGHT_SHARE, 5 * count / sample.size) and sample.ess >= 0.05:
         return None
     remedy = "Raise n_step, or shorten the defect"
-    if sample.settings.is_biased:
-        remedy = "Choose a flatter V" + (", or raise n_step" if sample.settings.has_work else "")
+    if sample.setup.bias.is_on:
+        remedy = "Choose a flatter V" + (
+            ", or raise n_step" if sample.setup.method.has_work else ""
+        )
     return (
         f"A few weights dominate: the largest {count} carry {share:.0%} of the total, and the ESS "
         f"is {sample.ess:.2g}. The results may be biased. {remedy}."
@@ -58,9 +53,10 @@ def frozen_charge(sample: Sample) -> str | None:
     jumps = int((same_chain & (np.diff(np.rint(sample.columns["Q"])) != 0)).sum())
     if jumps >= min(_FEWEST_JUMPS, same_chain.sum() / 5):
         return None
-    s = sample.settings
-    remedy = _UNFREEZE.get(s.method, "Use a method with a defect") + ", or raise n_ev."
-    if describe(s.model).takes_bias and not s.is_biased and np.mean(sample.columns["Q"] ** 2) < 0.1:
+    setup = sample.setup
+    remedy = f"{setup.method.unfreeze}, or raise n_ev."
+    could_take_bias = setup.description.takes_bias and not setup.bias.is_on
+    if could_take_bias and np.mean(sample.columns["Q"] ** 2) < 0.1:
         remedy += " If ⟨Q²⟩ is far below 1, add `multicanonical: auto`."
     return (
         f"Q is frozen or barely moves: it changed {jumps} time(s), so results that depend on it "
@@ -70,9 +66,10 @@ def frozen_charge(sample: Sample) -> str | None:
 
 def lopsided(sample: Sample) -> str | None:
     """A bias can hold the chain on one side, where Q may still change and the ESS be high."""
-    if not sample.settings.is_biased or sample.settings.theta:
+    if not sample.setup.bias.is_on or not sample.setup.theory.is_even_in_Q:
         return None
-    Q, same_chain = np.rint(sample.columns["Q"]), np.diff(sample.columns["chain"]) == 0
+    Q = np.rint(sample.columns["Q"])
+    same_chain = np.diff(sample.columns["chain"]) == 0
     crossings = int((same_chain & np.diff(Q == 0)).sum())
     if crossings < _FEWEST_JUMPS:
         return (
@@ -83,20 +80,9 @@ def lopsided(sample: Sample) -> str | None:
     terms = sample.weights * Q**2
     if terms.sum() ** 2 > _FEWEST_CHARGED * (terms @ terms):
         return None
-    remedy = "Raise n_step or n_ev" if sample.settings.has_work else "Raise n_ev"
+    remedy = "Raise n_step or n_ev" if sample.setup.method.has_work else "Raise n_ev"
     return (
         f"Fewer than {_FEWEST_CHARGED} charged samples carry ⟨Q²⟩, so it is unreliable. {remedy}."
-    )
-
-
-def rejections(sample: Sample) -> str | None:
-    if sample.settings.method != "ncmc":
-        return None
-    if (acceptance := sample.columns["acceptance"].mean()) >= _LEAST_ACCEPTANCE:
-        return None
-    return (
-        f"Only {acceptance:.1%} of the moves are accepted, so they do little to move Q. Raise "
-        "n_step, or shorten the defect."
     )
 
 
@@ -114,7 +100,8 @@ def short_chains(sample: Sample) -> str | None:
 
 def drift(sample: Sample) -> str | None:
     """Compare the starts of the chains with their second halves."""
-    chain, index = sample.columns["chain"], sample.columns["index"] - sample.columns["index"].min()
+    chain = sample.columns["chain"]
+    index = sample.columns["index"] - sample.columns["index"].min()
     length = np.bincount(chain)[chain]
     late = 2 * index >= length
     if late.sum() < 20:
@@ -140,7 +127,8 @@ def drift(sample: Sample) -> str | None:
 
 
 def disagreement(sample: Sample) -> str | None:
-    series, Q = sample.series, sample.columns["Q"]
+    series = sample.series
+    Q = sample.columns["Q"]
     if len(series.lengths) < 2:
         return None
     for name, values in (("Q", Q), ("Q²", Q**2), ("the energy", sample.columns["energy"])):
@@ -162,7 +150,7 @@ def disagreement(sample: Sample) -> str | None:
 def bias(sample: Sample) -> str | None:
     charge = sample.reweighted(sample.columns["Q"])
     error = np.sqrt(sample.series.spread(charge).variance)
-    if sample.settings.theta or abs(charge.value) <= _BIAS_SIGMAS * error:
+    if not sample.setup.theory.is_even_in_Q or abs(charge.value) <= _BIAS_SIGMAS * error:
         return None
     return (
         f"⟨Q⟩ = {charge.value:.3g} ± {error:.2g} is far from zero, which it must be at θ = 0. The "

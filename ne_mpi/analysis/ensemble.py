@@ -10,7 +10,7 @@ import numpy as np
 
 from ne_mpi.analysis.diagnostics import frozen_charge
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.identity import PHYSICS, each_once
+from ne_mpi.analysis.identity import each_once
 from ne_mpi.analysis.repeats import between_runs
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.errors import InputError
@@ -105,7 +105,7 @@ def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
 
 
 def repeated_fields(samples: Sequence[Sample]) -> list[str]:
-    return between_runs({sample.path: (sample.settings, sample.columns) for sample in samples})
+    return between_runs({sample.path: (sample.setup, sample.columns) for sample in samples})
 
 
 def _share(sample: Sample) -> float:
@@ -114,16 +114,16 @@ def _share(sample: Sample) -> float:
 
 
 def _require_combinable(a: Sample, b: Sample) -> None:
-    for key in PHYSICS:
-        if (mine := getattr(a.settings, key)) != (theirs := getattr(b.settings, key)):
+    for key, mine in a.setup.physics.items():
+        if mine != (theirs := b.setup.physics[key]):
             raise InputError(
                 f"{a.path} has {key} = {mine}, but {b.path} has {key} = {theirs}. Only runs at one "
                 "physics point can be combined. Analyse them one by one, or use `report`."
             )
-    if a.settings.seed == b.settings.seed and not (a.imported or b.imported):
+    if a.setup.sampling.seed == b.setup.sampling.seed and not (a.imported or b.imported):
         raise InputError(
-            f"{a.path} and {b.path} both have seed {a.settings.seed}, so they share random streams "
-            "and are not independent. Leave one out, or redo it with another seed."
+            f"{a.path} and {b.path} both have seed {a.setup.sampling.seed}, so they share random "
+            "streams and are not independent. Leave one out, or redo it with another seed."
         )
     if not (a.has_errors and b.has_errors):
         short = b if a.has_errors else a

@@ -15,7 +15,8 @@ class Estimate(NamedTuple):
             return f"{self.value:.6g}" + ("(?)" if self.error is None else "(0)")
         size = max(abs(self.value), self.error)
         exponent = 0 if 1e-3 <= size < 1e5 else math.floor(math.log10(size))
-        value, error = self.value / 10.0**exponent, self.error / 10.0**exponent
+        value = self.value / 10.0**exponent
+        error = self.error / 10.0**exponent
         decimals = min(max(0, -math.floor(math.log10(error / 2.95))), 15)
         digits = f"{error:.{decimals}f}" if error >= 0.995 else str(round(error * 10**decimals))
         return f"{value:.{decimals}f}({digits})" + (f"e{exponent:+03d}" if exponent else "")

@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ne_mpi.config.setup import Setup
 from ne_mpi.records import BOOKKEEPING, Columns, join_columns
 from ne_mpi.storage.folder import StoredRun
 
 log = logging.getLogger(__name__)
-_THEORY = ("model", "options", "N", "beta", "mass", "theta", "L")
-PHYSICS = (*_THEORY, "cooling_steps", "gradient_flow")
-_PRIOR = (
-    *(*_THEORY, "seed", "method", "L_d", "n_defects"),
+_IN_EVERY_NAME = (
+    *("model", "options", "N", "beta", "mass", "theta", "L", "seed", "method", "L_d", "n_defects"),
     *("c_prior", "beta_prior", "n_replicas", "n_relax", "n_therm"),
 )
+"""Users have stored `Obs` under names made of these."""
 _CHANGE_NO_EVOLUTION = {"chains", "save", "observables"}
 
 _imports: dict[str, Columns] = {}
@@ -46,12 +46,10 @@ def identify(run: StoredRun, columns: Columns) -> tuple[str, np.ndarray, np.ndar
     It takes two names for independent, and measures the correlation within one. So runs that
     differ only in what they do with the same snapshots have the same name.
     """
-    chain, index = columns["chain"], columns["index"]
+    chain = columns["chain"]
+    index = columns["index"]
     if not run.imported:
-        settings = run.settings.as_dict()
-        has_biased_prior = run.settings.is_biased and not run.settings.has_work
-        names = (*_PRIOR, "multicanonical") if has_biased_prior else _PRIOR
-        return _name(repr([settings[key] for key in names]).encode()), chain, index
+        return _name_of_prior(run.setup), chain, index
     keys = _fingerprints(columns, ("energy", "W"))
     for name, known in _imports.items():
         _, own, theirs = np.intersect1d(keys, known["key"], return_indices=True)
@@ -61,11 +59,24 @@ def identify(run: StoredRun, columns: Columns) -> tuple[str, np.ndarray, np.ndar
     return name, chain, index
 
 
+def _name_of_prior(setup: Setup) -> str:
+    """Any other key of the theory or the defect counts too, unless it has its default."""
+    names = list(_IN_EVERY_NAME)
+    if setup.bias.is_on and not setup.method.has_work:
+        names.append("multicanonical")
+    for section in (setup.theory, setup.defect):
+        keys = section.declared().items()
+        names += [n for n, key in keys if n not in names and getattr(section, n) != key.default]
+    values = setup.as_dict()
+    return _name(repr([values[name] for name in names]).encode())
+
+
 def _renumbered(
     chain: np.ndarray, index: np.ndarray, own: np.ndarray, known: Columns, theirs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Number each chain as an earlier import has, which may have begun at another row."""
-    new_chain, new_index = chain + known["chain"].max() + 1, index.copy()
+    new_chain = chain + known["chain"].max() + 1
+    new_index = index.copy()
     for number, first in zip(*np.unique(chain[own], return_index=True), strict=True):
         if (same := known["chain"][theirs[first]]) not in new_chain:
             new_chain[chain == number] = same
@@ -92,10 +103,10 @@ def _is_in(a: StoredRun, b: StoredRun) -> np.ndarray:
 def _overlap(a: StoredRun, b: StoredRun) -> bool:
     if a.imported != b.imported or not (a.done and b.done):
         return False
-    differing = a.settings.differences(b.settings).keys()
+    differing = a.setup.differences(b.setup).keys()
     if not a.imported:
         return differing <= _CHANGE_NO_EVOLUTION
-    return differing.isdisjoint(PHYSICS) and bool(_is_in(a, b).any())
+    return a.setup.physics == b.setup.physics and bool(_is_in(a, b).any())
 
 
 def _joined(larger: StoredRun, smaller: StoredRun) -> StoredRun:

@@ -1,15 +1,17 @@
 """The formulas. Each value is a pyerrors `Obs`, or a plain number for a very short run."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
-from ne_mpi.analysis.extension import analysis_of
+from ne_mpi.analysis.extension import analyses_of
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import SHORTEST_REPLICA, pe
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
+from ne_mpi.lattice.defect import Defect
 from ne_mpi.records import BOOKKEEPING
 
 
@@ -19,14 +21,16 @@ def _delta_F(sample: Sample) -> Any:
 
 def free_energy(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, Any]:
     """ΔF = -ln ⟨exp(-W)⟩ belongs to the prior, so runs combine only if they share it."""
-    priors = {(s.L_d, s.n_defects, s.c_prior, s.beta_prior) for s in (x.settings for x in samples)}
-    if len(priors) > 1 or not all(sample.settings.has_work for sample in samples):
+    prior_keys = (*Defect.declared(), "c_prior", "beta_prior")
+    priors = {itemgetter(*prior_keys)(sample.setup.as_keys()) for sample in samples}
+    if len(priors) > 1 or not all(sample.setup.method.has_work for sample in samples):
         return {}
     return {"delta_F": ensemble.over_runs([_delta_F(sample) for sample in samples])}
 
 
 def work_statistics(sample: Sample) -> dict[str, Any]:
-    W, mean = sample.columns["W"], sample.series.mean
+    W = sample.columns["W"]
+    mean = sample.series.mean
     return {
         "D_KL": mean(W) - _delta_F(sample),
         "ESS": sample.mean_weight**2 / sample.mean_squared_weight(),
@@ -34,31 +38,26 @@ def work_statistics(sample: Sample) -> dict[str, Any]:
     }
 
 
-def observables(ensemble: Ensemble, settings: Settings) -> dict[str, Any]:
+def observables(ensemble: Ensemble, setup: Setup) -> dict[str, Any]:
     plain = [n for n in ensemble.names if n not in BOOKKEEPING and ensemble[n].ndim == 1]
     measured = {name: ensemble.obs(name) for name in sorted(plain, key=str.lower)}
-    found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(ensemble, settings.theta)
-    found |= analysis_of(settings).derive(ensemble, settings, found | measured)
-    if settings.method == "ncmc" and "acceptance" in measured:
-        del measured["acceptance"]
-        found |= _acceptance(ensemble)
-    return found | measured
+    found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(
+        ensemble, setup.theory.is_even_in_Q
+    )
+    for analysis in analyses_of(setup):
+        found |= analysis.derive(ensemble, setup, measured | found)
+    found |= {name: obs for name, obs in measured.items() if name not in found}
+    return {name: obs for name, obs in found.items() if obs is not None}
 
 
-def _acceptance(ensemble: Ensemble) -> dict[str, Any]:
-    """Without thermalisation, no move comes before the first measurement."""
-    has_moved = ensemble["prior_visits"] > 0
-    mean = ensemble.unweighted(ensemble["acceptance"])
-    return {"acceptance": mean / ensemble.unweighted(has_moved)} if has_moved.any() else {}
-
-
-def _moments(ensemble: Ensemble, theta: float) -> dict[str, Any]:
-    """χ = k₂ / V and b₂ = -k₄ / (12 k₂), from the cumulants k of Q. Odd moments vanish at θ = 0."""
+def _moments(ensemble: Ensemble, is_even: bool) -> dict[str, Any]:
+    """χ = k₂ / V and b₂ = -k₄ / (12 k₂), from the cumulants k of Q."""
     Q = ensemble["Q"]
     k2 = Q2 = ensemble.obs(Q**2) + _unseen_sectors(ensemble)
     central4 = ensemble.obs(Q**4)
-    if theta:
-        Q1, Q3 = ensemble.obs(Q), ensemble.obs(Q**3)
+    if not is_even:
+        Q1 = ensemble.obs(Q)
+        Q3 = ensemble.obs(Q**3)
         k2 = Q2 - Q1**2
         central4 = central4 - 4 * Q3 * Q1 + 6 * Q2 * Q1**2 - 3 * Q1**4
     found = {"Q2": Q2, "chi": k2 / float(ensemble["volume"][0])}

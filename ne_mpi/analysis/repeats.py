@@ -8,41 +8,42 @@ from pathlib import Path
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.models import BUILT_IN
+from ne_mpi.config.setup import Setup
 from ne_mpi.records import Columns, measured_numbers
 
 _REMEDY = "Use --discard 1 or more, and raise n_therm next time."
 _DIGITS = 10  # Imported tables have only a few more.
 
 
-def shared_start(settings: Settings, columns: Columns) -> list[str]:
+def shared_start(setup: Setup, columns: Columns) -> list[str]:
     """Without thermalisation, the first row of every chain comes from the start field itself."""
     first_rows = int((columns["index"] == 0).sum())
-    if settings.n_therm or settings.start == "hot" or first_rows < 2:
+    if setup.sampling.n_therm or setup.sampling.start == "hot" or first_rows < 2:
         return []
     return [
         f"The first rows of {first_rows} chains come from the same field, since n_therm is 0 and "
-        f"all start from {_start(settings)}. That field counts {first_rows} times. {_REMEDY}"
+        f"all start from {_start(setup)}. That field counts {first_rows} times. {_REMEDY}"
     ]
 
 
-def between_runs(runs: Mapping[Path, tuple[Settings, Columns]]) -> list[str]:
+def between_runs(runs: Mapping[Path, tuple[Setup, Columns]]) -> list[str]:
     """One run may begin with a field of another, or two with the same."""
     if len(runs) < 2:
         return []
     warnings = [
-        f"{path}: its first row comes from {_start(settings)} itself, since n_therm is 0. If "
+        f"{path}: its first row comes from {_start(setup)} itself, since n_therm is 0. If "
         f"another run holds the same field, it counts twice. {_REMEDY}"
-        for path, (settings, columns) in runs.items()
-        if not settings.n_therm and settings.start != "hot" and (columns["index"] == 0).any()
+        for path, (setup, columns) in runs.items()
+        if not setup.sampling.n_therm
+        and setup.sampling.start != "hot"
+        and (columns["index"] == 0).any()
     ]
     return warnings or _equal_rows(runs)
 
 
-def _equal_rows(runs: Mapping[Path, tuple[Settings, Columns]]) -> list[str]:
+def _equal_rows(runs: Mapping[Path, tuple[Setup, Columns]]) -> list[str]:
     """Different fields never agree in all their numbers. A user's model may well be discrete."""
-    if any(settings.model not in BUILT_IN for settings, _ in runs.values()):
+    if any(not setup.theory.is_built_in for setup, _ in runs.values()):
         return []
     names = sorted(set.intersection(*(set(measured_numbers(c)) for _, c in runs.values())))
     earlier: dict[Path, np.ndarray] = {}
@@ -60,5 +61,5 @@ def _equal_rows(runs: Mapping[Path, tuple[Settings, Columns]]) -> list[str]:
     return warnings
 
 
-def _start(settings: Settings) -> str:
-    return "a cold lattice" if settings.start == "cold" else settings.start
+def _start(setup: Setup) -> str:
+    return "a cold lattice" if setup.sampling.start == "cold" else setup.sampling.start

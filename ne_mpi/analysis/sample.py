@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.analysis.extension import revised
 from ne_mpi.analysis.identity import identify
 from ne_mpi.analysis.repeats import shared_start
+from ne_mpi.analysis.revision import revised
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns, measured_numbers
@@ -19,7 +19,9 @@ class Sample:
     def __init__(self, run: StoredRun, discard: int = 0) -> None:
         if discard < 0:
             raise InputError(f"--discard is {discard}. Choose 0 or more.")
-        self.path, self.settings, self.imported = run.path, run.settings, run.imported
+        self.path = run.path
+        self.setup = run.setup
+        self.imported = run.imported
         self.with_discarded = columns = revised(run).without_gaps()
         self.notes = _notes(run, len(columns["W"]))
         if not (kept := columns["index"] >= discard).any():
@@ -30,7 +32,7 @@ class Sample:
         identity = identify(run, columns)
         self.columns = columns = {name: column[kept] for name, column in columns.items()}
         self.series = Series(*identity, kept, _unweighted(columns))
-        self.notes += shared_start(self.settings, columns)
+        self.notes += shared_start(self.setup, columns)
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.
         self.least_work = float(columns["W"].min())
@@ -69,7 +71,7 @@ class Sample:
 
         A bias has a low ESS on purpose, so there the error itself must tell.
         """
-        if self.settings.is_biased and self.has_errors:
+        if self.setup.bias.is_on and self.has_errors:
             mean = self.reweighted(Q2 := self.columns["Q"] ** 2)
             if variance := self.series.spread(mean).variance:
                 return float(np.mean(self.weights * (Q2 - mean.value) ** 2) / variance)
@@ -98,7 +100,7 @@ def _notes(run: StoredRun, usable: int) -> list[str]:
     ]
     if not usable:
         raise NothingYet(" ".join([f"{run.path}: has no usable evolution yet.", *notes]))
-    if usable < (planned := max(run.settings.n_ev, run.done)):
+    if usable < (planned := max(run.setup.n_ev, run.done)):
         notes.append(
             f"The run is not complete: this uses {usable} of {planned} evolutions, each "
             "chain up to its first gap. Let it finish, or run the config again to resume."

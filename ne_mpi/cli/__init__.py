@@ -7,12 +7,12 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ne_mpi import __version__
 from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, train, tune
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.parallel.launcher import OwnLaunchError, launched_rank
 from ne_mpi.terminal import Forgiving, drop_unwritable_output, open_closed_streams
 from ne_mpi.threads import limit_threads_at_import
+from ne_mpi.version import __version__
 
 _COMMANDS = {
     "run": run,

@@ -23,7 +23,8 @@ def execute(args: Namespace) -> None:
     found = statuses(args.run)
     for cause in (cause for status in found for cause in status.damaged):
         print(f"Warning: {cause} Run the config again to redo it.", file=sys.stderr)
-    done, n_ev = sum(s.done for s in found), sum(s.n_ev for s in found)
+    done = sum(s.done for s in found)
+    n_ev = sum(s.n_ev for s in found)
     if args.json:
         campaign = {"done": done, "n_ev": n_ev, "runs": [asdict(status) for status in found]}
         print(json.dumps((asdict(found[0]) if len(found) == 1 else {}) | campaign, indent=2))

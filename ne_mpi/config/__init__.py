@@ -1,1 +1,1 @@
-"""Typed, frozen settings, and how they are read from YAML and checked."""
+"""What a config describes, and how it is read and written. Start reading at setup.py."""

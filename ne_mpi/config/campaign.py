@@ -11,15 +11,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ne_mpi.config.document import Node
-from ne_mpi.config.keys import READERS
 from ne_mpi.config.reader import Config, Nodes, Source, log_warnings, open_source, resolve
-from ne_mpi.config.settings import FREE_KEYS
-from ne_mpi.config.values import read_fields, text, unknown_key
+from ne_mpi.config.setup import FREE_KEYS, readers
 from ne_mpi.errors import InputError
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.values import read_fields, text, unknown_key
 
 MAX_POINTS = 10_000
 _KEYS = ("base", "output", "grid", "points")
+_ORDER_IN_NAMES = (
+    *("model", "options", "N", "beta", "mass", "theta", "L", "method", "L_d", "n_defects"),
+    *("c_prior", "beta_prior", "n_replicas", "replicas", "multicanonical", "n_step", "schedule"),
+    *("levels", "protocol", "friction", "n_hold", "hold_levels", "n_relax", "n_or", "hierarchy"),
+    *("precision", "start", "n_therm", "chains", "seed", "cooling_steps", "gradient_flow"),
+    *("observables", "save", "flow"),
+)
+"""The folders and seeds of stored campaigns depend on this. Other keys follow by the alphabet."""
 
 
 def load_configs(source: Source, overrides: Nodes | None = None) -> list[Config]:
@@ -35,7 +42,7 @@ def _expand(source: Source, overrides: Nodes | None) -> list[Config]:
         return [resolve(nodes | (overrides or {}), place)]
     for key, node in nodes.items():
         if key not in _KEYS:
-            if key in READERS:
+            if key in readers():
                 node.fail(f"{key} stands at the top of a campaign. Move it under base.")
             unknown_key(key, node, _KEYS)
     base = _base(nodes, place) | {key: nodes[key] for key in nodes.keys() & {"output"}}
@@ -81,10 +88,11 @@ def _changes(nodes: Nodes) -> Iterator[tuple[Node, Nodes]]:
 def _name(here: Node, changes: Nodes) -> str:
     if "output" in changes:
         here.fail("a point sets output. Folders are named after their changes, so remove it.")
-    values = read_fields(changes, READERS)
+    values = read_fields(changes, readers())
     if len(L := values.get("L", ())) == 2 and L[0] == L[1]:
         values["L"] = L[:1]
-    words = [f"{key}={_word(values[key])}" for key in READERS if key in values.keys() - FREE_KEYS]
+    keys = [*_ORDER_IN_NAMES, *sorted(values.keys() - {*_ORDER_IN_NAMES, *FREE_KEYS})]
+    words = [f"{key}={_word(values[key])}" for key in keys if key in values]
     name = "_".join(words) or "base"
     return name if len(name) <= 120 else f"{name[:110]}_{_hash(name):016x}"[:119]
 
@@ -92,7 +100,7 @@ def _name(here: Node, changes: Nodes) -> str:
 def _word(value: object) -> str:
     is_plain = isinstance(value, tuple) and all(isinstance(part, int) for part in value)
     word = "x".join(map(str, value)) if isinstance(value, tuple) and is_plain else str(value)
-    word = "" if value is None else word
+    word = "" if value is None else word.replace("Tier(", "Layer(")  # As it has always been hashed.
     return (word or "none") if re.fullmatch(r"[\w.+-]{0,24}", word) else f"{_hash(word):016x}"[:8]
 
 
@@ -104,6 +112,6 @@ def _point(base: Nodes, changes: Nodes, overrides: Nodes, name: str, place: str)
     for key in overrides.keys() & changes.keys() - FREE_KEYS:
         overrides[key].fail(f"the campaign varies {key}. Change it in the campaign file instead.")
     config = resolve(base | changes | overrides, place)
-    output = str(Path(config.settings.output) / name)
-    settings = replace(config.settings, output=output, seed=_hash(f"{config.settings.seed} {name}"))
-    return replace(config, settings=settings)
+    output = str(Path(config.setup.output) / name)
+    setup = config.setup.changed(output=output, seed=_hash(f"{config.setup.sampling.seed} {name}"))
+    return replace(config, setup=setup)

@@ -1,116 +1,82 @@
-"""Rules that tie several keys together."""
+"""Rules that tie several sections together. Each section checks its own keys."""
 
-from itertools import accumulate, pairwise
-from operator import mul
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
+from ne_mpi.config import catalog
 from ne_mpi.config.flow import Flow
-from ne_mpi.config.settings import Level, Settings
+from ne_mpi.config.setup import Setup, all_keys
 from ne_mpi.errors import SettingError
-from ne_mpi.models import BUILT_IN, describe
-
-_MAX_SWEEPS_PER_UPDATE = 1_000_000
-_MAX_INCREMENTS = 50_000_000
-_NUMERALS = {2: "two", 4: "four"}
 
 
-def check(s: Settings) -> None:
-    description = describe(s.model)
-    if (d := description.dimensions) and len(s.L) not in (1, d):
-        count, sides = _NUMERALS.get(d, d), ", ".join(f"L{mu}" for mu in range(d))
-        raise SettingError("L", f"{s.model} has {count} dimensions. Give L or [{sides}].")
-    description.check(s)
-    if s.is_biased and not description.takes_bias:
-        able = " or ".join(name for name, model in BUILT_IN.items() if model.takes_bias)
-        raise SettingError(
-            "multicanonical", f"the model {s.model} takes no bias. Drop the key, or choose {able}."
-        )
-    if s.has_defect:
-        _check_defect(s, width=min(s.L[1:] or s.L) if d else s.L[-1])
-    if s.n_step:
-        _check_protocol(s)
-    for key in ("levels", "hold_levels"):
-        _check_levels(key, getattr(s, key))
-    if not isinstance(s.replicas, str):
-        _check_replicas(s.replicas, s.n_replicas)
-    if s.flow:
-        _check_flow(s, s.flow)
+def check(setup: Setup) -> None:
+    setup.theory.check()
+    if setup.bias.is_on and not setup.description.takes_bias:
+        able = " or ".join(name for name in catalog.MODELS if catalog.describe(name).takes_bias)
+        cause = f"the model {setup.theory.model} takes no bias"
+        raise SettingError("multicanonical", f"{cause}. Drop the key, or choose {able}.")
+    if setup.method.defect_keys:
+        setup.defect.check(setup.theory.width)
+    setup.method.check(setup.sampling)
+    if setup.method.flow:
+        _check_flow(setup, setup.method.flow)
 
 
-def require_layers(s: Settings) -> None:
+def require_layers(setup: Setup) -> None:
     """Refuse what no flow can serve."""
-    if not describe(s.model).layer_kinds:
-        able = ", ".join(name for name, model in BUILT_IN.items() if model.layer_kinds)
-        raise SettingError("model", f"the model {s.model} has no layer for a flow. Choose {able}.")
-    if not s.has_work:
-        raise SettingError(
-            "method", f"the method {s.method} takes no flow. Choose jarzynski or beta, or no flow."
-        )
-    if s.is_biased:
+    if not setup.description.layer_kinds:
+        able = ", ".join(name for name in catalog.MODELS if catalog.describe(name).layer_kinds)
+        cause = f"the model {setup.theory.model} has no layer for a flow"
+        raise SettingError("model", f"{cause}. Choose {able}.")
+    if not setup.method.has_work:
+        able = " or ".join(name for name in catalog.METHODS if catalog.method_named(name).has_work)
+        cause = f"the method {setup.method.name} takes no flow"
+        raise SettingError("method", f"{cause}. Choose {able}, or no flow.")
+    if setup.bias.is_on:
         raise SettingError("multicanonical", "a run takes a bias or a flow, not both. Drop one.")
 
 
-def _check_flow(s: Settings, flow: Flow) -> None:
-    require_layers(s)
+def _check_flow(setup: Setup, flow: Flow) -> None:
+    require_layers(setup)
     remedy = "Train it again, or write `flow: none`."
     for key in ("model", "N", "method"):
-        if (trained := getattr(flow, key)) != (given := getattr(s, key)):
+        if (trained := getattr(flow, key)) != (given := setup.as_keys()[key]):
             cause = f"the flow was trained for {key} = {str(trained)[:40]}, but {key} is {given}"
             raise SettingError("flow", f"{cause}. {remedy}")
-    if len(flow.knots) != describe(s.model).layer_kinds or (flow.margin >= 0) != s.has_defect:
-        raise SettingError("flow", f"the flow does not have the layers of {s.model}. {remedy}")
+    has_region = flow.margin >= 0
+    if len(flow.knots) != setup.description.layer_kinds or has_region != bool(setup.defect):
+        cause = f"the flow does not have the layers of {setup.theory.model}"
+        raise SettingError("flow", f"{cause}. {remedy}")
 
 
-def _check_defect(s: Settings, width: int) -> None:
-    if not 1 <= s.L_d <= width:
-        cause = f"the lattice is only {width} sites wide" if s.L_d else "a defect needs a link"
-        raise SettingError("L_d", f"L_d is {s.L_d}, but {cause}. Choose 1 to {width}.")
-    updates = sum(accumulate((layer.repeats for layer in s.hierarchy[:20]), mul))
-    if len(s.hierarchy) > 20 or updates * (s.n_or + 1) > _MAX_SWEEPS_PER_UPDATE:
-        raise SettingError(
-            "hierarchy",
-            f"the hierarchy has more than 20 layers or {_MAX_SWEEPS_PER_UPDATE} sweeps. "
-            "Its repeats multiply, so lower them.",
-        )
+def ignored_physics(
+    setup: Setup, values: Mapping[str, Any], written: Collection[str]
+) -> Iterator[tuple[str, str]]:
+    """Keys that ask for other results than the run will give, each with a warning.
+
+    Those of another method are not among them, since every method gives the same physics.
+    """
+    measurement = setup.measurement
+    for key in _keys_of_models():
+        if key not in written or not values[key] or setup.uses(key):
+            continue
+        if key == "cooling_steps" and measurement.uses("gradient_flow"):
+            yield key, "cooling_steps is ignored, since gradient_flow does the smoothing."
+        elif key in measurement.declared() and key not in _SMOOTHINGS:
+            yield key, f"{key} has no effect on what this run measures. Remove the key."
+        else:
+            cause = f"the model {setup.theory.model} has no {key}"
+            yield key, f"{cause}, so it runs without. Remove the key."
+    if "work" in measurement.save and not setup.method.has_work:
+        yield "save", f"the method {setup.method.name} has no evolutions, so no work is saved."
+    if "cooling" in measurement.save and not measurement.uses("cooling_steps"):
+        yield "save", "this run does not cool its fields, so no cooling is saved."
 
 
-def _check_protocol(s: Settings) -> None:
-    if s.schedule == "sweep" and s.n_step * (s.n_or + 1) > _MAX_INCREMENTS:
-        raise SettingError(
-            "n_step", f"c would be raised over {_MAX_INCREMENTS} times. Lower n_step."
-        )
-    if len(s.friction) == 1:
-        raise SettingError("friction", "friction has one value. Give it from c = 0 to c = 1.")
-    if isinstance(s.protocol, str):
-        return
-    if s.friction:
-        raise SettingError("friction", "both friction and protocol shape the evolution. Keep one.")
-    if len(s.protocol) != s.n_step:
-        raise SettingError(
-            "protocol",
-            f"the protocol has {len(s.protocol)} values, but n_step is {s.n_step}. "
-            "Give c after each step, without the 0 at the start.",
-        )
-    if abs(s.protocol[-1] - 1) > 1e-9:
-        raise SettingError(
-            "protocol",
-            f"the protocol ends at {s.protocol[-1]}, so the results would not be periodic. "
-            "End it at 1.",
-        )
+_SMOOTHINGS = ("cooling_steps", "gradient_flow")
 
 
-def _check_levels(key: str, levels: tuple[Level, ...]) -> None:
-    every = [level.every for level in levels]
-    if every[:1] != [1] or any(b <= a or b % a for a, b in pairwise(every)):
-        raise SettingError(
-            key,
-            f"the levels are due every {every} steps. Begin with 1, and make each a larger "
-            "multiple of the one before.",
-        )
-
-
-def _check_replicas(c: tuple[float, ...], n_replicas: int) -> None:
-    if len(c) != n_replicas or c[0] != 1 or any(b >= a for a, b in pairwise(c)):
-        raise SettingError(
-            "replicas",
-            f"replicas is {list(c)}. Give n_replicas = {n_replicas} values of c that fall from 1.",
-        )
+def _keys_of_models() -> list[str]:
+    models = [catalog.describe(name) for name in catalog.MODELS]
+    sections = [kind for model in models for kind in (model.theory, model.measurement)]
+    return [name for name in all_keys() if any(name in kind.declared() for kind in sections)]

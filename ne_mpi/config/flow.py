@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ne_mpi.config.document import Node
-from ne_mpi.config.values import integer, list_of, real, text
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.section import as_tuples
+from ne_mpi.keys.values import integer, list_of, real, text
 
 VERSION = 1
 UNIT = 7
@@ -41,10 +42,9 @@ class Flow:
         content = json.dumps(asdict(replace(self, checksum="")))
         return replace(self, checksum=f"crc-{zlib.crc32(content.encode()):08x}")
 
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Flow":
-        rows: dict[str, Any] = {key: tuple(map(tuple, data[key])) for key in ("knots", "units")}
-        return cls(**data | rows)
+
+def restore_flow(stored: dict[str, Any] | None) -> Flow | None:
+    return Flow(**{name: as_tuples(value) for name, value in stored.items()}) if stored else None
 
 
 def _rounded(arrays: Iterable[Any]) -> Rows:
@@ -75,7 +75,8 @@ def read_flow(key: str, node: Node) -> Flow | None:
         cause = f"lacks {wrong[0]}" if wrong[0] in _FIELDS else f"has a key {wrong[0][:40]!r}"
         node.fail(f"the flow is damaged: it {cause}. {_AGAIN}")
     flow = Flow(**{name: _FIELDS[name](f"flow.{name}", n) for name, n in node.value.items()})
-    knots, units = {*map(len, flow.knots)}, {*map(len, flow.units)}
+    knots = {*map(len, flow.knots)}
+    units = {*map(len, flow.units)}
     is_table = len(flow.knots) == len(flow.units) and len(knots) == len(units) == 1
     if not is_table or min(knots) < 4 or min(knots) % 2 or min(units) % UNIT:
         node.fail(f"the flow is damaged: its rows have the wrong lengths. {_AGAIN}")

@@ -1,21 +1,20 @@
-"""From a config file, a mapping and overrides to checked `Settings`."""
+"""From a config file, a mapping and overrides to a checked `Setup`."""
 
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ne_mpi.config import paths
-from ne_mpi.config.checks import check
-from ne_mpi.config.document import Node, from_python, parse_document, read_document
-from ne_mpi.config.keys import READERS, REQUIRED, applies, ignored_physics, with_defaults
-from ne_mpi.config.settings import Settings
-from ne_mpi.config.values import read_fields
+from ne_mpi.config import catalog
+from ne_mpi.config.checks import check, ignored_physics
+from ne_mpi.config.setup import Setup, readers
 from ne_mpi.errors import InputError, SettingError
-from ne_mpi.models import describe
+from ne_mpi.keys import paths
+from ne_mpi.keys.document import Node, from_python, parse_document, read_document
+from ne_mpi.keys.values import read_fields
 
 log = logging.getLogger(__name__)
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -24,9 +23,9 @@ Nodes: TypeAlias = dict[str, Node]
 
 @dataclass(frozen=True)
 class Config:
-    """Settings that remember where they were written."""
+    """A set-up that remembers where its keys were written."""
 
-    settings: Settings
+    setup: Setup
     nodes: Nodes
     place: str
     warnings: tuple[str, ...] = ()
@@ -69,21 +68,41 @@ def _parse_value(key: str, value: str, place: str) -> Node:
 
 
 def resolve(nodes: Nodes, place: str) -> Config:
-    given = with_defaults(read_fields(nodes, READERS))
+    given = read_fields(nodes, readers())
     if given.get("method") == "auto":
         nodes["method"].fail("only `ne-mpi tune` takes the method auto. Run the config it writes.")
-    draft = Settings(**{"beta": 0.0, "L": (), **given})
-    needed = [key for key in (*describe(draft.model).required, *REQUIRED) if applies(key, draft)]
-    if missing := [key for key in needed if key not in given]:
+    given = _with_defaults(given)
+    draft = Setup.from_keys(given)
+    if missing := [key for key in _required(draft) if key not in given]:
         raise InputError(f"{place}: lacks {', '.join(missing)}. Add a line `{missing[0]}: ...`.")
-    settings = Settings(**{key: value for key, value in given.items() if applies(key, draft)})
-    with Config(settings, nodes, place).blaming():
-        settings = replace(settings, start_sha256=paths.start_sha256(settings.start))
-        if not os.path.isdir(settings.output):  # Otherwise the run may hold what the files held.
-            paths.require_files(settings)
-        check(settings)
-    ignored = ignored_physics(draft, nodes)
-    return Config(settings, nodes, place, tuple(f"{nodes[k].place}: {why}" for k, why in ignored))
+    # A key without effect gets its default, so that it cannot tell two runs apart.
+    setup = Setup.from_keys({key: value for key, value in given.items() if draft.uses(key)})
+    with Config(setup, nodes, place).blaming():
+        setup = setup.changed(start_sha256=paths.start_sha256(setup.sampling.start))
+        if not os.path.isdir(setup.output):  # Otherwise the run may hold what the files held.
+            paths.require_files(setup.as_keys())
+        check(setup)
+    ignored = ignored_physics(draft, given, nodes)
+    return Config(setup, nodes, place, tuple(f"{nodes[k].place}: {why}" for k, why in ignored))
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """Add the defaults that depend on the model or on other keys."""
+    given = {"model": catalog.DEFAULT_MODEL, "method": catalog.DEFAULT_METHOD} | given
+    model = catalog.describe(given["model"])
+    L = given.get("L", ())
+    if len(set(L)) == 1 and len(L) == (model.theory.dimensions or 2):
+        given["L"] = L[:1]
+    return {
+        **model.defaults,
+        **catalog.method_named(given["method"]).defaults(given, model),
+        **given,
+    }
+
+
+def _required(setup: Setup) -> list[str]:
+    keys = [item for section in (*setup.sections, setup) for item in section.declared().items()]
+    return [name for name, key in keys if key.is_required and setup.uses(name)]
 
 
 def log_warnings(configs: Iterable[Config]) -> None:

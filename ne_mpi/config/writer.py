@@ -1,31 +1,30 @@
-"""From `Settings` back to a config file."""
+"""From a `Setup` back to a config file."""
 
 import os
 from pathlib import Path
 
 import yaml
 
-from ne_mpi.config.keys import READERS, applies
-from ne_mpi.config.paths import as_written
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup, readers
 from ne_mpi.errors import InputError
+from ne_mpi.keys.paths import as_written
 
 
-def as_yaml(settings: Settings, comment: str = "") -> str:
+def as_yaml(setup: Setup, comment: str = "") -> str:
     """Every key that applies. Protocols and potentials that have been read are written out."""
-    data = settings.as_dict() | {"checkpoint_every": f"{settings.checkpoint_every:g}s"}
+    data = setup.as_dict() | {"checkpoint_every": f"{setup.checkpoint_every:g}s"}
     data |= {key: as_written(data[key]) for key in ("start", "output")}
-    if not settings.is_biased:
+    if not setup.bias.is_on:
         del data["multicanonical"]
-    elif isinstance(settings.multicanonical, str):
-        data["multicanonical"] = as_written(settings.multicanonical)
-    if len(settings.L) == 1:
-        data["L"] = settings.L[0]
-    if not settings.N:
+    elif isinstance(setup.bias.multicanonical, str):
+        data["multicanonical"] = as_written(setup.bias.multicanonical)
+    if len(setup.theory.L) == 1:
+        data["L"] = setup.theory.L[0]
+    if not data["N"]:
         del data["N"]
-    if not settings.flow:
-        del data["flow"]
-    kept = {key: data[key] for key in READERS if key in data and applies(key, settings)}
+    if flow := data.pop("flow"):  # It is long, so it comes last.
+        data["flow"] = flow
+    kept = {key: data[key] for key in data if key in readers() and setup.uses(key)}
     header = "".join(f"# {line}\n" for line in comment.splitlines())
     return header + yaml.safe_dump(kept, sort_keys=False, default_flow_style=None, width=96)
 
@@ -39,9 +38,9 @@ def require_writable(path: Path, source: str) -> None:
         raise InputError(f"{path}: is the config itself. Choose another file.")
 
 
-def write_config(settings: Settings, path: Path, comment: str = "") -> None:
+def write_config(setup: Setup, path: Path, comment: str = "") -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(as_yaml(settings, comment), "utf-8")
+        path.write_text(as_yaml(setup, comment), "utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None

@@ -26,7 +26,8 @@ def swap_lanes(typer: Any, a: Any, bits: Any) -> Any:
     """`ComplexLanes` that hold in lane k what a holds in lane k ^ bits."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts, lanes = cgutils.unpack_tuple(builder, args[0], 2), range(a.part.width)
+        parts = cgutils.unpack_tuple(builder, args[0], 2)
+        lanes = range(a.part.width)
         for bit in (bit for bit in (1, 2, 4, 8) if bit in lanes):
             is_set = cgutils.is_not_null(builder, builder.and_(args[1], args[1].type(bit)))
             swapped = [shuffle(builder, v, v, [k ^ bit for k in lanes]) for v in parts]
@@ -80,7 +81,8 @@ def totals(typer: Any, blocks: Any) -> Any:
             partner = [k ^ span for k in own]
             return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, partner))
 
-        parts, span = cgutils.unpack_tuple(builder, args[0]), 1
+        parts = cgutils.unpack_tuple(builder, args[0])
+        span = 1
         while len(parts) > 1:
             parts = [merge(a, b, span) for a, b in zip(parts[::2], parts[1::2], strict=True)]
             span *= 2

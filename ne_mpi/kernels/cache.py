@@ -48,16 +48,21 @@ def helper(function: Function) -> Function:
 
 
 class Kernel:
-    """An entry point from Python: compiled or loaded at its first call, for those types only."""
+    """An entry point from Python: compiled or loaded at its first call, for those types only.
+
+    An argument that is None stands for a part that is left out. The compiler then drops that part,
+    so one loop serves with and without it at no cost. Each choice of parts is compiled apart.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = getattr(function, "py_func", function)  # A helper can be one too.
-        self._compiled: Callable[..., Any] | None = None
+        self._compiled: dict[tuple[bool, ...], Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
-        if self._compiled is None:
-            self._compiled = _load(self._function, tuple(numba.typeof(a) for a in args))
-        return self._compiled(*args)
+        left_out = tuple(argument is None for argument in args)
+        if left_out not in self._compiled:
+            self._compiled[left_out] = _load(self._function, tuple(map(numba.typeof, args)))
+        return self._compiled[left_out](*args)
 
 
 @cache
@@ -79,7 +84,8 @@ def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], f
         folder.mkdir(exist_ok=True)
         (folder / _SEAL).write_text("A full disk shows here, before the time is spent.")
     with _SETTING_THE_FOLDER:
-        default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        default = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
             dispatcher = numba.njit(cache=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
         finally:
@@ -105,7 +111,8 @@ def _checksum(folder: Path) -> bytes:
 def _build(module: str) -> str:
     """Everything that its machine code depends on. No model imports from another's folder."""
     package = Path(__file__).parent.parent
-    folders = package / "kernels", package / "models", package.joinpath(*module.split(".")[1:-1])
+    own = package.joinpath(*module.split(".")[1:-1])
+    folders = own, *(package / shared for shared in ("kernels", "lattice", "models/plane"))
     sources = sorted({path for folder in folders for path in folder.glob("*.py")})
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     tools = f"{cpu} {numba.config.CPU_FEATURES} {numba.__version__} {sys.version}"

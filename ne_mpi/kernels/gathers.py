@@ -62,7 +62,8 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
 
 def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
     """Emit the transpose of 2 or 4 vectors, within each piece of as many elements."""
-    n, width = len(vectors), vectors[0].type.count
+    n = len(vectors)
+    width = vectors[0].type.count
 
     def mixed(a: Any, b: Any, *picks: int) -> Any:
         """In each piece, picks below n are from a and the others from b."""
@@ -84,15 +85,18 @@ def _load_reals(builder: Any, places: list[Any], element: Any, n: int) -> list[A
 
 
 def _store_reals(builder: Any, places: list[Any], vectors: list[Any]) -> None:
-    n, turned = len(vectors), _transposed(builder, vectors)
+    n = len(vectors)
+    turned = _transposed(builder, vectors)
     for lane in reversed(range(len(places))):
-        source, first = turned[lane % n], lane - lane % n
+        source = turned[lane % n]
+        first = lane - lane % n
         piece = shuffle(builder, source, source, range(first, first + n))
         builder.store(piece, builder.bitcast(places[lane], piece.type.as_pointer()), align=1)
 
 
 def _vectors_in_row(context: Any, builder: Any, array: Any, args: Any) -> list[Any]:
-    row, real = builder.extract_value(args[1], 0), builder.add(args[2], args[2])
+    row = builder.extract_value(args[1], 0)
+    real = builder.add(args[2], args[2])
     parts = real, builder.add(real, real.type(1))
     return [vector_address(context, builder, array, args[0], row, j) for j in parts]
 
@@ -102,8 +106,10 @@ def _gather(context: Any, builder: Any, array: Any, args: Any, count: int) -> li
     if args[1].type.count == 1:
         places = _vectors_in_row(context, builder, array, args)
         return [join(builder, *(builder.load(place, align=1) for place in places))]
-    real, places = array.dtype.underlying_float, _addresses(context, builder, array, args)
-    n, reals = min(2 * count, _PIECE_BITS // real.bitwidth), []
+    real = array.dtype.underlying_float
+    places = _addresses(context, builder, array, args)
+    n = min(2 * count, _PIECE_BITS // real.bitwidth)
+    reals = []
     for k in range(0, count, n // 2):
         moved = [builder.gep(place, [cgutils.intp_t(k)]) for place in places]
         reals += _load_reals(builder, moved, context.get_value_type(real), n)

@@ -10,6 +10,17 @@ pull D, which is how F changes along the protocol,
 squashed to |w| < 1/2. ρ0 and ρ1 come from knots along the protocol, and from a network of the
 invariants of F and D. Neither holds v, so the Jacobian is exact for any parameters. The opposite
 amount gives the inverse map.
+
+The work of a layer is the rise of the action less the logarithm of the Jacobian. With S = -F·v and
+v' - v = (λ - 1) v + (λ + 1) w, that is
+
+    W = -(λ - 1) F·v - (λ + 1) F·w - d ln λ,   λ - 1 = -2 (w·w + w·v) / (1 + 2 w·v + w·w)
+
+Training needs its slope at ρ = 0. To first order in w, λ - 1 = -2 w·v, and so
+
+    W = 2 [(F·v + d) w·v - F·w]
+
+which is linear in ρ0 and ρ1. Its mean is zero in equilibrium, by partial integration on the sphere.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +33,10 @@ from ne_mpi.kernels.functions import log
 from ne_mpi.kernels.memory import accumulate, store
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, as_mask, full_like, sqrt, where
 
-TAPED = 6
+# The columns of the tape. The first three hold the invariants.
+SLOPE0, SLOPE1, ORIGIN = 3, 4, 5
+"""∂W/∂ρ0, ∂W/∂ρ1, and sweep × kinds + kind, which is -1 in a lane that does not move."""
+TAPE_COLUMNS = 6
 _NO_PULL = 1e-6  # A smaller |D|² is left over from rounding.
 
 
@@ -44,7 +58,7 @@ class Layers(NamedTuple):
     units: np.ndarray
     """[kind of variable, hidden unit, weight]"""
     tape: np.ndarray
-    """[batch, TAPED, lane], for training: three invariants, ∂W/∂ρ0, ∂W/∂ρ1, the sweep and kind."""
+    """[batch, column, lane], for training."""
     taped: np.ndarray
     """How many batches there were, even if the tape was too short."""
 
@@ -59,7 +73,8 @@ def network(units: Any, rho0: Any, rho1: Any, x0: Any, x1: Any, x2: Any, way: An
         h = (units[j, 3] * way + units[j, 4]) + units[j, 0] * x0 + units[j, 1] * x1
         h = h + units[j, 2] * x2
         active = h / (1.0 + h * h)
-        rho0, rho1 = rho0 + units[j, 5] * active, rho1 + units[j, 6] * active
+        rho0 = rho0 + units[j, 5] * active
+        rho1 = rho1 + units[j, 6] * active
     return rho0, rho1
 
 
@@ -71,14 +86,19 @@ def moebius(
 
     `at` is the sweep, the stream and the kind of variable. `in_use` has a bit for each lane.
     """
-    (n, stream, kind), (ff, fd, dd, fv, dv) = at, products
+    n, stream, kind = at
+    ff, fd, dd, fv, dv = products
     moves = as_mask(in_use, layers.units) & (dd > _NO_PULL)
-    inverse, pull = 1.0 / sqrt(ff + d * d), sqrt(dd + _NO_PULL)
-    x0, ratio = d * inverse, pull * inverse
-    x1, x2 = ratio / (1.0 + ratio), fd * inverse / pull
+    inverse = 1.0 / sqrt(ff + d * d)  # 1 / s
+    pull = sqrt(dd + _NO_PULL)  # |D|
+    ratio = pull * inverse
+    x0 = d * inverse  # The invariants, each between -1 and 1.
+    x1 = ratio / (1.0 + ratio)
+    x2 = fd * inverse / pull
     scale = where(moves, 0.5 * layers.amount[n], 0.0) * inverse
 
-    knots, way = layers.knots[kind], layers.way[n]
+    knots = layers.knots[kind]
+    way = layers.way[n]
     place = way * (len(knots) - 1)
     k = min(int(place), len(knots) - 2)
     rho0 = full_like(ff, knots[k, 0] + (place - k) * (knots[k + 1, 0] - knots[k, 0]))
@@ -90,17 +110,21 @@ def moebius(
         layers.taped[0] += 1
         slope0 = 2.0 * scale * ((fv + d) * dv - fd)
         slope1 = 2.0 * scale * ratio * ((fv + d) * fv - ff)
-        tag = where(moves, n * len(layers.knots) + kind, -1.0)
-        for column, value in enumerate((x0, x1, x2, slope0, slope1, tag)):
+        origin = where(moves, n * len(layers.knots) + kind, -1.0)
+        for column, value in enumerate((x0, x1, x2, slope0, slope1, origin)):
             store(layers.tape, row, column, value)
 
-    of_D, of_F = scale * rho0, scale * ratio * rho1
+    of_D = scale * rho0  # w = of_D D + of_F F
+    of_F = scale * ratio * rho1
     ww = of_F * (of_F * ff + 2.0 * of_D * fd) + of_D * of_D * dd
     squash = 1.0 / sqrt(1.0 + 4.0 * ww)
-    of_D, of_F, ww = squash * of_D, squash * of_F, squash * squash * ww
-    wv, wf = of_F * fv + of_D * dv, of_F * ff + of_D * fd
+    of_D = squash * of_D
+    of_F = squash * of_F
+    ww = squash * squash * ww
+    wv = of_F * fv + of_D * dv
+    wf = of_F * ff + of_D * fd
     excess = -2.0 * (ww + wv) / (1.0 + 2.0 * wv + ww)  # λ - 1
-    gain = excess * fv + (2.0 + excess) * wf + d * log(1.0 + excess)
+    gain = excess * fv + (2.0 + excess) * wf + d * log(1.0 + excess)  # -W
     accumulate(layers.work, n, stream, -gain)
     return 1.0 + excess, (2.0 + excess) * of_F, (2.0 + excess) * of_D
 

@@ -21,7 +21,9 @@ Matrix: TypeAlias = Any
 
 class _Matrix(types.Type):
     def __init__(self, element: ComplexVector, size: int, is_adjoint: bool) -> None:
-        self.element, self.size, self.is_adjoint = element, size, is_adjoint
+        self.element = element
+        self.size = size
+        self.is_adjoint = is_adjoint
         super().__init__(f"Matrix({element}, {size}, {is_adjoint})")
 
 

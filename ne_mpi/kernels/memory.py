@@ -107,7 +107,8 @@ def prefetch(typer: Any, array: Any, row: Any, j: Any) -> Any:
 @intrinsic
 def lane_of_rows(typer: Any, array: Any, first: Any, lane: Any) -> Any:
     """The 8 numbers array[first : first + 8, lane] of an array of vectors, held in registers."""
-    result, width = types.UniTuple(array.dtype, 8), vector_of(array.dtype).width
+    result = types.UniTuple(array.dtype, 8)
+    width = vector_of(array.dtype).width
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = address(context, builder, array, *args)

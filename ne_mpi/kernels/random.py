@@ -29,7 +29,10 @@ def _rotate(bits: Any, count: int) -> Any:
 @inline
 def uniform(state: np.ndarray, like: Lanes) -> Lanes:
     """Draw from the open interval (0, 1), with 52 random bits, or 23 in single precision."""
-    a, b, c, d = load(state, 0, 0), load(state, 1, 0), load(state, 2, 0), load(state, 3, 0)
+    a = load(state, 0, 0)
+    b = load(state, 1, 0)
+    c = load(state, 2, 0)
+    d = load(state, 3, 0)
     store(state, 0, 0, a ^ b ^ d)
     store(state, 1, 0, a ^ b ^ c)
     store(state, 2, 0, a ^ c ^ (b << 17))

@@ -35,7 +35,8 @@ Block: TypeAlias = Any
 
 class Vector(types.Type):
     def __init__(self, element: Any, width: int) -> None:
-        self.element, self.width = element, width
+        self.element = element
+        self.width = width
         super().__init__(f"Vector({element}, {width})")
 
 

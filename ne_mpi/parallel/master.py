@@ -7,7 +7,7 @@ chain itself waits there.
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import USUAL_CHECKPOINT_SECONDS
 from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.parcels import BULKY_BYTES
 from ne_mpi.parallel.work import Work
@@ -87,6 +87,6 @@ class Master:
         self._work.save(state)
         now = self._clock()
         interval = self._work.checkpoint_every
-        if interval == Settings.checkpoint_every:
+        if interval == USUAL_CHECKPOINT_SECONDS:
             interval = max(interval, (now - began) / _SHARE_OF_CHECKPOINTS)
         self._save_at = now + interval

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ne_mpi.config.document import Node
-from ne_mpi.config.values import duration
 from ne_mpi.errors import InputError
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.values import duration
 
 WORK_LEFT = 75
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)

@@ -4,13 +4,13 @@ import logging
 import shlex
 import time
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ne_mpi.config.reader import Config
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.loop import drive
@@ -86,65 +86,65 @@ def _run(team: Team, config: Config, options: Options) -> bool:
     """Return whether the run is complete. Nothing is written before it has passed all checks."""
     with stopping_within(0):
         preparation = prepare(config, team.size, team.ranks_on_node, options.part)
-    path = Path(preparation.settings.output)
+    path = Path(preparation.setup.output)
     team.start()
     with Lock(path, options.part) as lock:
         with config.blaming():  # Another job may have written here in the meantime.
-            settings = agree_with_stored(preparation.settings)
-        log.info("%s: %s chain(s) on %d rank(s).", path, settings.chains, team.size)
+            setup = agree_with_stored(preparation.setup)
+        log.info("%s: %s chain(s) on %d rank(s).", path, setup.sampling.chains, team.size)
         if warning := preparation.feeding_warning(team.size, options.part):
             log.warning(warning)
         try:
             with config.blaming(), stopping_within(0):
-                settings = _with_bias_learned(settings, options)
+                setup = _with_bias_learned(setup, options)
         except learning.Halted:
             return False
-        complete = _Job(team, settings, lock, options).run()
+        complete = _Job(team, setup, lock, options).run()
     if complete:
         log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(str(path)))
     return complete
 
 
-def _with_bias_learned(settings: Settings, options: Options) -> Settings:
-    if not learning.needs_pilot(settings):
-        return settings
+def _with_bias_learned(setup: Setup, options: Options) -> Setup:
+    if not learning.needs_pilot(setup):
+        return setup
     log.info("A pilot run learns the bias.")
-    settings = replace(settings, learned=learning.learn(settings, options.time_is_up))
-    if settings.multicanonical == "auto":
-        log.info("V is %.2f lower in the charged sectors.", settings.learned.depth)
-    return settings
+    setup = setup.changed(learned=learning.learn(setup, options.time_is_up))
+    if setup.bias.multicanonical == "auto":
+        log.info("V is %.2f lower in the charged sectors.", setup.bias.learned.depth)
+    return setup
 
 
-def _take_part(post: Post, settings: Settings, threads: int) -> None:
+def _take_part(post: Post, setup: Setup, threads: int) -> None:
     set_sweep_threads(threads)
-    drive(post, Simulation(settings))
+    drive(post, Simulation(setup))
 
 
 class _Job:
     """Rank 0's part: it alone writes records, and it watches the clock and the stop file."""
 
-    def __init__(self, team: Team, settings: Settings, lock: Lock, options: Options) -> None:
+    def __init__(self, team: Team, setup: Setup, lock: Lock, options: Options) -> None:
         self._team = team
-        self._settings = settings
+        self._setup = setup
         self._lock = lock
         self._options = options
-        self._path = Path(settings.output)
+        self._path = Path(setup.output)
         stored = self._open_folder()
-        chains = range(options.part.number, int(settings.chains), options.part.of)
-        self._todo = {chain: _todo(stored, chain, settings.chain_length(chain)) for chain in chains}
+        chains = range(options.part.number, int(setup.sampling.chains), options.part.of)
+        self._todo = {chain: _todo(stored, chain, setup.chain_length(chain)) for chain in chains}
         self._coordinator = Coordinator(team.size, self._todo, team.post.send, self._gather)
-        self._writer = SegmentWriter(self._path, settings, lock.job)
-        self._checkpoints = Checkpoints(self._path, settings)
+        self._writer = SegmentWriter(self._path, setup, lock.job)
+        self._checkpoints = Checkpoints(self._path, setup)
         self._pruned_at = self._looked_at = time.monotonic()
         total = sum(todo.end for todo in self._todo.values())
         work = stored["W"][np.isin(stored["chain"], chains)]
-        self._progress = Progress(total, work, settings.has_work, options.bar)
+        self._progress = Progress(total, work, setup.method.has_work, options.bar)
 
     def run(self) -> bool:
         try:
             if self._coordinator.remaining:
-                self._team.call_others(_take_part, self._settings, sweep_threads())
-                drive(self._team.post, Simulation(self._settings), self._coordinator, self._chores)
+                self._team.call_others(_take_part, self._setup, sweep_threads())
+                drive(self._team.post, Simulation(self._setup), self._coordinator, self._chores)
         except InputError as error:  # Other ranks are at work, so this must end them all.
             raise RunError(str(error)) from None
         finally:
@@ -156,12 +156,12 @@ class _Job:
         """Write the header, clear what earlier jobs have left, and return the sound records."""
         header = self._path / folder.HEADER
         if not folder.is_run(self._path):
-            write_sealed(header, self._settings, {})
+            write_sealed(header, self._setup, {})
         stored = folder.read_run(self._path)
-        if header in stored.damaged or stored.settings.n_ev < self._settings.n_ev:
-            write_sealed(header, self._settings, {})
-        inputs.keep_start(self._settings)
-        inputs.keep_potential(self._settings)
+        if header in stored.damaged or stored.setup.n_ev < self._setup.n_ev:
+            write_sealed(header, self._setup, {})
+        inputs.keep_start(self._setup)
+        inputs.keep_potential(self._setup)
         for path, cause in stored.damaged.items():
             log.warning("%s What it held is being redone.", cause)
             if path != header:
@@ -181,7 +181,7 @@ class _Job:
         """What rank 0 does between letters. The file system is asked only now and then."""
         now = time.monotonic()
         self._progress.tick()
-        prune = now - self._pruned_at >= self._settings.checkpoint_every
+        prune = now - self._pruned_at >= self._setup.checkpoint_every
         if prune or self._writer.is_due():
             self._save(prune)
         if time.time() >= self._options.deadline:

@@ -3,13 +3,13 @@
 import logging
 
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.document import Node
 from ne_mpi.config.reader import Config, Nodes, Source
-from ne_mpi.config.values import duration
 from ne_mpi.errors import InputError
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.values import duration
 from ne_mpi.parallel.stopping import Stopped, own_deadline, slurm_deadline, stopping_within
 from ne_mpi.parallel.team import Team, with_team
-from ne_mpi.production.dry_run import TargetNode, summary
+from ne_mpi.production.dry_run.summary import TargetNode, summary
 from ne_mpi.production.job import STOPPED, Options, run_all
 from ne_mpi.production.preparation import parse_part
 

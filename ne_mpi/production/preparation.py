@@ -2,11 +2,11 @@
 
 import errno
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from ne_mpi.config.reader import Config
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.production.memory import require_memory
@@ -20,22 +20,22 @@ _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 @dataclass(frozen=True)
 class Preparation:
-    settings: Settings
+    setup: Setup
     """With `chains` resolved."""
     costs: Costs
     """In site visits. Unlike times, they give the same `chains: auto` on every machine."""
 
     @classmethod
-    def of(cls, settings: Settings, update: int, evolution: int, ranks: int) -> "Preparation":
+    def of(cls, setup: Setup, update: int, evolution: int, ranks: int) -> "Preparation":
         """From the site visits of one update and of one evolution."""
-        costs = Costs(settings.n_therm * update, settings.n_relax * update, evolution)
-        if settings.chains == "auto":
-            settings = replace(settings, chains=choose_chains(costs, settings.n_ev, ranks))
-        return cls(settings, costs)
+        costs = Costs(setup.sampling.n_therm * update, setup.sampling.n_relax * update, evolution)
+        if setup.sampling.chains == "auto":
+            setup = setup.changed(chains=choose_chains(costs, setup.n_ev, ranks))
+        return cls(setup, costs)
 
     def feeding_warning(self, ranks: int, part: Part) -> str | None:
         """Chains are fixed at the first start, so too few of them leave ranks idle for good."""
-        chains = len(range(part.number, int(self.settings.chains), part.of))
+        chains = len(range(part.number, int(self.setup.sampling.chains), part.of))
         fed = chains * self.costs.ranks_per_chain
         if fed >= 0.95 * ranks:
             return None
@@ -50,28 +50,30 @@ def prepare(
 ) -> Preparation:
     """Check the config against its folder, this node and its model."""
     with config.blaming():
-        settings = agree_with_stored(config.settings)
-        if part.of > 1 and (settings.chains == "auto" or int(settings.chains) < part.of):
+        setup = agree_with_stored(config.setup)
+        if part.of > 1 and (
+            setup.sampling.chains == "auto" or int(setup.sampling.chains) < part.of
+        ):
             raise SettingError(
                 "chains",
-                f"chains is {settings.chains}, for {part.of} parts. Set {part.of} or more.",
+                f"chains is {setup.sampling.chains}, for {part.of} parts. Set {part.of} or more.",
             )
-        require_memory(settings, ranks_on_node)
-        try_user_code(settings)
-        sampler = build_sampler(settings)
+        require_memory(setup, ranks_on_node)
+        try_user_code(setup)
+        sampler = build_sampler(setup)
         if warm_up:
             load_kernels(sampler)
     update = sampler.markov.visits_per_update
-    return Preparation.of(settings, update, sampler.evolution.visits, ranks)
+    return Preparation.of(setup, update, sampler.evolution.visits, ranks)
 
 
-def agree_with_stored(settings: Settings) -> Settings:
+def agree_with_stored(setup: Setup) -> Setup:
     """Check that the output is free or holds this very run, and take over its number of chains."""
-    path = Path(settings.output)
+    path = Path(setup.output)
     try:
         if not folder.is_run(path):
             _require_free(path)
-            return settings
+            return setup
     except OSError as error:
         raise SettingError(
             "output", f"cannot use {path}: {error.strerror}. Choose another."
@@ -81,23 +83,23 @@ def agree_with_stored(settings: Settings) -> Settings:
         raise SettingError(
             "output", f"{path} was imported and cannot go on. Choose another output."
         )
-    stored = header.settings
-    settings = inputs.recall(settings, stored)
-    if settings.chains == "auto":
-        settings = replace(settings, chains=stored.chains)
-    for key, (now, before) in settings.differences(stored).items():
+    stored = header.setup
+    setup = inputs.recall(setup, stored)
+    if setup.sampling.chains == "auto":
+        setup = setup.changed(chains=stored.sampling.chains)
+    for key, (now, before) in setup.differences(stored).items():
         raise SettingError(
             key,
             f"{key} is {str(now)[:200]}, but the run in {path} has {key} = {str(before)[:200]}. "
             "Restore it to resume, or choose another output.",
         )
-    if settings.n_ev < stored.n_ev:
+    if setup.n_ev < stored.n_ev:
         raise SettingError(
             "n_ev",
-            f"n_ev is {settings.n_ev}, but the run in {path} has n_ev = {stored.n_ev}, and a run "
+            f"n_ev is {setup.n_ev}, but the run in {path} has n_ev = {stored.n_ev}, and a run "
             f"can only grow. Ask for {stored.n_ev} or more, or choose another output.",
         )
-    return settings
+    return setup
 
 
 def _require_free(path: Path) -> None:

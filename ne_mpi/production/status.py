@@ -30,7 +30,7 @@ def status_of(path: Path) -> Status:
 
 def _status(path: Path, planned: int, living: set[str]) -> Status:
     run = folder.read_run(path)
-    n_ev = max(run.settings.n_ev, planned)
+    n_ev = max(run.setup.n_ev, planned)
     left = n_ev - run.done
     rates = [run.rates[job] for job in living & run.rates.keys()]
     if not rates:
@@ -50,7 +50,7 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
 def statuses(target: Path) -> list[Status]:
     """Of a run, a campaign's folder, or the runs that a config or campaign file describes."""
     if target.is_file():
-        planned = {Path(c.settings.output): c.settings.n_ev for c in load_configs(target)}
+        planned = {Path(c.setup.output): c.setup.n_ev for c in load_configs(target)}
     else:
         planned = dict.fromkeys(folder.find_runs(target), 0)
     with ThreadPoolExecutor(_WATCHED_AT_ONCE) as threads:

@@ -6,43 +6,44 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.building import build_model, import_named, settings_for_users
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
-from ne_mpi.models import BUILT_IN, build_model, import_named
-from ne_mpi.models.protocol import WHOLE, Model
+from ne_mpi.lattice.protocol import WHOLE, Model
 from ne_mpi.sampling.schedules import region_updates
 
 
-def try_user_code(settings: Settings) -> None:
-    if settings.model in BUILT_IN and not settings.observables:
+def try_user_code(setup: Setup) -> None:
+    if setup.theory.is_built_in and not setup.measurement.observables:
         return
     rng = np.random.default_rng(0)
-    with blaming_model(settings):
-        model = build_model(settings)
-        _try_model(model, settings, rng)
-    for name in settings.observables:
+    with blaming_model(setup):
+        model = build_model(setup)
+        _try_model(model, setup, rng)
+    for name in setup.measurement.observables:
         with _blaming("observables", name):
-            value = import_named("observables", name)(model.pack(model.start(True, rng)), settings)
+            arrays = model.pack(model.start(True, rng))
+            value = import_named("observables", name)(arrays, settings_for_users(setup))
             _require(_is_real(value), "it must return one real number")
 
 
-def blaming_model(settings: Settings) -> AbstractContextManager[None]:
-    return _blaming("model", settings.model)
+def blaming_model(setup: Setup) -> AbstractContextManager[None]:
+    return _blaming("model", setup.theory.model)
 
 
-def _try_model(model: Model, settings: Settings, rng: np.random.Generator) -> None:
+def _try_model(model: Model, setup: Setup, rng: np.random.Generator) -> None:
     field = model.unpack(model.pack(model.start(True, rng)))
-    after = model.sweep(field, settings.beta, region_updates([WHOLE], 1, 0.5), rng)
+    after = model.sweep(field, setup.theory.beta, region_updates([WHOLE], 1, 0.5), rng)
     _require(np.shape(after) == (2,), "sweep must return one number for each sweep")
     last = model.defect_action(field)
     agrees = np.isclose(after[-1], last, rtol=1e-4, atol=1e-6, equal_nan=True)
     _require(bool(agrees), "sweep must return what defect_action gives")
-    if settings.method == "beta":
+    if "action" in setup.method.needs:
         _require(_is_real(model.action(field)), "action must return one real number")
-    if settings.method == "ncmc" and (sweep_back := getattr(model, "sweep_back", None)):
-        after = sweep_back(field, settings.beta, region_updates([WHOLE], 1, 1.0), rng)
+    if "sweep_back" in setup.method.needs and (sweep_back := getattr(model, "sweep_back", None)):
+        after = sweep_back(field, setup.theory.beta, region_updates([WHOLE], 1, 1.0), rng)
         _require(np.shape(after) == (2,), "sweep_back must return one number for each sweep")
-    if settings.method in ("ptbc", "ncmc"):
+    if "translate" in setup.method.needs:
         field = model.translate(field, rng)
     found = model.measure(field)
     for name in ("energy", "Q"):

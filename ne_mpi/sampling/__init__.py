@@ -1,1 +1,1 @@
-"""Markov chains and evolutions for any `Model`. Nothing here knows of ranks or files."""
+"""What all methods are made of: chains, schedules, the bias and flows. Start at sampler.py."""

@@ -5,18 +5,18 @@ sectors give its free energy by Jarzynski's equality. So no rare event is waited
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from ne_mpi.config.settings import Learned, Settings
+from ne_mpi.config.bias import Learned
+from ne_mpi.config.building import build_model
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import Biasable
+from ne_mpi.lattice.protocol import Biasable
 from ne_mpi.sampling import streams
-from ne_mpi.sampling.bias import KNOTS, WITH_BIAS
-from ne_mpi.sampling.prior import Prior
+from ne_mpi.sampling.bias import KNOTS
+from ne_mpi.sampling.sampler import parts_of
 
 _EVOLUTIONS = 16  # In each sector. With Var W ≤ 1 they give V to about 0.3, which is plenty.
 _LENGTHS = (32, 64, 128, 256, 512, 1024, 2048)
@@ -32,24 +32,24 @@ class _NeverSeen(Exception):
     """The prior does not visit this sector."""
 
 
-def needs_pilot(settings: Settings) -> bool:
-    has_way = settings.has_work or settings.method == "ptbc"
-    is_wanted = settings.multicanonical == "auto" or (settings.is_biased and has_way)
-    return is_wanted and not settings.learned.strength
+def needs_pilot(setup: Setup) -> bool:
+    bias = setup.bias
+    is_wanted = bias.multicanonical == "auto" or (bias.is_on and setup.method.has_way)
+    return is_wanted and not setup.bias.learned.strength
 
 
-def learn(settings: Settings, must_halt: Callable[[], bool] = bool) -> Learned:
-    pilot = _Pilot(settings, must_halt)
+def learn(setup: Setup, must_halt: Callable[[], bool] = bool) -> Learned:
+    pilot = _Pilot(setup, must_halt)
     try:
         for n_step in _LENGTHS:
             works = pilot.locked_works(n_step)
             if works[:, :, -1].var(axis=1).max() <= 1:
                 break
     except _NeverSeen as sector:
-        if settings.multicanonical != "auto":  # Any strengths are exact.
+        if setup.bias.multicanonical != "auto":  # Any strengths are exact.
             return Learned(0.0, tuple(KNOTS.tolist()), pilot.visits)
-        key = "beta_prior" if settings.method == "beta" else "c_prior"
-        remedy = f"Lower {key}" if getattr(settings, key) else "Raise L_d, or lower theta"
+        to_lower = [key for key in ("beta_prior", "c_prior") if setup.as_keys()[key]]
+        remedy = f"Lower {to_lower[0]}" if to_lower else "Raise L_d, or lower theta"
         raise SettingError(
             "multicanonical",
             f"the prior hardly ever has |Q| = {sector}, so V cannot be learned. {remedy}.",
@@ -64,37 +64,38 @@ def learn(settings: Settings, must_halt: Callable[[], bool] = bool) -> Learned:
 class _Pilot:
     """It has a defect even if the run has none."""
 
-    def __init__(self, settings: Settings, must_halt: Callable[[], bool]) -> None:
-        self._settings = replace(
-            settings,
-            method="beta" if settings.method == "beta" else "jarzynski",
-            L_d=settings.L_d or 2,
-            c_prior=settings.c_prior if settings.has_work else 0.0,
+    def __init__(self, setup: Setup, must_halt: Callable[[], bool]) -> None:
+        self._setup = setup.changed(
+            L_d=setup.defect.L_d or 2,
             schedule="sweep",
+            n_step=1,
+            protocol="linear",
             friction=(),
             hierarchy=(),
             n_or=4,
             learned=Learned(strength=(1.0,) * len(KNOTS)),
+            **setup.method.pilot_keys(),
         )
-        self._model, self._must_halt = cast(Biasable, build_model(self._settings)), must_halt
-        self._prior, self._rng = (
-            Prior(self._settings, self._model),
-            streams.pilot_stream(settings.seed),
-        )
+        self._model = cast(Biasable, build_model(self._setup))
+        self._must_halt = must_halt
+        self._prior = parts_of(self._setup, self._model).markov
+        self._rng = streams.pilot_stream(setup.sampling.seed)
         self._field = self._model.start(False, self._rng)
-        self.seen, self.visits = [0, 0], 0
+        self.seen = [0, 0]
+        self.visits = 0
         for _ in range(_FIRST_DRAW):
             self._draw()
 
     def locked_works(self, n_step: int) -> np.ndarray:
         """[|Q|, evolution, knot]: the work so far."""
         protocol = tuple((np.arange(1, n_step + 1) / n_step) ** 2)
-        settings = replace(self._settings, n_step=n_step, protocol=protocol)
-        evolutions, works = [], list[list[np.ndarray]]()
+        setup = self._setup.changed(n_step=n_step, protocol=protocol)
+        evolutions = []
+        works = list[list[np.ndarray]]()
         for sector in (0, 1):
             walls = tuple((Q, _WALL * (abs(Q) != sector)) for Q in range(-2, 3))
-            locked = replace(settings, multicanonical=walls)
-            evolutions.append(WITH_BIAS[settings.method][1](locked, self._model))
+            locked = setup.changed(multicanonical=walls)
+            evolutions.append(parts_of(locked, self._model).evolution)
             works.append([])
         for _ in range(_MOST_DRAWS):
             if (sector := self._draw()) > 1:
@@ -115,4 +116,4 @@ class _Pilot:
             raise Halted
         self._prior.advance(self._field, range(_UPDATES_PER_DRAW), self._rng)
         self.visits += _UPDATES_PER_DRAW * self._prior.visits_per_update
-        return abs(self._model.charge(self._field))
+        return round(abs(self._model.charge(self._field)))

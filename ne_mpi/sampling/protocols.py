@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.ingredients import Ramp
 
 
-def progress(settings: Settings, n_increments: int) -> np.ndarray:
-    """From 0 before the first increment to 1 after the last. With a defect, this is c."""
-    if settings.friction:
-        time, value = _shaped_by(settings.friction)
+def progress(ramp: Ramp, n_increments: int) -> np.ndarray:
+    """The part of the way, from 0 before the first increment to 1 after the last."""
+    if ramp.friction:
+        time, way = _shaped_by(ramp.friction)
     else:
-        value = np.array(
-            [0, 1] if settings.protocol == "linear" else [0, *settings.protocol[:-1], 1]
-        )
-        time = np.arange(len(value)) / (len(value) - 1)
-    return np.asarray(np.interp(np.arange(n_increments + 1) / n_increments, time, value))
+        way = np.array([0, 1] if ramp.protocol == "linear" else [0, *ramp.protocol[:-1], 1])
+        time = np.arange(len(way)) / (len(way) - 1)
+    return np.asarray(np.interp(np.arange(n_increments + 1) / n_increments, time, way))
 
 
 def _shaped_by(friction: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.records import State
 from ne_mpi.storage.lock import moved
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
@@ -21,21 +21,22 @@ log = logging.getLogger(__name__)
 
 
 class Checkpoints:
-    def __init__(self, run: Path, settings: Settings) -> None:
-        self._folder, self._settings = run / FOLDER, settings
+    def __init__(self, run: Path, setup: Setup) -> None:
+        self._folder = run / FOLDER
+        self._setup = setup
 
     def save(self, state: State) -> None:
         if not self._folder.parent.is_dir():  # Writing would make the folder again.
             raise moved(self._folder.parent)
         path = self._folder / f"{state.chain:05d}-{state.updates:012d}.h5"
         place = {"chain": state.chain, "updates": state.updates, "seconds": state.seconds}
-        write_sealed(path, self._settings, state.arrays, **place)
+        write_sealed(path, self._setup, state.arrays, **place)
 
     def load(self, chain: int, first_missing: int) -> State | None:
         for path in self._usable(f"{chain:05d}", {chain: first_missing})[chain]:
             try:
                 found = read_sealed(path)
-                if found.settings.differences(self._settings):
+                if found.setup.differences(self._setup):
                     raise DamagedFile(f"{path}: belongs to another run.")
             except DamagedFile as error:
                 log.warning("%s Chain %d goes back to an earlier state.", error, chain)
@@ -57,7 +58,9 @@ class Checkpoints:
         for path in sorted(self._folder.glob(f"{pattern}-{'[0-9]' * 12}*.h5"), reverse=True):
             chain, _, updates = path.stem.partition("-")
             known = chain.isdigit() and updates.isdigit() and int(chain) in first_missing
-            if known and int(updates) <= self._settings.snapshot_at(first_missing[int(chain)]):
+            if known and int(updates) <= self._setup.sampling.snapshot_at(
+                first_missing[int(chain)]
+            ):
                 usable[int(chain)].append(path)
         return usable
 

@@ -10,10 +10,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.models import describe
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import formats, seals
 from ne_mpi.storage.formats.common import Hints, read_head, require_row
 from ne_mpi.storage.sealed import SAVED, Contents, read_sealed
@@ -26,7 +25,7 @@ _said_of_starts: set[tuple[str, int, str]] = set()
 
 
 class _Configuration(NamedTuple):
-    settings: Settings
+    setup: Setup
     """They hold at least the model, N and L."""
     arrays: Arrays
     n_fields: int = 1
@@ -50,8 +49,8 @@ def format_of(path: Path) -> str | None:
 
 def read_configuration(
     path: Path, row: int | None = None, L: tuple[int, ...] = ()
-) -> tuple[Settings, Arrays]:
-    """A field to start from, and settings that hold at least its model, N and L.
+) -> tuple[Setup, Arrays]:
+    """A field to start from, and a set-up that holds at least its model, N and L.
 
     `L` is for a file that does not state its extents.
     """
@@ -62,17 +61,17 @@ def read_configuration(
         if occasion not in _said_of_starts:
             _said_of_starts.add(occasion)
             log.warning("%s", warning)
-    return found.settings, found.arrays
+    return found.setup, found.arrays
 
 
 def read_as_flagged(
     path: Path, row: int | None, L: tuple[int, ...], N: int | None
-) -> tuple[Settings, Arrays]:
+) -> tuple[Setup, Arrays]:
     """A field to measure. The file must bear out the flags --row, --L and --N."""
     found = _read(path, row, L)
-    _require_flags(path, found.settings, L, N)
+    _require_flags(path, found.setup, L, N)
     _warn(path, row, found)
-    return found.settings, found.arrays
+    return found.setup, found.arrays
 
 
 def convert_configuration(
@@ -80,8 +79,8 @@ def convert_configuration(
 ) -> None:
     """Write the field that `read_as_flagged` gives in the format `wanted`."""
     found = _read(path, row, L)
-    _require_flags(path, found.settings, L, N)
-    write_configuration(target, found.settings.model, found.arrays, wanted)
+    _require_flags(path, found.setup, L, N)
+    write_configuration(target, found.setup.theory.model, found.arrays, wanted)
     _warn(path, row, found)
 
 
@@ -117,20 +116,20 @@ def _read(path: Path, row: int | None, L: tuple[int, ...]) -> _Configuration:
     require_row(path, row, found.n_fields)
     is_hypercube = len(set(found.extents)) == 1
     sides = found.extents[:1] if is_hypercube else found.extents
-    settings = Settings(model=format.model, N=found.N, beta=1.0, L=sides)
-    return _Configuration(settings, found.arrays, found.n_fields, on_file=found.warnings)
+    setup = Setup.from_keys({"model": format.model, "N": found.N, "L": sides, "method": "periodic"})
+    return _Configuration(setup, found.arrays, found.n_fields, on_file=found.warnings)
 
 
-def _require_flags(path: Path, found: Settings, L: tuple[int, ...], N: int | None) -> None:
-    description = describe(found.model)
-    extents = description.shape(found)
+def _require_flags(path: Path, found: Setup, L: tuple[int, ...], N: int | None) -> None:
+    extents = found.theory.shape
     if L and extents not in (L, L * len(extents)):
         raise InputError(f"{path}: has L = {list(extents)}, but --L is {list(L)}. Drop the flag.")
-    if N in (None, found.N):
+    own_N = found.as_keys()["N"]
+    if N in (None, own_N):
         return
-    if "N" not in description.keys:
-        raise InputError(f"{path}: is of the model {found.model}, which has no N. Drop --N.")
-    raise InputError(f"{path}: has N = {found.N} on {list(extents)}, but --N is {N}. Check it.")
+    if not found.uses("N"):
+        raise InputError(f"{path}: is of the model {found.theory.model}, which has no N. Drop --N.")
+    raise InputError(f"{path}: has N = {own_N} on {list(extents)}, but --N is {N}. Check it.")
 
 
 def _warn(path: Path, row: int | None, found: _Configuration) -> None:
@@ -154,39 +153,26 @@ def _read_ours(path: Path, row: int) -> _Configuration:
 
 
 def _checkpoint(path: Path, contents: Contents) -> _Configuration:
-    """The chain's field. Of PTBC, that is its periodic replica."""
-    arrays = {name: a for name, a in contents.arrays.items() if not name.startswith("ncmc.")}
-    field = _under("replica0.", arrays) or arrays
+    field = contents.setup.method.field_in(contents.arrays)
     if "chain" not in contents.attributes:  # A run's copy of its start, which no chain has touched.
-        return _Configuration(contents.settings, field)
-    caveats = _caveats(contents.settings, int(contents.attributes["updates"]))
+        return _Configuration(contents.setup, field)
+    caveats = _caveats(contents.setup, int(contents.attributes["updates"]))
     warnings = tuple(f"{path}: {caveat}" for caveat in caveats)
-    return _Configuration(contents.settings, field, on_ensemble=warnings)
+    return _Configuration(contents.setup, field, on_ensemble=warnings)
 
 
-def _caveats(settings: Settings, updates: int) -> list[str]:
+def _caveats(setup: Setup, updates: int) -> list[str]:
     """The ways in which the state of a chain is no sample of the theory that its config names."""
-    caveats = []
-    remedy = "come from `save: [configurations]`, each with a weight."
-    if settings.method == "jarzynski" and settings.c_prior != 1:
-        caveats.append(
-            f"is a checkpoint of the prior, whose defect is open (c = {settings.c_prior:g}), but "
-            f"it is treated as a periodic field. The run's periodic fields {remedy}"
-        )
-    if settings.method == "beta" and settings.beta_prior != settings.beta:
-        caveats.append(
-            f"is a checkpoint of the prior, at beta_prior = {settings.beta_prior:g}. The run's "
-            f"fields at beta = {settings.beta:g} {remedy}"
-        )
-    if settings.is_biased and not settings.has_work:
+    caveats = list(filter(None, [setup.method.caveat(setup.theory.beta)]))
+    if setup.bias.is_on and not setup.method.has_work:
         caveats.append(
             "is a checkpoint of a multicanonical chain. An average over such fields needs the "
             "weight exp(V(Q)), which goes with no converted file and no measured value."
         )
-    if updates < settings.n_therm:
+    if updates < setup.sampling.n_therm:
         caveats.append(
-            f"is not thermalised: its chain has done {updates} of the {settings.n_therm} updates "
-            "of n_therm. Let the run go on, and take a later checkpoint."
+            f"is not thermalised: its chain has done {updates} of the {setup.sampling.n_therm} "
+            "updates of n_therm. Let the run go on, and take a later checkpoint."
         )
     return caveats
 
@@ -199,18 +185,18 @@ def _saved_field(path: Path, contents: Contents, row: int) -> _Configuration:
             f"{path}: holds no configuration. Give a checkpoint, or a file of records from a run "
             "with `save: [configurations]`."
         )
-    settings = contents.settings
+    setup = contents.setup
     work = contents.arrays["W"]
     require_row(path, row, len(work))
     field = {name: rows[0] for name, rows in saved.items()}
-    if not (settings.has_work or settings.is_biased):
-        return _Configuration(settings, field, len(work))
+    if not (setup.method.has_work or setup.bias.is_on):
+        return _Configuration(setup, field, len(work))
     warning = (
         f"{path}: the field of row {row} has the weight exp(-W), with W = {work[row]:.10g}. An "
         "average over such fields needs it, and it goes with no converted file and no measured "
         "value. `ne-mpi export` lists W."
     )
-    return _Configuration(settings, field, len(work), on_ensemble=(warning,))
+    return _Configuration(setup, field, len(work), on_ensemble=(warning,))
 
 
 def _under(prefix: str, arrays: Arrays) -> Arrays:

@@ -10,7 +10,7 @@ from stat import S_ISDIR
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import checkpoints, lock, segments
@@ -25,7 +25,7 @@ BULKY = ("configuration", "work")
 @dataclass(frozen=True)
 class StoredRun:
     path: Path
-    settings: Settings
+    setup: Setup
     imported: bool
     columns: Columns
     """Every sound record once, sorted by chain and index."""
@@ -39,7 +39,8 @@ class StoredRun:
 
     def without_gaps(self) -> Columns:
         """Each chain up to its first missing record, so that quick evolutions are not favoured."""
-        chain, index = self.columns["chain"], self.columns["index"]
+        chain = self.columns["chain"]
+        index = self.columns["index"]
         keep = index == np.arange(len(index)) - np.searchsorted(chain, chain)
         return {name: column[keep] for name, column in self.columns.items()}
 
@@ -72,7 +73,9 @@ def find_runs(path: Path, warn: Callable[[str], None] = log.warning) -> list[Pat
     with readable(path):
         if not path.is_dir():
             raise InputError(f"{path}: is not a folder. Give the output folder of a run.")
-        found, seen, waiting = [], set(), [path]
+        found = []
+        seen = set()
+        waiting = [path]
         while waiting:
             folder = waiting.pop()
             try:
@@ -137,9 +140,10 @@ def _read_run(path: Path, skip: Collection[str]) -> StoredRun:
         for file in records.iterdir():  # A glob would take an unreadable folder for an empty one.
             if file.suffix == ".h5" and file.is_symlink() and not file.exists():
                 damaged[file] = f"{file}: is a link to a file that is gone."
-    parts, rates = [], {}
+    parts = []
+    rates = {}
     for file, segment in segments.read_segments(path, damaged, skip):
-        if segment.settings.differences(header.settings):
+        if segment.setup.differences(header.setup):
             damaged[file] = f"{file}: belongs to another run."
             continue
         parts.append(segment.arrays)
@@ -150,4 +154,4 @@ def _read_run(path: Path, skip: Collection[str]) -> StoredRun:
     _, order = np.unique(columns["chain"] << 40 | columns["index"], return_index=True)
     columns = {name: column[order] for name, column in columns.items()}
     imported = bool(header.attributes.get("imported"))
-    return StoredRun(path, header.settings, imported, columns, damaged, rates)
+    return StoredRun(path, header.setup, imported, columns, damaged, rates)

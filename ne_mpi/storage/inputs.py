@@ -6,103 +6,109 @@ its own.
 
 import logging
 import os
-from dataclasses import replace
 from pathlib import Path
 
-from ne_mpi.config import paths
-from ne_mpi.config.potential import as_text
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.keys import paths
+from ne_mpi.keys.potential import as_text
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import checkpoints
 from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.configurations import read_configuration
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
-START, POTENTIAL = Path("inputs", "start.h5"), Path("inputs", "potential.dat")
+START = Path("inputs", "start.h5")
+POTENTIAL = Path("inputs", "potential.dat")
 log = logging.getLogger(__name__)
 
 
-def recall(settings: Settings, stored: Settings) -> Settings:
+def recall(setup: Setup, stored: Setup) -> Setup:
     """Take from the stored config of a run what it has learned, and what lost files have held."""
-    gone, settings = paths.gone(settings), replace(settings, learned=stored.learned)
+    gone = paths.gone(setup.as_keys())
+    setup = setup.changed(learned=stored.bias.learned)
     for key in {"protocol", "multicanonical"}.intersection(gone):
-        if not isinstance(values := getattr(stored, key), str):
-            settings = replace(settings, **{key: values})
-    if "start" in gone and stored.start_sha256:
-        if Path(settings.start).name != Path(stored.start).name:
-            raise paths.no_file("start", settings, f", and the run began from {stored.start}")
-        settings = replace(settings, start_sha256=stored.start_sha256)
-        if not _kept(settings).exists() and not _has_left_its_start(settings, stored):
-            raise _lost(settings)
-    paths.require_files(settings)
-    return settings
+        if not isinstance(values := stored.as_keys()[key], str):
+            setup = setup.changed(**{key: values})
+    if "start" in gone and stored.sampling.start_sha256:
+        if Path(setup.sampling.start).name != Path(stored.sampling.start).name:
+            remark = f", and the run began from {stored.sampling.start}"
+            raise paths.no_file("start", setup.sampling.start, remark)
+        setup = setup.changed(start_sha256=stored.sampling.start_sha256)
+        if not _kept(setup).exists() and not _has_left_its_start(setup, stored):
+            raise _lost(setup)
+    paths.require_files(setup.as_keys())
+    return setup
 
 
-def check_start(settings: Settings) -> None:
+def check_start(setup: Setup) -> None:
     """Refuse a bad start file before the run begins."""
-    paths.require_files(settings)
-    if _can_be_kept(settings):
-        _read_outside(settings)
+    paths.require_files(setup.as_keys())
+    if _can_be_kept(setup):
+        _read_outside(setup)
 
 
-def keep_start(settings: Settings) -> None:
+def keep_start(setup: Setup) -> None:
     """Copy the start field into the run's folder, unless it is there."""
-    if _can_be_kept(settings):
-        write_sealed(_kept(settings), settings, _read_outside(settings), updates=0)
+    if _can_be_kept(setup):
+        write_sealed(_kept(setup), setup, _read_outside(setup), updates=0)
 
 
-def keep_potential(settings: Settings) -> None:
+def keep_potential(setup: Setup) -> None:
     """For the user, and for other runs. This one takes it from its stored config."""
-    if settings.is_biased and not os.path.exists(path := Path(settings.output) / POTENTIAL):
-        write_atomically(path, as_text(settings.potential).encode())
+    if setup.bias.is_on and not os.path.exists(path := Path(setup.output) / POTENTIAL):
+        write_atomically(path, as_text(setup.bias.potential).encode())
 
 
-def read_start(settings: Settings) -> Arrays:
+def read_start(setup: Setup) -> Arrays:
     try:
-        kept = read_sealed(_kept(settings))
-        if kept.settings.start_sha256 == settings.start_sha256:
+        kept = read_sealed(_kept(setup))
+        if kept.setup.sampling.start_sha256 == setup.sampling.start_sha256:
             return kept.arrays
     except DamagedFile as error:
-        log.warning("%s Reading %s instead.", error, settings.start)
-        checkpoints.set_aside(_kept(settings))
+        log.warning("%s Reading %s instead.", error, setup.sampling.start)
+        checkpoints.set_aside(_kept(setup))
     except (FileNotFoundError, NotADirectoryError):
         pass
-    return _read_outside(settings)
+    return _read_outside(setup)
 
 
-def _kept(settings: Settings) -> Path:
-    return Path(settings.output) / START
+def _kept(setup: Setup) -> Path:
+    return Path(setup.output) / START
 
 
-def _can_be_kept(settings: Settings) -> bool:
-    is_wanted = bool(settings.start_sha256) and not os.path.exists(_kept(settings))
-    return is_wanted and os.path.isfile(settings.start)
+def _can_be_kept(setup: Setup) -> bool:
+    is_wanted = bool(setup.sampling.start_sha256) and not os.path.exists(_kept(setup))
+    return is_wanted and os.path.isfile(setup.sampling.start)
 
 
-def _has_left_its_start(settings: Settings, stored: Settings) -> bool:
+def _has_left_its_start(setup: Setup, stored: Setup) -> bool:
     """A run of format 1 has no copy, and needs none once every chain has a checkpoint."""
-    saved = {path.name[:5] for path in Path(settings.output, checkpoints.FOLDER).glob("*.h5")}
-    return all(f"{chain:05d}" in saved for chain in range(min(int(stored.chains), settings.n_ev)))
+    saved = {path.name[:5] for path in Path(setup.output, checkpoints.FOLDER).glob("*.h5")}
+    return all(
+        f"{chain:05d}" in saved for chain in range(min(int(stored.sampling.chains), setup.n_ev))
+    )
 
 
-def _read_outside(settings: Settings) -> Arrays:
-    if not os.path.isfile(settings.start):
-        raise _lost(settings)
-    found, arrays = read_configuration(Path(settings.start), L=settings.L)
-    have, want = (f"{s.model} with N = {s.N} and L = {list(s.L)}" for s in (found, settings))
+def _read_outside(setup: Setup) -> Arrays:
+    if not os.path.isfile(setup.sampling.start):
+        raise _lost(setup)
+    found, arrays = read_configuration(Path(setup.sampling.start), L=setup.theory.L)
+    have, want = ("{model} with N = {N} and L = {L}".format(**s.as_dict()) for s in (found, setup))
     if have != want:
-        raise SettingError("start", f"{settings.start} holds {have}, not {want}. Make them agree.")
-    if paths.start_sha256(settings.start) != settings.start_sha256:
         raise SettingError(
-            "start", f"{settings.start} has changed since the config was read. Start again."
+            "start", f"{setup.sampling.start} holds {have}, not {want}. Make them agree."
+        )
+    if paths.start_sha256(setup.sampling.start) != setup.sampling.start_sha256:
+        raise SettingError(
+            "start", f"{setup.sampling.start} has changed since the config was read. Start again."
         )
     return arrays
 
 
-def _lost(settings: Settings) -> SettingError:
+def _lost(setup: Setup) -> SettingError:
     return SettingError(
         "start",
-        f"{settings.start} is gone, and the run in {settings.output} has no sound copy of it. A "
+        f"{setup.sampling.start} is gone, and the run in {setup.output} has no sound copy of it. A "
         "chain must begin from it, so put it back.",
     )

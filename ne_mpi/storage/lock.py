@@ -50,7 +50,8 @@ class _Claim(NamedTuple):
 class Lock:
     def __init__(self, run: Path, part: Part) -> None:
         self.job = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:8]}"
-        self._run, self._part = run, part
+        self._run = run
+        self._part = part
         self._path = run / FOLDER / f"{self.job}.json"
         self._released = threading.Event()
 
@@ -144,7 +145,8 @@ def _is_dead(claim: _Claim) -> bool:
 
 def _watch(paths: Collection[Path], seconds: float) -> Iterator[list[Path]]:
     """Look again and again, until each file has changed or gone. Yield those newly changed."""
-    waiting, end = {path: _modified(path) for path in paths}, time.monotonic() + seconds
+    waiting = {path: _modified(path) for path in paths}
+    end = time.monotonic() + seconds
     while waiting and time.monotonic() < end:
         time.sleep(_RENEW_SECONDS / 4)
         now = {path: _modified(path) for path in waiting}
@@ -153,7 +155,8 @@ def _watch(paths: Collection[Path], seconds: float) -> Iterator[list[Path]]:
 
 
 def _claims(run: Path) -> dict[Path, _Claim]:
-    claims, here = {}, _identity(run)
+    claims = {}
+    here = _identity(run)
     for path in sorted((run / FOLDER).glob("*.json")):
         with suppress(OSError, ValueError, KeyError, TypeError):
             found = json.loads(path.read_text())

@@ -14,13 +14,13 @@ from typing import Any, TypeAlias
 import h5py
 import numpy as np
 
-from ne_mpi import __version__
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.storage import seals
 from ne_mpi.storage.atomic import TEMPORARY as TEMPORARY
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.atomic import write_atomically as write_atomically
+from ne_mpi.version import __version__
 
 FORMAT_VERSION = 3
 SAVED = "configuration"
@@ -39,7 +39,7 @@ class DamagedFile(InputError):
 
 @dataclass(frozen=True)
 class Contents:
-    settings: Settings
+    setup: Setup
     attributes: dict[str, Any]
     arrays: dict[str, np.ndarray]
 
@@ -48,14 +48,12 @@ def is_saved(name: str) -> bool:
     return name.startswith(f"{SAVED}/")
 
 
-def write_sealed(
-    path: Path, settings: Settings, arrays: Mapping[str, Data], **attributes: Any
-) -> None:
+def write_sealed(path: Path, setup: Setup, arrays: Mapping[str, Data], **attributes: Any) -> None:
     with replacing(path) as draft:
         blocks = 2 if any(map(is_saved, arrays)) else 1
         with h5py.File(draft, "w", userblock_size=blocks * seals.SIZE) as file:
             file.attrs.update(attributes, format_version=FORMAT_VERSION)
-            file.attrs.update(program_version=__version__, config=json.dumps(settings.as_dict()))
+            file.attrs.update(program_version=__version__, config=json.dumps(setup.as_dict()))
             # All tables come first and large configurations last, so that those are neighbours.
             datasets = [_create(file, name, data) for name, data in arrays.items()]
             known: dict[int, memoryview] = {}
@@ -74,14 +72,16 @@ def _create(file: h5py.File, name: str, data: Data) -> h5py.Dataset:
 
 def _fill(dataset: h5py.Dataset, data: Data) -> dict[int, memoryview]:
     """Return, by their offsets, the large arrays whose very bytes are now in the file."""
-    parts, row = data if isinstance(data, list) else [np.asarray(data)], 0
+    parts = data if isinstance(data, list) else [np.asarray(data)]
+    row = 0
     for part in parts:
         if part.ndim:
             dataset[row : row + len(part)] = part
             row += len(part)
         else:
             dataset[()] = part
-    known, offset = {}, dataset.id.get_offset()
+    known = {}
+    offset = dataset.id.get_offset()
     if dataset.nbytes >= _PAGE and dataset.dtype.kind in "fc":
         for part in parts:
             if part.size and part.dtype == dataset.dtype and part.flags.c_contiguous:
@@ -134,4 +134,4 @@ def _read(path: Path, skip: Collection[str], row: int | None) -> Contents:
                 for name, item in wanted.items()
                 if isinstance(item, h5py.Dataset)
             }
-    return Contents(Settings.from_dict(json.loads(attributes.pop("config"))), attributes, arrays)
+    return Contents(Setup.from_dict(json.loads(attributes.pop("config"))), attributes, arrays)

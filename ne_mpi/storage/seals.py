@@ -36,7 +36,8 @@ def is_whole(file: IO[bytes]) -> bool:
 
 def is_whole_but_for_gap(file: IO[bytes]) -> bool:
     file.seek(0)
-    first, second = file.read(SIZE), file.read(SIZE)
+    first = file.read(SIZE)
+    second = file.read(SIZE)
     if first.startswith(PREFIX) and (match := _SECOND.match(second)):
         gap = range(int(match[1]), int(match[2]))
         if gap.start < gap.stop <= _size(file) and second == _second(file, gap):

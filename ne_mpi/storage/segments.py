@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.records import Columns
 from ne_mpi.storage.sealed import Contents, DamagedFile, is_saved, read_sealed, write_sealed
 
@@ -23,8 +23,10 @@ class SegmentWriter:
     So neither the cost of a write nor the number of files grows with the number of writes.
     """
 
-    def __init__(self, run: Path, settings: Settings, job: str) -> None:
-        self._folder, self._settings, self._job = run / FOLDER, settings, job
+    def __init__(self, run: Path, setup: Setup, job: str) -> None:
+        self._folder = run / FOLDER
+        self._setup = setup
+        self._job = job
         self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
         self._number = self._bytes = self._unsaved_bytes = self._records = 0
         self._began = self._saved_at = time.monotonic()
@@ -41,7 +43,7 @@ class SegmentWriter:
 
     def is_due(self) -> bool:
         # Bulky records wait for the checkpoint interval, or each would get a file of its own.
-        wait = self._settings.checkpoint_every
+        wait = self._setup.checkpoint_every
         if self._unsaved_bytes < _FULL_BYTES:
             wait = min(wait, _SOON_SECONDS)
         return self._unsaved_bytes > 0 and time.monotonic() - self._saved_at >= wait
@@ -54,16 +56,18 @@ class SegmentWriter:
                 parts[:] = [np.concatenate(parts)]
         write_sealed(
             self._folder / f"{self._job}-{self._number:06d}.h5",
-            self._settings,
+            self._setup,
             self._parts,
             job=self._job,
             job_records=self._records,
             job_seconds=time.monotonic() - self._began,
         )
-        self._unsaved_bytes, self._saved_at = 0, time.monotonic()
+        self._unsaved_bytes = 0
+        self._saved_at = time.monotonic()
         if self._bytes >= _FULL_BYTES:
             self._parts.clear()
-            self._bytes, self._number = 0, self._number + 1
+            self._bytes = 0
+            self._number = self._number + 1
 
 
 def read_segments(

@@ -18,8 +18,10 @@ from scipy.optimize import minimize
 from ne_mpi.config.flow import UNIT
 from ne_mpi.kernels.layers import network
 
-_KNOTS, _HIDDEN = 9, 6
-_SIZE, _BEND = 1.5, 0.3  # What we expect of a parameter, and of the step between two knots.
+_KNOTS = 9
+_HIDDEN = 6
+_SIZE = 1.5  # What we expect of a parameter, and of the step between two knots.
+_BEND = 0.3
 _ITERATIONS = 600
 
 

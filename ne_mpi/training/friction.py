@@ -10,15 +10,16 @@ Var W for any ρ, with the correlation between steps, and no gradient passes thr
 """
 
 from collections import defaultdict
-from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import vq
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.kernels.layers import TAPED, Layers
-from ne_mpi.models.protocol import Field, Flowing, Sweeps
-from ne_mpi.sampling.flow import WITH_FLOW, Layered
+from ne_mpi.config.setup import Setup
+from ne_mpi.kernels.layers import ORIGIN, SLOPE0, SLOPE1, TAPE_COLUMNS, Layers
+from ne_mpi.lattice.protocol import Field, Flowing, Sweeps
+from ne_mpi.sampling.flow import Layered
+from ne_mpi.sampling.sampler import parts_of
 
 NODES = np.linspace(0, 1, 17)
 """The points of the way."""
@@ -30,11 +31,24 @@ Place = tuple[int, int]
 """A node and a kind."""
 
 
-def steps_per_stretch(settings: Settings) -> int:
+class Visits(NamedTuple):
+    """What the tape holds of some visits."""
+
+    invariants: np.ndarray
+    """[visit, 3]"""
+    slopes: np.ndarray
+    """[visit, ρ]: ∂W/∂ρ"""
+    stretch: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Visits":
+        return Visits(*(column[chosen] for column in self))
+
+
+def steps_per_stretch(setup: Setup) -> int:
     """Enough to hold most of the correlation between steps."""
-    if not (settings.has_defect and settings.schedule == "local"):
+    if not setup.uses("levels"):
         return 3
-    period = max(level.every for level in settings.levels if level.every <= 64)
+    period: int = max(level.every for level in setup.as_keys()["levels"] if level.every <= 64)
     return -(-32 // period) * period
 
 
@@ -44,24 +58,27 @@ class Staircase(Layered):
     Its flow must be zero.
     """
 
-    def __init__(self, settings: Settings, model: Flowing, stretches: int) -> None:
-        super().__init__(settings, model)
-        self._length, self._stretches = steps_per_stretch(settings), stretches + 1
+    def __init__(self, setup: Setup, model: Flowing, stretches: int) -> None:
+        super().__init__(setup, model)
+        self._length = steps_per_stretch(setup)
+        self._stretches = stretches + 1
         creep = _CREEP * np.arange(1, self._stretches * self._length + 1)
         self._way = (NODES[:, None] * (1 - 2 * creep[-1]) + creep).ravel()
-        stairs = replace(settings, n_step=len(self._way) + 1, friction=(), protocol=(*self._way, 1))
-        self._evolution = WITH_FLOW[settings.method](stairs, model)
-        self._evolution.layered = self
-        self._kinds, self._rows_per_layer = len(self.blank.knots), 0
-        self._visits: dict[Place, list[np.ndarray]] = defaultdict(list)
+        stairs = setup.changed(n_step=len(self._way) + 1, friction=(), protocol=(*self._way, 1))
+        evolution: Any = parts_of(stairs, model).evolution
+        evolution.layered = self  # So its layers pass through our `sweep`.
+        self._evolution = evolution
+        self._kinds = len(self.blank.knots)
+        self._rows_per_layer = 0
+        self._visits: dict[Place, list[Visits]] = defaultdict(list)
 
     def choose_cells(self, field: Field, rng: np.random.Generator) -> np.ndarray:
         """Their centres[node, kind, cell, invariant], which crowd where the slopes are large."""
         points: dict[Place, list[np.ndarray]] = defaultdict(list)
         for _ in self._evolution.run(field, rng):
             for place, visits in self._collect():
-                size = np.hypot(visits[:, 3], visits[:, 4], dtype=float) + 1e-300
-                points[place].append(rng.choice(visits[:, :3], _POINTS, p=size / size.sum()))
+                size = np.hypot(*visits.slopes.T, dtype=float) + 1e-300
+                points[place].append(rng.choice(visits.invariants, _POINTS, p=size / size.sum()))
         centres = np.zeros((len(NODES), self._kinds, CELLS, 3))
         for place, parts in points.items():
             centres[place] = _k_means(rng.permutation(np.concatenate(parts))[:_POINTS])
@@ -69,15 +86,16 @@ class Staircase(Layered):
 
     def climb(self, field: Field, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """[node, stretch, :]: W_plain, and then ∂W/∂ρ by kind, cell and ρ, per unit of the way."""
-        sums, steps = np.zeros((len(NODES), self._kinds, self._stretches * CELLS, 2)), []
+        sums = np.zeros((len(NODES), self._kinds, self._stretches * CELLS, 2))
+        steps = []
         for work in self._evolution.run(field, rng):
             steps.append(work)
             for place, visits in self._collect():
                 spread = centres[place].std(axis=0) + 1e-3
-                cell = vq(visits[:, :3] / spread, centres[place] / spread, check_finite=False)[0]
-                slot = visits[:, 5].astype(int) * CELLS + cell
-                for k in range(2):
-                    sums[place][:, k] += np.bincount(slot, visits[:, 3 + k], sums.shape[2])
+                cell, _ = vq(visits.invariants / spread, centres[place] / spread, False)
+                slot = visits.stretch * CELLS + cell
+                for k, slopes in enumerate(visits.slopes.T):
+                    sums[place][:, k] += np.bincount(slot, slopes, sums.shape[2])
         shape = len(NODES), self._stretches, -1
         plain = np.concatenate(steps)[:-1].reshape(shape).sum(axis=2, keepdims=True)
         slopes = sums.reshape(*sums.shape[:2], *shape[1:]).swapaxes(1, 2).reshape(shape)
@@ -95,21 +113,31 @@ class Staircase(Layered):
             layers, self._rows_per_layer * int(np.count_nonzero(layers.amount))
         )
         results = super().sweep(field, beta, sweeps, rng, layers)
-        visits = layers.tape.swapaxes(1, 2).reshape(-1, TAPED)
-        visits = visits[visits[:, 5] >= 0]
-        sweep, kind = np.divmod(visits[:, 5].astype(int), self._kinds)
-        step = np.searchsorted(self._way, layers.way - _CREEP / 2000)
-        node, stretch = np.divmod(step // self._length, self._stretches)
-        visits[:, 5] = stretch[sweep]
-        place = np.where(stretch > 0, node + 1, 0)[sweep] * self._kinds + kind - self._kinds
-        for found in np.flatnonzero(np.bincount(place[place >= 0])).tolist():
-            self._visits[divmod(found, self._kinds)].append(visits[place == found])
+        self._file_by_place(layers)
         return results
 
-    def _collect(self) -> list[tuple[Place, np.ndarray]]:
-        """What was taped since the last call, with the stretch in the last column."""
-        taped, self._visits = self._visits, defaultdict(list)
-        return [(place, np.concatenate(parts)) for place, parts in taped.items()]
+    def _file_by_place(self, layers: Layers) -> None:
+        """The first stretch at each node is left out, since the field still settles there."""
+        tape = layers.tape.swapaxes(1, 2).reshape(-1, TAPE_COLUMNS)
+        tape = tape[tape[:, ORIGIN] >= 0]
+        sweep, kind = np.divmod(tape[:, ORIGIN].astype(int), self._kinds)
+        step = np.searchsorted(self._way, layers.way - _CREEP / 2000)[sweep]
+        node, stretch = np.divmod(step // self._length, self._stretches)
+        visits = Visits(tape[:, :SLOPE0], tape[:, [SLOPE0, SLOPE1]], stretch)
+        is_settled = stretch > 0
+        for own_node in np.flatnonzero(np.bincount(node[is_settled])).tolist():
+            for own_kind in range(self._kinds):
+                if (chosen := is_settled & (node == own_node) & (kind == own_kind)).any():
+                    self._visits[own_node, own_kind].append(visits.where(chosen))
+
+    def _collect(self) -> list[tuple[Place, Visits]]:
+        """What was taped since the last call."""
+        taped = self._visits
+        self._visits = defaultdict(list)
+        return [
+            (place, Visits(*map(np.concatenate, zip(*parts, strict=True))))
+            for place, parts in taped.items()
+        ]
 
     def _with_tape(self, layers: Layers, rows: int) -> Layers:
         tape = np.empty((rows, *layers.tape.shape[1:]), layers.tape.dtype)

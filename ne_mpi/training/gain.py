@@ -19,7 +19,8 @@ class Gain(NamedTuple):
     @classmethod
     def of(cls, pairs: np.ndarray) -> "Gain":
         """From the result of `compare`. The error is a jackknife's, over runs of evolutions."""
-        work, blocks = pairs[..., 0], np.array_split(range(len(pairs)), min(_BLOCKS, len(pairs)))
+        work = pairs[..., 0]
+        blocks = np.array_split(range(len(pairs)), min(_BLOCKS, len(pairs)))
         logs = [np.diff(np.log(np.delete(work, block, 0).var(axis=0))) for block in blocks]
         error = math.sqrt((len(blocks) - 1) * np.var(logs))
         return cls(work.var(axis=0, ddof=1), error, np.median(pairs[..., 1], axis=0))

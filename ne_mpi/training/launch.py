@@ -3,16 +3,15 @@
 import importlib.util
 import logging
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from ne_mpi.config.checks import require_layers
-from ne_mpi.config.document import Node
 from ne_mpi.config.reader import Nodes, Source, log_warnings, open_source, resolve
-from ne_mpi.config.settings import Settings
-from ne_mpi.config.values import duration
+from ne_mpi.config.setup import Setup
 from ne_mpi.config.writer import require_writable, write_config
 from ne_mpi.errors import InputError, SettingError
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.values import duration
 from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
@@ -40,19 +39,16 @@ def launch(
         require_writable(output, place)
         log_warnings([config])
         with config.blaming():
-            require_layers(config.settings)
-            if (
-                config.settings.method == "beta"
-                and config.settings.beta_prior == config.settings.beta
-            ):
+            require_layers(config.setup)
+            if config.setup.as_keys()["beta_prior"] == config.setup.theory.beta:
                 raise SettingError(
                     "beta_prior", "beta_prior equals beta, so there is no work to save. Change it."
                 )
-            require_memory(shrunk(config.settings), team.ranks_on_node)
+            require_memory(shrunk(config.setup), team.ranks_on_node)
             if not importlib.util.find_spec("jax"):
                 raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
             log.info("Training for %.0f s on %d rank(s).", seconds, team.size)
-            trainer = Trainer(team, config.settings)
+            trainer = Trainer(team, config.setup)
         # A first compile and the fit may not take more than half of a short budget.
         left = max(began + 0.97 * seconds - _SECONDS_TO_FIT - time.monotonic(), seconds / 2)
         trainer.measure(_SHARE_TO_MEASURE * left)
@@ -72,13 +68,15 @@ def launch(
             f"{gain.shown(gain.at_equal_time)} at equal core time.\n"
             + gain.verdict(team.size * (time.monotonic() - began))
         )
-        trained = replace(config.settings, flow=best.flow)
+        trained = config.setup.changed(flow=best.flow)
         write_config(trained, output, f"Written by ne-mpi train.\n{summary}")
         return summary
 
     return with_team(workers, lead)
 
 
-def _size(s: Settings) -> str:
-    defect = f", one defect of {s.L_d}" if s.has_defect else ""
-    return f"L = {'x'.join(map(str, s.L))}{defect} and n_step = {s.n_step}"
+def _size(setup: Setup) -> str:
+    defect = f", one defect of {setup.defect.L_d}" if setup.defect else ""
+    return (
+        f"L = {'x'.join(map(str, setup.theory.L))}{defect} and n_step = {setup.as_keys()['n_step']}"
+    )

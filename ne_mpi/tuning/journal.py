@@ -8,9 +8,9 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 from ne_mpi.tuning.pilots import Findings
 
@@ -26,8 +26,9 @@ class Leg(NamedTuple):
 
 
 class Journal:
-    def __init__(self, folder: Path, point: Settings) -> None:
-        self.folder, self._point = folder, point
+    def __init__(self, folder: Path, point: Setup) -> None:
+        self.folder = folder
+        self._point = point
         self.legs: list[Leg] = []
         self.terms: Findings = {}
         """What must stay as it was when the search began."""
@@ -56,7 +57,7 @@ class Journal:
     def _read(self) -> None:
         while self._path(len(self.legs)).exists():
             found = read_sealed(self._path(len(self.legs)))
-            for key, (now, before) in self._point.differences(found.settings).items():
+            for key, (now, before) in self._point.differences(found.setup).items():
                 raise InputError(
                     f"{self.folder}: holds an unfinished search with {key} = {before}, not {now}. "
                     "Restore that to go on, or remove the folder."
@@ -65,7 +66,8 @@ class Journal:
             for path, value in found.arrays.items():
                 findings[int(path.partition("/")[0])][path.partition("/")[2]] = value
             self.terms = {k: v for k, v in found.attributes.items() if not k.endswith("version")}
-            stage, seconds = int(self.terms.pop("stage")), float(self.terms.pop("seconds"))
+            stage = int(self.terms.pop("stage"))
+            seconds = float(self.terms.pop("seconds"))
             self.legs.append(Leg(stage, seconds, [findings[k] for k in sorted(findings)]))
         if self.legs and (self.folder / _FIELD).exists():
             self.field = read_sealed(self.folder / _FIELD).arrays

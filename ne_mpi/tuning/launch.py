@@ -6,15 +6,15 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from ne_mpi.config.document import Node, from_python
-from ne_mpi.config.keys import READERS
+from ne_mpi.config import catalog
 from ne_mpi.config.reader import Config, Nodes, Source, log_warnings, open_source, resolve
-from ne_mpi.config.settings import Settings
-from ne_mpi.config.values import duration, read_fields
+from ne_mpi.config.setup import Setup, readers
 from ne_mpi.config.writer import require_writable, write_config
 from ne_mpi.errors import InputError, SettingError
-from ne_mpi.models import describe
-from ne_mpi.models.protocol import WHOLE
+from ne_mpi.keys.document import Node, from_python
+from ne_mpi.keys.values import duration, read_fields
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
@@ -26,12 +26,11 @@ from ne_mpi.tuning.methods import SEARCHES, cheapest_of
 from ne_mpi.tuning.pilots import Bench, Findings, seconds_of, time_ratio
 from ne_mpi.tuning.priors import Priors
 from ne_mpi.tuning.race import Frozen, Race
-from ne_mpi.tuning.tempering import TRIAL_REPLICAS
 
 _CHOSEN = (
-    *("method", "L_d", "n_defects", "c_prior", "n_step", "schedule", "levels", "protocol"),
-    *("friction", "n_hold", "hold_levels", "n_replicas", "replicas"),
-    *("n_relax", "n_or", "hierarchy", "precision", "n_therm", "flow"),
+    *("method", "n_relax", "n_or", "precision", "n_therm"),
+    *Defect.declared(),
+    *(key for method in SEARCHES for key in catalog.method_named(method).declared()),
 )
 _SHORTEST_BUDGET = 30.0
 _USUAL_BUDGET = 300.0
@@ -56,16 +55,16 @@ def launch(
         config, method = _physics_point(source, overrides, output)
         log_warnings([config])
         limit = None if budget is None else duration("the budget", Node(str(budget), "--budget"))
-        journal = Journal(output.with_name(f"{output.name}.pilots"), config.settings)
+        journal = Journal(output.with_name(f"{output.name}.pilots"), config.setup)
         with config.blaming():
-            methods = _usable_methods(config.settings, method, team.ranks_on_node)
-        terms = journal.terms = journal.terms or _terms(config.settings, method, team.size, limit)
+            methods = _usable_methods(config.setup, method, team.ranks_on_node)
+        terms = journal.terms = journal.terms or _terms(config.setup, method, team.size, limit)
         if (terms["method"], terms["budget"]) != (method, limit or terms["budget"]):
             raise InputError(
                 f"{journal.folder}: holds an unfinished search for {terms['method']}, with a "
                 f"budget of {_clock(terms['budget'])}. Ask for the same, or remove the folder."
             )
-        point = replace(config.settings, precision=terms["precision"])
+        point = config.setup.changed(precision=terms["precision"])
         for name in methods:  # Or the first pilot would spend its time compiling.
             load_kernels(build_sampler(_trial(point, name)))
         if not journal.legs:  # A first compile may not take more than half of a short budget.
@@ -82,10 +81,11 @@ def launch(
         except Frozen:
             journal.remove()
             raise
-        s = best.settings
+        s = best.setup
         summary = (
-            f"Chosen: method {s.method}, n_relax = {s.n_relax}, {s.precision} precision;\n"
-            f"{SEARCHES[s.method].label(s)}.\n"
+            f"Chosen: method {s.method.name}, n_relax = {s.sampling.n_relax}, "
+            f"{s.sampling.precision} precision;\n"
+            f"{SEARCHES[s.method.name].label(s)}.\n"
             f"Predicted: ESS {best.ess:.2f}. An independent Q² costs {best.evolutions:.1f} "
             f"measurements,\n{best.updates():.0f} updates or {best.time * terms['unit']:.2g} core "
             "seconds."
@@ -101,7 +101,7 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Conf
     """The user's keys, with defaults in place of those that the search chooses, and the method."""
     nodes, place = open_source(source)
     nodes |= overrides
-    method = read_fields(nodes, READERS).get("method", "jarzynski")
+    method = read_fields(nodes, readers()).get("method", "jarzynski")
     if method not in (*SEARCHES, "auto"):
         nodes["method"].fail(f"{method} has nothing to tune. Choose {', '.join(SEARCHES)} or auto.")
     require_writable(output, place)
@@ -109,12 +109,12 @@ def _physics_point(source: Source, overrides: Nodes, output: Path) -> tuple[Conf
     defaults |= {"n_ev": 2000, "seed": 1}
     filled = from_python({**defaults, "output": f"runs/{output.stem}"}, place).items("")
     config = resolve(filled | {key: n for key, n in nodes.items() if key not in _CHOSEN}, place)
-    if config.settings.is_biased:
+    if config.setup.bias.is_on:
         nodes["multicanonical"].fail("tune takes no bias. Tune without this key, then add it.")
     return replace(config, nodes=nodes | config.nodes), method
 
 
-def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[str]:
+def _usable_methods(point: Setup, wanted: str, ranks_on_node: int) -> list[str]:
     """`auto` leaves out those that a user's model cannot do, or that the memory cannot hold."""
     usable = []
     refusals = []
@@ -132,25 +132,29 @@ def _usable_methods(point: Settings, wanted: str, ranks_on_node: int) -> list[st
     return usable
 
 
-def _trial(point: Settings, method: str) -> Settings:
-    return replace(point, method=method, n_replicas=TRIAL_REPLICAS * (method == "ptbc"))
+def _trial(point: Setup, method: str) -> Setup:
+    return point.changed(method=method, **SEARCHES[method].trial_keys)
 
 
-def _terms(point: Settings, method: str, ranks: int, budget: float | None) -> Findings:
+def _terms(point: Setup, method: str, ranks: int, budget: float | None) -> Findings:
     """The precision, the time of an update and of a measurement in it, and the budget."""
     load_kernels(build_sampler(point))
-    double, single = (Bench(replace(point, precision=p)) for p in ("double", "single"))
+    double, single = (Bench(point.changed(precision=p)) for p in ("double", "single"))
     single.plain_update()
     is_faster = time_ratio(double.plain_update, single.plain_update) >= _SINGLE_MUST_GAIN
     bench = single if is_faster else double
     bench.charge()
     volume = bench.model.sites(WHOLE)
     unit = min(seconds_of(bench.plain_update) for _ in range(3))
-    needed = describe(point.model).search.updates * unit / min(ranks, _MOST_SHARING)
+    needed = point.description.search.updates * unit / min(ranks, _MOST_SHARING)
     if budget and budget < needed / 2:
         log.warning("This point needs a budget of about %s, so expect less.", _clock(needed))
     usual = max(min(_SECONDS_PER_SITE * volume, _USUAL_BUDGET), _SHORTEST_BUDGET, needed)
-    found = {"method": method, "budget": budget or usual, "precision": bench.settings.precision}
+    found = {
+        "method": method,
+        "budget": budget or usual,
+        "precision": bench.setup.sampling.precision,
+    }
     measuring = time_ratio(bench.charge, bench.plain_update)
     return found | {"volume": volume, "unit": unit, "measuring": measuring}
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError
 from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import Stopped, signalled
@@ -29,7 +29,7 @@ class Frozen(RunError):
 
 @dataclass
 class Runner:
-    settings: Settings
+    setup: Setup
     label: str
     walks: list[Findings] = field(default_factory=list)
     motion: Motion | None = None
@@ -57,7 +57,7 @@ class Race:
         finally:
             self._left += aside
 
-    def pilot(self, pilot: Pilot, jobs: Sequence[Settings], share: float) -> list[list[Findings]]:
+    def pilot(self, pilot: Pilot, jobs: Sequence[Setup], share: float) -> list[list[Findings]]:
         """Return the findings of each job. Those of an earlier attempt count, as does its time."""
         self._stage += 1
         wanted = share * max(self._left, 0)
@@ -71,7 +71,7 @@ class Race:
         self._left -= spent
         return [[f for leg in legs for f in leg.findings[k :: len(jobs)]] for k in range(len(jobs))]
 
-    def _run_leg(self, pilot: Pilot, jobs: Sequence[Settings], seconds: float) -> None:
+    def _run_leg(self, pilot: Pilot, jobs: Sequence[Setup], seconds: float) -> None:
         """Repeat the jobs until every rank has the same number."""
         began = time.monotonic()
         size = self._team.size
@@ -92,7 +92,7 @@ class Race:
             raise Stopped
 
     def walk(self, runners: list[Runner], share: float) -> None:
-        found = self.pilot(pilots.walk, [runner.settings for runner in runners], share)
+        found = self.pilot(pilots.walk, [runner.setup for runner in runners], share)
         for runner, walks in zip(runners, found, strict=True):
             self._runners += [] if runner.walks else [runner]
             runner.walks += walks
@@ -104,7 +104,7 @@ class Race:
                 runner.motion = find_motion(runner.walks, typical)
         for runner in runners:
             motion = runner.motion
-            unit = "rounds" if runner.settings.method == "ncmc" else "updates"
+            unit = "rounds" if runner.setup.method.has_patches else "updates"
             pace = f"decays in about {motion.tau:.1f} {unit}" if motion else "is frozen or slow"
             log.info("%s: Q %s.", runner.label, pace)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ne_mpi.analysis.sample import Sample
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.storage.folder import StoredRun
 from ne_mpi.storage.sealed import write_sealed
 
@@ -37,12 +37,12 @@ def as_run(data, seed=0, **changes):
     data = data | {"chain": chain, "index": index}
     flat = {name: a.reshape(-1, *a.shape[2:]) for name, a in data.items()}
     keys = {"N": 4, "beta": 1, "L": (10, 10), "L_d": 2, "n_step": 1, "hierarchy": (), "seed": seed}
-    settings = Settings(
-        **{"model": "cpn"} | keys | {"n_ev": chain.size, "chains": len(chain)} | changes
+    setup = Setup.from_keys(
+        {"model": "cpn"} | keys | {"n_ev": chain.size, "chains": len(chain)} | changes
     )
     costs = {"volume": 100, "visits": 500, "prior_visits": 500, "seconds": 1, "prior_seconds": 1}
     flat = {name: np.full(chain.size, cost) for name, cost in costs.items()} | flat
-    return StoredRun(Path(f"run{seed}"), settings, False, flat, {}, {})
+    return StoredRun(Path(f"run{seed}"), setup, False, flat, {}, {})
 
 
 def as_sample(data, seed=0, **changes):
@@ -52,6 +52,6 @@ def as_sample(data, seed=0, **changes):
 def stored(output, data, seed=0, **changes):
     run, output = as_run(data, seed, **changes), Path(output)
     job = {"job": "job", "job_records": run.done, "job_seconds": 1.0}
-    write_sealed(output / "records/job-0-000000.h5", run.settings, run.columns, **job)
-    write_sealed(output / "run.h5", run.settings, {})
+    write_sealed(output / "records/job-0-000000.h5", run.setup, run.columns, **job)
+    write_sealed(output / "run.h5", run.setup, {})
     return output

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ne_mpi.analysis.diagnostics import diagnose
-from ne_mpi.analysis.results import summarise
+from ne_mpi.analysis.summary import summarise
 from tests.analysis.synthetic import as_sample, columns
 
 SECTORS = np.array([[-1.0], [0], [1], [2]])

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import ne_mpi
-from ne_mpi.analysis.results import summarise
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
 from tests.helpers import run
 

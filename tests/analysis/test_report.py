@@ -10,8 +10,8 @@ import pytest
 import ne_mpi
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.results import summarise
 from ne_mpi.analysis.sample import load_sample
+from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
 from tests.helpers import SMALL, run
 

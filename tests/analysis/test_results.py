@@ -7,8 +7,8 @@ from pytest import approx
 
 import ne_mpi
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.results import summarise
 from ne_mpi.analysis.series import pe
+from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
 from tests.helpers import assert_agrees, run
 

@@ -10,7 +10,7 @@ from pytest import approx
 
 import ne_mpi
 from ne_mpi.analysis.ensemble import Ensemble
-from ne_mpi.analysis.results import all_obs, summarise
+from ne_mpi.analysis.summary import all_obs, summarise
 from tests.analysis import synthetic
 from tests.analysis.test_coverage import assert_covers
 from tests.helpers import assert_agrees, command, exported

@@ -22,7 +22,7 @@ from tests.helpers import (
 
 
 def expand(**keys):
-    return {c.settings.output: c.settings for c in load_configs({"base": SMALL} | keys)}
+    return {c.setup.output: c.setup for c in load_configs({"base": SMALL} | keys)}
 
 
 def write_campaign():
@@ -40,7 +40,11 @@ def axis(low, high):
 )
 def test_a_grid_gives_distinct_runs_that_a_new_point_leaves_alone(grid):
     runs = expand(grid=grid)
-    assert len({s.seed for s in runs.values()}) == math.prod(map(len, grid.values())) == len(runs)
+    assert (
+        len({s.sampling.seed for s in runs.values()})
+        == math.prod(map(len, grid.values()))
+        == len(runs)
+    )
     reordered = dict(reversed(grid.items())) | {"L_d": [8, *grid["L_d"]]}
     assert expand(grid=reordered, points=[{"beta": 1}]).items() > runs.items()
 

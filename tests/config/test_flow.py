@@ -9,27 +9,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ne_mpi import InputError
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.config.writer import as_yaml
 from tests.config.test_reader import read
 from tests.flows import with_flow
-from tests.helpers import settings, write_config
+from tests.helpers import small_setup, write_config
 
 FLOW = with_flow({}, size=1)["flow"]
-TEXT = as_yaml(settings(flow=FLOW))
+TEXT = as_yaml(small_setup(flow=FLOW))
 
 
 def test_a_flow_survives_being_written_and_stored():
-    given = settings(flow=FLOW)
-    assert read(TEXT) == given == Settings.from_dict(given.as_dict())
-    assert "flow" not in as_yaml(settings(flow="none"))
+    given = small_setup(flow=FLOW)
+    assert read(TEXT) == given == Setup.from_dict(given.as_dict())
+    assert "flow" not in as_yaml(small_setup(flow="none"))
 
 
 @pytest.mark.parametrize(
     "changes", [{"L": 30, "n_defects": 3}, {"n_step": 7, "schedule": "local"}, {"beta": 0.8}]
 )
 def test_a_flow_serves_other_lattices_and_evolutions(changes):
-    assert settings(flow=FLOW, **changes).flow.checksum == FLOW["checksum"]
+    assert small_setup(flow=FLOW, **changes).method.flow.checksum == FLOW["checksum"]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_changed_character_is_refused_or_changes_nothing(place, new):
         found = read(TEXT[:place] + new + TEXT[place + 1 :])
     except InputError:
         return
-    assert found == settings(flow=FLOW)
+    assert found == small_setup(flow=FLOW)
 
 
 def test_reading_a_flow_executes_nothing():

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.potential import as_text
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.config.writer import write_config as write_settings
-from tests.helpers import settings, write_config
+from ne_mpi.keys.potential import as_text
+from tests.helpers import small_setup, write_config
 
 numbers = st.floats(-1e9, 1e9)
 
@@ -19,11 +19,11 @@ numbers = st.floats(-1e9, 1e9)
 def test_a_table_survives_every_way_of_storing_it(V):
     table = tuple(sorted(V.items()))
     Path("V.dat").write_text(f"# Q V\r\n\r\n{as_text(table)}")
-    read = settings(multicanonical="V.dat")
-    assert read.potential == table
-    assert Settings.from_dict(read.as_dict()) == read
+    read = small_setup(multicanonical="V.dat")
+    assert read.bias.potential == table
+    assert Setup.from_dict(read.as_dict()) == read
     write_settings(read, Path("written.yaml"))
-    assert load_configs("written.yaml")[0].settings == read
+    assert load_configs("written.yaml")[0].setup == read
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 
 from ne_mpi import InputError
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.document import parse_document
-from ne_mpi.config.keys import READERS
 from ne_mpi.config.reader import resolve
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup, readers
 from ne_mpi.config.writer import as_yaml
-from tests.helpers import ROOT, SMALL, settings, write_config
+from ne_mpi.keys.document import parse_document
+from tests.helpers import ROOT, SMALL, small_setup, write_config
 
 
 def text_with(line):
@@ -24,7 +23,7 @@ def text_with(line):
 
 
 def read(text):
-    return resolve(parse_document(text, "run.yaml:{line}").items("config"), "run.yaml").settings
+    return resolve(parse_document(text, "run.yaml:{line}").items("config"), "run.yaml").setup
 
 
 @pytest.mark.parametrize(
@@ -112,7 +111,7 @@ def test_files_as_editors_save_them(encoding, line_end):
         ("c.txt", "# é\n" + "5e-1\n" * 9 + "1.0\n\n"),
     ):
         Path(name).write_bytes(codecs.encode(text.replace("\n", line_end), encoding))
-    assert load_configs("run.yaml")[0].settings == settings(protocol=[0.5] * 9 + [1])
+    assert load_configs("run.yaml")[0].setup == small_setup(protocol=[0.5] * 9 + [1])
 
 
 def test_keys_that_do_not_apply_may_be_left_out():
@@ -122,22 +121,26 @@ def test_keys_that_do_not_apply_may_be_left_out():
         ({"method": "periodic"}, ["n_step", "L_d"]),
     ):
         fewer = {key: value for key, value in SMALL.items() if key not in needless}
-        assert load_configs(fewer | changes)[0].settings == settings(**changes)
+        assert load_configs(fewer | changes)[0].setup == small_setup(**changes)
 
 
 scalars = st.one_of(
-    st.integers(-2, 20), st.floats(), st.text(max_size=5), st.none(), st.sampled_from(list(READERS))
+    st.integers(-2, 20),
+    st.floats(),
+    st.text(max_size=5),
+    st.none(),
+    st.sampled_from(list(readers())),
 )
 anything = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(scalars, inner, max_size=2)
 )
 
 
-@given(st.dictionaries(st.sampled_from(list(READERS)), anything, max_size=2))
+@given(st.dictionaries(st.sampled_from(list(readers())), anything, max_size=2))
 def test_any_values_are_accepted_or_refused_with_a_message(changes):
     with contextlib.suppress(InputError):
         accepted = read(yaml.safe_dump(SMALL | changes))
-        assert Settings.from_dict(accepted.as_dict()) == accepted
+        assert Setup.from_dict(accepted.as_dict()) == accepted
 
 
 @given(st.text(), st.integers(0, 100))
@@ -165,19 +168,19 @@ def test_any_damage_to_the_text_is_accepted_or_refused_with_a_place(noise, place
     )
 )
 def test_a_written_config_reads_back_the_same(changes):
-    assert read(as_yaml(settings(**changes))) == settings(**changes)
+    assert read(as_yaml(small_setup(**changes))) == small_setup(**changes)
 
 
 @pytest.mark.parametrize(
     "path", sorted([*ROOT.glob("configs/*"), *ROOT.glob("jobs/*")]), ids=lambda path: path.name
 )
 def test_every_shipped_file_is_valid(path):
-    assert all(config.settings.output.startswith("runs/") for config in load_configs(path))
+    assert all(config.setup.output.startswith("runs/") for config in load_configs(path))
 
 
 def test_the_docs_list_every_key():
     docs = (ROOT / "docs/config.md").read_text()
-    assert [key for key in READERS if f"`{key}`" not in docs] == []
+    assert [key for key in readers() if f"`{key}`" not in docs] == []
 
 
 @pytest.mark.parametrize(

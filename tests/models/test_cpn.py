@@ -5,11 +5,11 @@ import pytest
 from pytest import approx
 from scipy.stats import unitary_group
 
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE, Sweeps
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.sampling.schedules import region_updates
 from tests import oracle
-from tests.helpers import settings
+from tests.helpers import small_setup
 
 BETA = 0.7
 CASES = [(2, (4, 4), 4), (3, (5, 7), 1), (4, (9, 4), 3), (10, (6, 11), 11), (21, (13, 12), 5)]
@@ -19,7 +19,7 @@ each_c = pytest.mark.parametrize("c", [0.0, 0.37, 1.0])
 
 
 def hot(**changes):
-    model, rng = build_model(settings(**changes)), np.random.default_rng(2)
+    model, rng = build_model(small_setup(**changes)), np.random.default_rng(2)
     return model, model.start(True, rng), rng
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ne_mpi.models import build_model
+from ne_mpi.config.building import build_model
 from ne_mpi.sampling.schedules import repeated, update
 from tests import oracle
-from tests.helpers import assert_agrees, binned, settings
+from tests.helpers import assert_agrees, binned, small_setup
 
 
 def imbalance(v, force, g):
@@ -25,13 +25,16 @@ def imbalance(v, force, g):
     ],
 )
 def test_both_identities_hold_in_the_bulk_and_at_the_defect(N, L, c, precision):
-    config = settings(N=N, L=L, L_d=3, precision=precision, hierarchy=[{"margin": 1, "repeats": 1}])
+    config = small_setup(
+        N=N, L=L, L_d=3, precision=precision, hierarchy=[{"margin": 1, "repeats": 1}]
+    )
     model, rng = build_model(config), np.random.default_rng(6)
-    field, k, g = model.start(True, rng), oracle.couplings(L, 3, c), 2 * N * config.beta
-    model.sweep(field, config.beta, repeated(update(config, c), 200), rng)
+    field, k, g = model.start(True, rng), oracle.couplings(L, 3, c), 2 * N * config.theory.beta
+    one_update = update(config.as_keys()["hierarchy"] if config.defect else (), 4, c)
+    model.sweep(field, config.theory.beta, repeated(one_update, 200), rng)
     sites, links, defect_links = [], [], []
     for _ in range(8000):
-        model.sweep(field, config.beta, update(config, c), rng)
+        model.sweep(field, config.theory.beta, one_update, rng)
         z, U = (a.astype(complex) for a in model.pack(field).values())
         sites.append(imbalance(z, oracle.site_force(z, U, k), g))
         links.append(imbalance(U[..., None], oracle.link_force(z, U, k)[..., None], g))

@@ -5,9 +5,9 @@ from numba.core.codegen import JITCodeLibrary
 
 from ne_mpi import RunError
 from ne_mpi.kernels import cache
-from ne_mpi.models.known import check_kernels
 from ne_mpi.models.sun.observables import Observables
-from tests.helpers import settings, write_config
+from ne_mpi.production.known import check_kernels
+from tests.helpers import small_setup, write_config
 
 SU3 = {"model": "sun", "N": 3, "precision": "single"}
 
@@ -25,10 +25,10 @@ SU3 = {"model": "sun", "N": 3, "precision": "single"}
     ids=str,
 )
 def test_sound_kernels_pass_and_a_field_with_other_values_does_not(point, monkeypatch):
-    check_kernels(settings(**point))
-    monkeypatch.setattr("ne_mpi.models.known._TOLERANCE", -1)
+    check_kernels(small_setup(**point))
+    monkeypatch.setattr("ne_mpi.production.known._TOLERANCE", -1)
     with pytest.raises(RunError, match="of a known field is"):
-        check_kernels(settings(**point))
+        check_kernels(small_setup(**point))
 
 
 def test_a_wrong_kernel_stops_a_run_before_it_writes(cli, monkeypatch, tmp_path):

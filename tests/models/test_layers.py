@@ -6,14 +6,14 @@ from pytest import approx
 from scipy.stats import unitary_group
 
 from ne_mpi import threads
-from ne_mpi.kernels.layers import TAPED
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE, Sweeps
+from ne_mpi.config.building import build_model
+from ne_mpi.kernels.layers import TAPE_COLUMNS
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.sampling.flow import Layered
 from ne_mpi.sampling.schedules import region_updates
 from tests import oracle, sun_oracle
 from tests.flows import with_flow
-from tests.helpers import settings
+from tests.helpers import small_setup
 
 U1 = {"model": "u1", "beta": 3, "L": [5, 6], "L_d": 3, "theta": 1.5}
 CPN = {"N": 4, "beta": 0.9, "L": [5, 6], "L_d": 3, "theta": 1.5}
@@ -34,31 +34,33 @@ class Bench:
 
     def __init__(self, point, bulk=1.0, c=0.4, margin=1):
         keys = with_flow(point | {"schedule": "local"}, size=1.5)
-        self.settings, self.rng = settings(**keys), np.random.default_rng(2)
-        self.model, self.c = build_model(self.settings), c
-        self.layered = Layered(self.settings, self.model)
+        self.setup, self.rng = small_setup(**keys), np.random.default_rng(2)
+        self.model, self.c = build_model(self.setup), c
+        self.layered = Layered(self.setup, self.model)
         self.layered.blank = self.layered.blank._replace(bulk=bulk)
         self.sweeps = Sweeps(np.array([c]), np.array([margin]), np.array([False]))
         field = self.model.start(True, self.rng)
-        self.model.sweep(field, self.settings.beta, region_updates([WHOLE] * 3, 1, 1.0), self.rng)
+        self.model.sweep(
+            field, self.setup.theory.beta, region_updates([WHOLE] * 3, 1, 1.0), self.rng
+        )
         self.start = self.model.pack(field)
 
     def apply(self, arrays, amount=0.5, **changes):
         """The image of a field, and the work."""
         field = self.model.unpack(arrays)
         layers = self.layered.layers(np.array([amount]), np.array([0.3]))._replace(**changes)
-        _, work = self.layered.sweep(field, self.settings.beta, self.sweeps, self.rng, layers)
+        _, work = self.layered.sweep(field, self.setup.theory.beta, self.sweeps, self.rng, layers)
         return self.model.pack(field), work[0]
 
     def action(self, arrays):
-        s, U = self.settings, arrays["U"]
-        if s.model == "sun":
-            return s.beta * sun_oracle.action(U, s.L_d, self.c)
-        k, plaquettes = oracle.couplings(s.L, s.L_d, self.c), oracle.plaquette(U)
-        of_theta = -s.theta * plaquettes.imag.sum() / (2 * np.pi)
-        if s.model == "u1":
-            return of_theta - s.beta * (k[..., 0] * plaquettes.real).sum()
-        return of_theta + oracle.action(arrays["z"], U, k, s.beta)
+        s, U = self.setup, arrays["U"]
+        if s.theory.model == "sun":
+            return s.theory.beta * sun_oracle.action(U, s.defect.L_d, self.c)
+        k, plaquettes = oracle.couplings(s.theory.L, s.defect.L_d, self.c), oracle.plaquette(U)
+        of_theta = -s.theory.theta * plaquettes.imag.sum() / (2 * np.pi)
+        if s.theory.model == "u1":
+            return of_theta - s.theory.beta * (k[..., 0] * plaquettes.real).sum()
+        return of_theta + oracle.action(arrays["z"], U, k, s.theory.beta)
 
 
 def variables(name, array):
@@ -117,7 +119,7 @@ def test_the_work_is_the_change_of_the_action_less_the_log_of_the_jacobian(point
 @each_pull
 def test_a_layer_commutes_with_gauge_transformations(point, bulk, c):
     bench = Bench(point, bulk, c, WHOLE)
-    U, N = bench.start["U"], bench.settings.N
+    U, N = bench.start["U"], bench.setup.as_keys()["N"]
     if U.ndim == 7:
         g = unitary_group.rvs(N, U[..., 0, 0, 0].size, bench.rng).reshape(*U.shape[:4], N, N)
         g /= np.linalg.det(g)[..., None, None] ** (1 / N)
@@ -143,7 +145,10 @@ def test_a_layer_commutes_with_gauge_transformations(point, bulk, c):
 def test_the_tape_holds_the_slopes_of_the_work(point):
     bench = Bench(point)
     knots, no_units = bench.layered.blank.knots, bench.layered.blank.units[:, :0].copy()
-    tape, taped = np.zeros((1000, TAPED, bench.layered.blank.tape.shape[2])), np.zeros(1, int)
+    tape, taped = (
+        np.zeros((1000, TAPE_COLUMNS, bench.layered.blank.tape.shape[2])),
+        np.zeros(1, int),
+    )
     bench.apply(bench.start, knots=0 * knots, units=no_units, tape=tape, taped=taped)
     assert 0 < taped[0] < len(tape)
     for kind, which in np.ndindex(len(knots), 2):

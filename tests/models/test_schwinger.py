@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ne_mpi.models import build_model
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.protocol import WHOLE
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.schwinger.determinant import Determinant
 from ne_mpi.models.schwinger.dirac import Dirac
 from ne_mpi.models.schwinger.gauge import GaugeAction, couplings, plaquette_links
@@ -15,7 +15,7 @@ from ne_mpi.models.schwinger.observables import origins
 from ne_mpi.models.schwinger.windows import pieces_of
 from ne_mpi.sampling.schedules import region_updates
 from tests import schwinger_oracle as oracle
-from tests.helpers import assert_agrees, binned, settings
+from tests.helpers import assert_agrees, binned, small_setup
 
 MASS, BETA = 0.1, 2.0
 SINGLE = pytest.param("single", marks=pytest.mark.slow)
@@ -25,16 +25,20 @@ class Case:
     """A typical field in a random gauge, and the parts of the model that act on it."""
 
     def __init__(self, L=(6, 10), **changes):
-        self.settings = s = settings(model="schwinger", mass=MASS, beta=BETA, L=L, **changes)
-        self.rng, self.lattice = np.random.default_rng(1), Lattice(s, steps=(1, -1))
+        self.setup = s = small_setup(model="schwinger", mass=MASS, beta=BETA, L=L, **changes)
+        self.rng, self.lattice = np.random.default_rng(1), Lattice(s.theory.shape, s.defect)
         self.grid, turn = self.lattice.grid, np.exp(2j * np.pi * self.rng.random(L))
         U = oracle.quenched(L, BETA, 0, 1, self.rng)[0]
         U *= np.dstack([turn * np.roll(turn, -1, mu).conj() for mu in (0, 1)])
         self.U = self.lattice.flatten(U).copy()
         self.dirac = Dirac(self.lattice, MASS, np.float64)
-        rough = Dirac(self.lattice, MASS, np.float32) if s.precision == "single" else self.dirac
+        rough = (
+            Dirac(self.lattice, MASS, np.float32)
+            if s.sampling.precision == "single"
+            else self.dirac
+        )
         self.hybrid = Hybrid(self.dirac, rough)
-        g = couplings(self.lattice.defect, BETA, 0.3, s.theta)
+        g = couplings(self.lattice.in_defect, BETA, 0.3, s.theory.theta)
         self.gauge = GaugeAction(plaquette_links(self.lattice), g)
         self.phi, self.action = self.hybrid.pseudofermion(self.U, self.rng)
 
@@ -46,7 +50,7 @@ class Case:
 @pytest.mark.parametrize("L", [(4, 4), (6, 10), (8, 16), (4, 34), (96, 4)])
 def test_measurements(L, precision):
     case = Case(L, precision=precision)
-    model, U = build_model(case.settings), case.grid(case.U)
+    model, U = build_model(case.setup), case.grid(case.U)
     found, sources = model.measure(model.unpack({"U": U})), tuple(np.transpose(origins(L)))
     condensate, correlator = (x[sources].mean(axis=0) for x in oracle.fermions(U, MASS))
     assert found["condensate"] == approx(condensate, rel=1e-7)
@@ -58,7 +62,7 @@ def test_measurements(L, precision):
 def test_the_correlator_keeps_its_slope_far_below_the_rounding_of_the_source():
     """Free quarks at rest have the energy ln(1 + m), and slices beyond a double's range are 0."""
     for mass, L0, resolved in ((1.0, 400, True), (100.0, 400, False)):
-        model = build_model(settings(model="schwinger", mass=mass, L=(L0, 4)))
+        model = build_model(small_setup(model="schwinger", mass=mass, L=(L0, 4)))
         C = model.measure(model.unpack({"U": np.ones((L0, 4, 2))}))["pion_correlator"]
         t = 180 if resolved else 60
         assert C[t] < 1e-100
@@ -73,7 +77,7 @@ def test_the_accept_step_of_a_window_has_double_precision_in_any_run():
     rates = []
     for precision in ("double", "single"):
         case = Case(precision=precision)
-        model = build_model(case.settings)
+        model = build_model(case.setup)
         field = model.unpack({"U": case.grid(case.U)})
         model.sweep(field, BETA, region_updates([2] * 10, 0, 0.5), case.rng)
         rates.append(field.window_sum)
@@ -143,8 +147,8 @@ def test_the_mean_of_exp_minus_delta_H_is_one(length):
 )
 def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margin):
     case = Case(L, L_d=L_d, n_defects=n_defects)
-    pieces = pieces_of(case.lattice, L_d)
-    defect = np.flatnonzero(case.lattice.defect)
+    pieces = pieces_of(case.lattice)
+    defect = np.flatnonzero(case.lattice.in_defect)
     assert sorted(np.concatenate([piece.plaquettes for piece in pieces])) == list(defect)
     for piece in pieces:
         determinant = Determinant(case.dirac, case.U, piece.window(margin))
@@ -162,7 +166,7 @@ def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margi
 def test_a_field_goes_on_in_the_same_way_once_it_is_packed(L_d):
     """Packing drops the determinant, so this fails if one is kept for too long."""
     case = Case((8, 10), L_d=L_d, n_therm=2)
-    model, ends = build_model(case.settings), []
+    model, ends = build_model(case.setup), []
     for is_packed in (False, True):
         field, rng = model.unpack({"U": case.grid(case.U)}), np.random.default_rng(2)
         for margins in [[2, 1], [2], [WHOLE], [2, 2], [], [2, 2]] * 6:

@@ -12,14 +12,16 @@ from pytest import approx
 from scipy.stats import unitary_group
 
 from ne_mpi import threads
-from ne_mpi.models import build_model
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.protocol import WHOLE, Sweeps
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import make_plan, region
+from ne_mpi.models.sun.plan import make_plan
+from ne_mpi.models.sun.regions import links_in_region
 from ne_mpi.sampling.schedules import region_updates
 from tests import sun_oracle as oracle
-from tests.helpers import assert_agrees, binned, settings
+from tests.helpers import assert_agrees, binned, small_setup
 
 # The second has too many odd sides for lanes of blocks.
 QUICK = [
@@ -42,7 +44,7 @@ class Bench:
         self.tolerance = 1e-3 if precision == "single" else 1e-10
         own = {"N": self.N, "L": self.L, "L_d": self.L_d, "precision": precision}
         own["schedule"] = "local"
-        self.model = build_model(settings(model="sun", **own, **changes))
+        self.model = build_model(small_setup(model="sun", **own, **changes))
         self.field = self.model.start(True, self.rng)
         self.sweep(region_updates([WHOLE] * 5, 1, 1.0))
 
@@ -194,11 +196,11 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
 )
 @example((8, 8, 16, 24), 2, WHOLE)
 def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(L, L_d, margin):
-    lattice = Lattice(settings(model="sun", L=L, L_d=L_d), 4, (1, -1))
-    layout = Layout.in_blocks(lattice, 2, np.float32)
+    lattice = Lattice(L, Defect(L_d=L_d))
+    layout = Layout.in_blocks(lattice, 2, np.float32, reach=1)
     if margin != WHOLE:
         layout = layout.only(lattice.region(max(1, margin)))
-    plan, phases = make_plan(layout, [margin])
+    plan, phases = make_plan(layout, [margin], reach=1)
     visits, around = np.zeros((lattice.volume, 4), int), lattice.neighbours
     for tasks in map(range, phases[margin], phases[margin][1:]):
         is_taken = np.zeros(lattice.volume, bool)
@@ -210,4 +212,4 @@ def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(L, L
             assert not is_taken[around[sites]].any()
             assert not is_taken[around[around[sites, :4], 4:]].any()  # x + μ - ν
             is_taken[sites] = True
-    assert (visits == region(lattice, margin)).all()
+    assert (visits == lattice.flatten(links_in_region(lattice.defect, margin, L))).all()

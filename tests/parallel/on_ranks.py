@@ -8,7 +8,7 @@ import pytest
 import ne_mpi
 from ne_mpi.parallel.team import with_team
 from ne_mpi.production.simulation import build_sampler
-from tests.helpers import SMALL, settings
+from tests.helpers import SMALL, small_setup
 
 pytestmark = pytest.mark.mpi(min_size=3)
 
@@ -33,7 +33,9 @@ def test_large_arrays_travel_whole_and_in_order():
 
 
 def test_the_python_api_shares_a_run_between_the_ranks(mpi_tmp_path):
-    build_sampler(settings()).warm_up()  # Or rank 0 is done before the others have their kernels.
+    build_sampler(
+        small_setup()
+    ).warm_up()  # Or rank 0 is done before the others have their kernels.
     world().Barrier()
     changes = {"n_ev": 300, "observables": ["tests.faults:process"], "output": mpi_tmp_path / "run"}
     assert ne_mpi.run(SMALL, **changes) is (True if world().rank == 0 else None)

@@ -9,17 +9,18 @@ import pytest
 import yaml
 
 from ne_mpi.kernels import cache
-from ne_mpi.models import census, describe
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.production import pricing
-from ne_mpi.production.geometry import Geometry
+from ne_mpi.lattice import census
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.production.dry_run import pricing
+from ne_mpi.production.dry_run.geometry import Geometry
+from ne_mpi.production.dry_run.stopwatch import Stopwatch
 from ne_mpi.production.memory import memory_per_rank
 from ne_mpi.production.miniature import shrunk
 from ne_mpi.production.simulation import build_sampler, load_kernels
-from ne_mpi.production.stopwatch import Stopwatch
-from ne_mpi.production.workload import workload_of
+from ne_mpi.sampling.workload import workload_of
 from tests.flows import with_flow
-from tests.helpers import ROOT, SMALL, settings, write_config
+from tests.helpers import ROOT, SMALL, small_setup, write_config
 
 SU3 = {"model": "sun", "N": 3, "beta": 6.0}
 MODELS = {
@@ -47,7 +48,7 @@ def example_model():
 
 
 def assert_counts_agree(keys):
-    point = settings(**keys)
+    point = small_setup(**keys)
     sampler = build_sampler(point)
     counted = tuple(map(Geometry(point).visits, workload_of(point)))
     assert counted == (sampler.markov.visits_per_update, sampler.evolution.visits)
@@ -64,20 +65,17 @@ def test_the_site_visits_and_so_the_chains_are_those_of_the_run(model, method):
 def test_also_with_a_bias_or_a_flow(model, method):
     keys = MODELS[model] | method
     assert_counts_agree(keys | {"multicanonical": "auto"})
-    if settings(**keys).has_work:
+    if small_setup(**keys).method.has_work:
         assert_counts_agree(with_flow(keys, 0.01))
 
 
-@pytest.mark.parametrize(("L", "number"), [((37, 50), 29), ((8, 12, 7, 10), 24), ((12,) * 4, 16)])
-def test_boxes_that_overlap_and_wrap(L, number, monkeypatch):
-    point = settings(**(SU3 if len(L) == 4 else {}), L=list(L), n_defects=number)
-    lattice = Lattice(point, len(L))
-    defects = census.Defects(L, 2, number)
-    for margin in (0, 1, 2, 3, 30):
-        assert defects.covered(defects.box(margin)) == len(lattice.region(margin))
-    monkeypatch.setattr(census, "_MOST_PAIRS", 0)
-    sampled = census._covered.__wrapped__(defects, defects.box(2))
-    assert sampled == pytest.approx(len(lattice.region(2)), rel=0.02)
+@pytest.mark.parametrize("shape", ["cube", "round"])
+def test_regions_on_a_lattice_too_large_to_build_are_counted_one_by_one(shape, monkeypatch):
+    defect = Defect(L_d=3, n_defects=4, defect_shape=shape)
+    monkeypatch.setattr(census, "_LARGEST_COUNTED", 20_000)
+    for margin in (0, 1, 2):
+        built = Lattice((24,) * 4, defect).region(margin)
+        assert census.census.__wrapped__(defect, margin, (24,) * 4) == len(built)
 
 
 def test_sides_stay_even_or_odd():
@@ -92,10 +90,10 @@ def volumes(monkeypatch):
     built = []
     build = Lattice.__init__
 
-    def recording(self, point, *args, **options):
-        built.append(describe(point.model).volume(point))
+    def recording(self, shape, *args, **options):
+        built.append(math.prod(shape))
         assert built[-1] <= 2**18
-        build(self, point, *args, **options)
+        build(self, shape, *args, **options)
 
     monkeypatch.setattr(Lattice, "__init__", recording)
     monkeypatch.setattr(Stopwatch, "seconds", lambda *_: 1e-3)
@@ -164,7 +162,7 @@ def test_a_miniature_loads_the_kernels_of_the_run(keys, monkeypatch):
     loaded = set()
     load = cache._load
     monkeypatch.setattr(cache, "_load", lambda *kernel: loaded.add(kernel) or load(*kernel))
-    sampler = build_sampler(settings(**SU3 | {"L": 12, "cooling_steps": 1} | keys))
+    sampler = build_sampler(small_setup(**SU3 | {"L": 12, "cooling_steps": 1} | keys))
     load_kernels(sampler)
     of_miniature = loaded.copy()
     loaded.clear()
@@ -174,7 +172,7 @@ def test_a_miniature_loads_the_kernels_of_the_run(keys, monkeypatch):
 
 def test_the_memory_counts_the_flow_beside_saved_fields_and_long_schedules():
     def memory(**keys):
-        return memory_per_rank(settings(**SU3 | {"L": 32} | keys))
+        return memory_per_rank(small_setup(**SU3 | {"L": 32} | keys))
 
     field = 32**4 * 4 * 9 * np.dtype(complex).itemsize
     assert memory(gradient_flow=1) == memory()

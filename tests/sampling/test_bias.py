@@ -7,10 +7,10 @@ import pytest
 import yaml
 
 import ne_mpi
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.sampling import learning
-from ne_mpi.sampling.bias import Biased
+from ne_mpi.sampling.bias import bias_of
 from ne_mpi.sampling.schedules import region_updates
 from tests.helpers import (
     ROOT,
@@ -21,7 +21,7 @@ from tests.helpers import (
     exported,
     mpirun,
     run,
-    settings,
+    small_setup,
     undisturbed,
     write_config,
 )
@@ -51,28 +51,28 @@ def winding(U):
 @pytest.mark.parametrize("name", ["u1", "cpn"])
 def test_sweeps_keep_count_of_every_change_of_the_charge(name, precision):
     table = [[Q, np.sin(Q)] for Q in range(-40, 41)]
-    config = settings(model=name, beta=0.3, L=(9, 7), precision=precision, multicanonical=table)
+    config = small_setup(model=name, beta=0.3, L=(9, 7), precision=precision, multicanonical=table)
     model, rng = build_model(config), np.random.default_rng(1)
-    biased, field, seen = Biased(config, model), model.start(True, rng), set()
+    biased, field, seen = bias_of(config, model), model.start(True, rng), set()
     for margin in [WHOLE, 1, 2] * 20:
-        before, biased.heats = winding(model.pack(field)["U"]), []
-        biased.sweep(field, config.beta, region_updates([margin], 1, 0.25), rng)
+        before = winding(model.pack(field)["U"])
+        swept = biased.sweep(field, config.theory.beta, region_updates([margin], 1, 0.25), rng)
         seen.add(after := winding(model.pack(field)["U"]))
         assert model.charge(field) == after
-        assert np.sum(biased.heats) == pytest.approx(0.25 * (np.sin(after) - np.sin(before)))
+        assert np.sum(swept.heat) == pytest.approx(0.25 * (np.sin(after) - np.sin(before)))
     assert len(seen) > 5
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_jump_adds_one_unit_of_charge_at_the_cost_that_it_states(sign):
-    config = settings(model="u1", beta=20, L=(6, 5), theta=3)
+    config = small_setup(model="u1", beta=20, L=(6, 5), theta=3)
     model, rng = build_model(config), np.random.default_rng(1)
     field = model.start(False, rng)
-    model.sweep(field, config.beta, region_updates([WHOLE] * 5, 1, 1.0), rng)
-    moved, rise = model.jump(field, config.beta, sign)
+    model.sweep(field, config.theory.beta, region_updates([WHOLE] * 5, 1, 1.0), rng)
+    moved, rise = model.jump(field, config.theory.beta, sign)
     S = [20 * model.action(U) - 3 * model.measure(U)["Q_plaq"] for U in (field, moved)]
     assert (model.charge(moved), rise) == (sign, pytest.approx(S[1] - S[0]))
-    assert model.jump(moved, config.beta, -sign)[0] == pytest.approx(field)
+    assert model.jump(moved, config.theory.beta, -sign)[0] == pytest.approx(field)
 
 
 @pytest.mark.parametrize(

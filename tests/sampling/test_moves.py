@@ -7,9 +7,9 @@ import pytest
 
 import ne_mpi
 from ne_mpi import threads
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE, Sweeps
-from ne_mpi.sampling.ncmc import Moves
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.sampling.schedules import region_updates
 from tests.helpers import (
     assert_agrees,
@@ -19,7 +19,7 @@ from tests.helpers import (
     exported,
     mpirun,
     run,
-    settings,
+    small_setup,
     undisturbed,
     write_config,
 )
@@ -39,11 +39,11 @@ each_model = pytest.mark.parametrize("name", MODELS)
 
 
 def in_equilibrium(name, **changes):
-    config, rng = settings(**MODELS[name] | HASTY | changes), np.random.default_rng(1)
+    config, rng = small_setup(**MODELS[name] | HASTY | changes), np.random.default_rng(1)
     model = build_model(config)
     field = model.start(True, rng)
-    model.sweep(field, config.beta, region_updates([WHOLE] * 50, 4, 1.0), rng)
-    return config, model, Moves(config, model), field, rng
+    model.sweep(field, config.theory.beta, region_updates([WHOLE] * 50, 4, 1.0), rng)
+    return config, model, parts_of(config, model).markov, field, rng
 
 
 @each_model
@@ -56,8 +56,8 @@ def test_reversed_sweeps_undo_overrelaxation(name):
 
     def distance_after(backward):
         patch = patchwork.cut(field, place)
-        patchwork.sweep(patch, config.beta, there, False, rng)
-        patchwork.sweep(patch, config.beta, back, backward, rng)
+        patchwork.sweep(patch, config.theory.beta, there, False, rng)
+        patchwork.sweep(patch, config.theory.beta, back, backward, rng)
         moved = patchwork.paste(model.unpack(before), patch, place, np.ones(len(place), bool))
         return max(abs(a - before[key]).max() for key, a in model.pack(moved).items())
 
@@ -87,7 +87,9 @@ def test_under_overrelaxation_the_work_is_the_change_of_the_whole_action(name):
     works = np.concatenate([work for _, work in proposals])
     assert len(works) == moves.patchwork.count > 1
     assert abs(works).min() > 1e-5
-    assert config.beta * (model.action(field) - before) == pytest.approx(works.sum(), abs=1e-8)
+    assert config.theory.beta * (model.action(field) - before) == pytest.approx(
+        works.sum(), abs=1e-8
+    )
 
 
 @each_model

@@ -30,30 +30,30 @@ METHODS = {
 }
 
 
-def excess(arrays, settings):
+def excess(arrays, setup):
     """[x0, x1, ...]: the term of the action across direction 0, less its mean."""
     if "phi" in arrays:
         terms = np.cos(np.roll(arrays["phi"], -1) - arrays["phi"])
     elif "z" in arrays:
         hop = (np.roll(arrays["z"], -1, 0).conj() * arrays["z"]).sum(axis=-1)
         terms = (arrays["U"][..., 0].conj() * hop).real
-    elif settings.model == "sun":
+    elif setup.theory.model == "sun":
         terms = sun_oracle.trace(sun_oracle.plaquettes_from(arrays["U"], 0)).real / 18
     else:
         terms = schwinger_oracle.plaquettes(arrays["U"]).real
     return terms - terms.mean()
 
 
-def on_the_defect(arrays, settings):
-    return excess(arrays, settings)[-1].flat[0]
+def on_the_defect(arrays, setup):
+    return excess(arrays, setup)[-1].flat[0]
 
 
-def behind_it(arrays, settings):
-    return excess(arrays, settings)[0].flat[0]
+def behind_it(arrays, setup):
+    return excess(arrays, setup)[0].flat[0]
 
 
-def beside_it(arrays, settings):
-    return excess(arrays, settings)[-1].flat[-1]
+def beside_it(arrays, setup):
+    return excess(arrays, setup)[-1].flat[-1]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -3,17 +3,18 @@ import pytest
 from pytest import approx
 
 import ne_mpi
-from ne_mpi.models import build_model
-from ne_mpi.models.protocol import WHOLE, Sweeps
-from ne_mpi.sampling.evolution import DefectEvolution
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.methods.jarzynski.sampling import Closing
+from ne_mpi.methods.jarzynski.schedule import Schedule
 from ne_mpi.sampling.protocols import progress
-from ne_mpi.sampling.schedules import Schedule, update
+from ne_mpi.sampling.schedules import update
 from tests import oracle
-from tests.helpers import run, settings
+from tests.helpers import run, small_setup
 
 
 def all_sweeps(**changes):
-    config = settings(**changes)
+    config = small_setup(**changes)
     blocks = list(Schedule(config, build_model(config)).blocks())
     return Sweeps(*map(np.concatenate, zip(*blocks, strict=True))), len(blocks)
 
@@ -24,7 +25,7 @@ def test_the_default_is_the_algorithm_of_the_paper():
     assert sweeps.margin.tolist() == np.repeat(one, 5).tolist() * 4
     assert sweeps.heat_bath.tolist() == [False, False, False, False, True] * 13 * 4
     assert sweeps.c.tolist() == np.repeat([0.25, 0.5, 0.75, 1], 65).tolist()
-    assert update(settings(hierarchy=[], n_or=1), 0).margin.tolist() == [WHOLE, WHOLE]
+    assert update((), 1, 0).margin.tolist() == [WHOLE, WHOLE]
 
 
 def test_the_sweep_schedule_raises_c_before_each_sweep_of_the_whole_lattice():
@@ -44,7 +45,7 @@ def test_a_local_schedule_sweeps_the_widest_level_that_is_due():
 
 
 def test_a_shaped_protocol_moves_as_the_inverse_root_of_the_friction():
-    c = progress(settings(friction=[16, 1]), 500)
+    c = progress(small_setup(friction=[16, 1]).method, 500)
     pace = np.diff(c) * np.sqrt(16 - 15 * (c[1:] + c[:-1]) / 2)
     assert (c[0], c[-1]) == (0, 1)
     assert pace == approx(pace.mean(), rel=0.01)
@@ -53,7 +54,7 @@ def test_a_shaped_protocol_moves_as_the_inverse_root_of_the_friction():
 @pytest.mark.parametrize("schedule", ["global", "sweep", "local"])
 @pytest.mark.parametrize("c_prior", [0, 0.2])
 def test_the_work_is_the_change_of_the_action_before_each_update(schedule, c_prior):
-    config = settings(L=(5, 6), n_step=3, schedule=schedule, c_prior=c_prior, hierarchy=[])
+    config = small_setup(L=(5, 6), n_step=3, schedule=schedule, c_prior=c_prior, hierarchy=[])
     model, expected, before = build_model(config), [], [c_prior]
     sweep = model.sweep
 
@@ -68,7 +69,7 @@ def test_the_work_is_the_change_of_the_action_before_each_update(schedule, c_pri
         return np.array(after)
 
     model.sweep, rng = one_by_one, np.random.default_rng(1)
-    work = np.concatenate(list(DefectEvolution(config, model).run(model.start(True, rng), rng)))
+    work = np.concatenate(list(Closing(config, model).run(model.start(True, rng), rng)))
     assert work == approx(np.reshape(expected, (3, -1)).sum(axis=1))
     assert before[-1] == 1
 

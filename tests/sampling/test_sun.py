@@ -109,7 +109,7 @@ def test_ranks_threads_and_extending_change_no_bit():
     assert (abs(ne_mpi.load("run")["first_link"]) <= 3).all()
 
 
-def first_link(arrays, settings):
+def first_link(arrays, setup):
     return arrays["U"][0, 0, 0, 0, 0].trace().real
 
 

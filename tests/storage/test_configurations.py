@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ne_mpi.storage.sealed import read_sealed, write_sealed
-from tests.helpers import DATA, ROOT, command, mpirun, run, settings, write_config
+from tests.helpers import DATA, ROOT, command, mpirun, run, small_setup, write_config
 from tests.storage import gauge_files as make
 
 THEIRS = DATA / "authors/conf/conf.dat"
@@ -18,7 +18,9 @@ SAVING = {"save": ["configurations"], "n_ev": 3, "chains": 1}
 def checkpoint(updates=20, **keys):
     """Of a chain whose `n_therm` is 20."""
     arrays = {"z": np.full((8, 8, 4), 0.5 + 0j), "U": np.ones((8, 8, 2), complex)}
-    write_sealed(Path("state.h5"), settings(**keys), arrays, chain=0, updates=updates, seconds=0.0)
+    write_sealed(
+        Path("state.h5"), small_setup(**keys), arrays, chain=0, updates=updates, seconds=0.0
+    )
     return Path("state.h5")
 
 

@@ -14,7 +14,7 @@ from ne_mpi.storage import sealed
 from ne_mpi.storage.folder import read_run
 from ne_mpi.storage.segments import SegmentWriter
 from tests import oracle
-from tests.helpers import DATA, exported, run, settings
+from tests.helpers import DATA, exported, run, small_setup
 
 
 def test_plain_h5py_reads_the_documented_layout():
@@ -65,7 +65,7 @@ def test_a_later_format_is_refused_by_name(monkeypatch, cli):
 
 
 def test_a_million_evolutions_make_few_files_of_bounded_size():
-    writer = SegmentWriter(Path("run"), settings(n_ev=10**6, chains=1), "some-job")
+    writer = SegmentWriter(Path("run"), small_setup(n_ev=10**6, chains=1), "some-job")
     for index in np.arange(10**6).reshape(100, -1):
         writer.add({"chain": 0 * index, "index": index, "W": 1.0 * index})
         writer.flush()
@@ -78,7 +78,7 @@ def test_a_million_evolutions_make_few_files_of_bounded_size():
 def test_partial_results_stop_at_the_first_gap_of_each_chain():
     whole = read_run(run()).columns
     late = (whole["chain"] == 1) & (whole["index"] == 3)
-    writer = SegmentWriter(Path("partial"), settings(), "some-job")
+    writer = SegmentWriter(Path("partial"), small_setup(), "some-job")
     writer.add({name: column[~late] for name, column in whole.items()})
     writer.flush()
     assert ne_mpi.status("partial").done == 23

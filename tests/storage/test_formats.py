@@ -85,7 +85,7 @@ def test_each_variant_gives_the_links_with_time_first(name):
     N, write = VARIANTS[name]
     U = field((4, 4, 6, 8) if write in (make.openqcd, make.ddalphaamg) else ODD, N)
     found, arrays = read(write(U))
-    assert (found.model, found.N, found.L) == ("sun", N, U.shape[:4])
+    assert (found.theory.model, found.theory.N, found.theory.L) == ("sun", N, U.shape[:4])
     assert arrays["U"].flags.c_contiguous
     assert arrays["U"].dtype.isnative
     assert abs(arrays["U"] - U).max() < 3e-7

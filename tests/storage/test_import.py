@@ -16,7 +16,7 @@ import ne_mpi
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.storage.authors import gauge_run, spin_run
-from ne_mpi.storage.authors.importer import settings_of
+from ne_mpi.storage.authors.importer import setup_of
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.folder import read_run
 from tests.helpers import DATA, exported
@@ -126,9 +126,9 @@ class Spins:
         for name, lines in self.tables.items():
             Path(name).write_text("".join(lines))
         given = InputFile(Path("input"))
-        settings = settings_of(given, 4, None)
+        setup = setup_of(given, 4, None)
         try:
-            chains = self.reader.read_chains(given, settings)
+            chains = self.reader.read_chains(given, setup)
         except ne_mpi.InputError as error:
             assert re.match(r"\w+\.dat:\d+: ", str(error))
             return None
@@ -245,7 +245,7 @@ def test_a_multicanonical_run_gets_its_weights(theirs, cli):
     uncooled = np.loadtxt(theirs / "topo.dat")[::3, 2]
     assert [W for W, _, _ in rows(theirs, "biased")] == approx(3 * np.minimum(abs(uncooled), 1))
     assert np.ptp(np.log(ne_mpi.load("biased").weights)) == approx(3)
-    assert "multicanonical:\n- [-1.0, -3.0]" in as_yaml(read_run(Path("biased")).settings)
+    assert "multicanonical:\n- [-1.0, -3.0]" in as_yaml(read_run(Path("biased")).setup)
     (theirs / "topo_potential").write_text("-1 -3\n0\n1 -3\n")
     assert "topo_potential:2: " in cli("import", theirs, "-o", "run", status=2).err
     set_keys(theirs / "input", num_replica=3)
@@ -259,8 +259,8 @@ def test_convert_carries_the_potential_of_a_chain(theirs, cli):
     notes = cli("convert", theirs / "input", "--method", "periodic", "-o", "biased.yaml").err
     assert "grid_" not in notes
     assert "topo_potential_file" in cli("convert", theirs / "input", "-o", "evolutions.yaml").err
-    found = [load_configs(f"{name}.yaml")[0].settings for name in ("plain", "evolutions", "biased")]
-    assert [s.multicanonical for s in found] == ["none", "none", ((-1, -3), (0, 0), (1, -3))]
+    found = [load_configs(f"{name}.yaml")[0].setup for name in ("plain", "evolutions", "biased")]
+    assert [s.bias.multicanonical for s in found] == ["none", "none", ((-1, -3), (0, 0), (1, -3))]
 
 
 def test_their_gauge_run_gives_the_known_figures():

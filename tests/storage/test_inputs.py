@@ -10,7 +10,7 @@ import ne_mpi
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.writer import write_config as write_settings
 from ne_mpi.storage import inputs
-from tests.helpers import DATA, SMALL, exported, run, settings, undisturbed, write_config
+from tests.helpers import DATA, SMALL, exported, run, small_setup, undisturbed, write_config
 
 FILES = {"start": "conf.dat", "protocol": "steps", "L": [24, 16], "n_step": 2, "n_therm": 2}
 FEW = FILES | {"n_ev": 6}
@@ -73,7 +73,7 @@ def test_a_missing_file_is_not_excused_by_a_run_that_never_had_one():
 
 
 def test_a_file_that_changes_after_the_config_was_read_is_not_kept():
-    read = settings(**FEW)
+    read = small_setup(**FEW)
     Path("conf.dat").write_bytes(b"7" + Path("conf.dat").read_bytes())
     with pytest.raises(ne_mpi.InputError, match="has changed"):
         inputs.keep_start(read)
@@ -102,13 +102,13 @@ def test_a_run_without_a_copy_goes_on_if_every_chain_has_begun():
 @pytest.mark.parametrize("path", ["runs/$UNSET/a", "${UNSET}", "a${UNSET}b", "${UNSET:-x}"])
 def test_an_unset_variable_is_an_error(key, path):
     with pytest.raises(ne_mpi.InputError, match="variable is not set"):
-        settings(**{key: path})
+        small_setup(**{key: path})
 
 
 def test_variables_are_expanded_once(monkeypatch):
     monkeypatch.setenv("HOME", "/home/$x")
     monkeypatch.setenv("SET", "$y")
-    assert settings(output=r"~/${SET}a/$SET/\$SET/5$").output == "/home/$x/$ya/$y/$SET/5$"
+    assert small_setup(output=r"~/${SET}a/$SET/\$SET/5$").output == "/home/$x/$ya/$y/$SET/5$"
 
 
 @pytest.mark.parametrize("name", [NOT_UTF8, "a: [b] #c", "$x"])
@@ -122,6 +122,6 @@ def test_any_legal_path_works(name, cli):
     changes = [f"--set={key}={typed}/{file}" for key, file in paths.items()]
     cli(write_config(**FEW), "--workers", 1, *changes)
     assert exported(Path(name, "run")) == expected
-    beside = load_configs(write_config(f"{name}/run.yaml", **FEW))[0].settings
+    beside = load_configs(write_config(f"{name}/run.yaml", **FEW))[0].setup
     write_settings(beside, Path("written.yaml"))
-    assert load_configs("written.yaml")[0].settings == beside
+    assert load_configs("written.yaml")[0].setup == beside

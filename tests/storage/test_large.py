@@ -13,7 +13,7 @@ import pytest
 import ne_mpi
 from ne_mpi.storage.sealed import SAVED, DamagedFile, read_sealed, write_sealed
 from ne_mpi.storage.segments import SegmentWriter
-from tests.helpers import exported, run, settings
+from tests.helpers import exported, run, small_setup
 
 MB = 2**20
 
@@ -39,7 +39,7 @@ def record(index, size):
 
 
 def test_no_whole_copy_is_made_to_write_or_to_check_a_file():
-    field, path, given = np.arange(4.0 * MB), Path("field.h5"), settings()
+    field, path, given = np.arange(4.0 * MB), Path("field.h5"), small_setup()
     assert peak_bytes(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
     assert bytes_read(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
     assert peak_bytes(lambda: read_sealed(path, skip=["U"])) < field.nbytes / 8
@@ -51,13 +51,13 @@ def test_arrays_of_any_layout_and_type_are_sealed_as_they_are_stored():
     wide = np.arange(4000.0).reshape(2, 50, 40)
     parts = [wide[:1], wide[:0], wide.astype(np.float32), wide[::-1], wide * 2]
     arrays = {"big": wide.astype(">c8"), "strided": wide.T, "flags": wide > 7, "one": np.array(2.0)}
-    write_sealed(Path("file.h5"), settings(), arrays | {"configuration/U": parts})
+    write_sealed(Path("file.h5"), small_setup(), arrays | {"configuration/U": parts})
     expected = arrays | {"configuration/U": np.concatenate(parts)}
     np.testing.assert_equal(read_sealed(Path("file.h5")).arrays, expected)
 
 
 def test_the_writer_neither_copies_nor_keeps_large_configurations():
-    writer = SegmentWriter(Path("run"), settings(), "some-job")
+    writer = SegmentWriter(Path("run"), small_setup(), "some-job")
     records = [record(index, 17 * MB) for index in range(2)]
     watched = [weakref.ref(columns["configuration/U"]) for columns in records]
     assert peak_bytes(lambda: [writer.add(records.pop()) for _ in range(2)]) < 4 * MB
@@ -79,7 +79,7 @@ def test_status_analysis_and_a_resume_do_not_read_saved_configurations():
 
 
 def test_damage_anywhere_is_found_by_whoever_reads_that_part():
-    writer = SegmentWriter(Path("run"), settings(), "some-job")
+    writer = SegmentWriter(Path("run"), small_setup(), "some-job")
     writer.add(record(7, 8000) | {"configuration/z": np.full((1, 700), 7.0)})
     writer.flush()
     (path,) = Path("run/records").iterdir()
@@ -116,7 +116,7 @@ def test_a_damaged_configuration_is_refused_and_can_be_redone(cli):
 
 @pytest.mark.parametrize("room", [100, 3000, MB])
 def test_a_full_disk_leaves_the_old_file(room):
-    path, given = Path("folder/field.h5"), settings()
+    path, given = Path("folder/field.h5"), small_setup()
     write_sealed(path, given, {"U": np.ones(3)})
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))

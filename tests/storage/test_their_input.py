@@ -20,7 +20,7 @@ def convert(cli):
     def call(*flags, N=3):
         Path("our.yaml").unlink(missing_ok=True)
         warnings = cli("convert", "input", "-o", "our.yaml", "--N", N, *flags).err
-        return load_configs("our.yaml")[0].settings, warnings
+        return load_configs("our.yaml")[0].setup, warnings
 
     return call
 
@@ -57,8 +57,8 @@ def test_any_layout_of_the_words_gives_the_same_config(convert):
 )
 def test_the_meaning_is_kept_or_the_change_is_named(keys, expected, warning, convert):
     their.write_input(TEMPERING, **keys)
-    settings, warnings = convert()
-    assert {key: getattr(settings, key) for key in expected} == expected
+    setup, warnings = convert()
+    assert {key: getattr(setup, key) for key in expected} == expected
     assert warning in warnings
     assert warning in Path("our.yaml").read_text()
 
@@ -66,43 +66,43 @@ def test_the_meaning_is_kept_or_the_change_is_named(keys, expected, warning, con
 def test_a_seed_from_the_clock_differs_each_time(convert):
     their.write_input(TEMPERING, randseed=0)
     first, warnings = convert()
-    assert f"seed {first.seed} was drawn" in warnings
-    assert len({0, first.seed, convert()[0].seed}) == 3
+    assert f"seed {first.sampling.seed} was drawn" in warnings
+    assert len({0, first.sampling.seed, convert()[0].sampling.seed}) == 3
 
 
 def test_a_continued_chain_counts_on_from_its_first_replica(convert):
     their.write_input(TEMPERING, start=2, conf_file="$HOME#1")
     their.write_configuration("$HOME#1_replica_0", updates=15)
-    settings, _ = convert()
-    assert Path(settings.start).name == "$HOME#1_replica_0"
-    assert (settings.n_therm, settings.n_ev) == (5, len(range(20, 15 + 42 + 1, 2)))
+    setup, _ = convert()
+    assert Path(setup.sampling.start).name == "$HOME#1_replica_0"
+    assert (setup.sampling.n_therm, setup.n_ev) == (5, len(range(20, 15 + 42 + 1, 2)))
 
 
 def test_keys_of_both_kinds_go_by_the_outputs_or_are_pointed_out(convert):
     their.write_input(EVOLUTIONS)
-    settings, warnings = convert()
-    assert settings.method == "jarzynski"
+    setup, warnings = convert()
+    assert setup.method.name == "jarzynski"
     assert "has the keys of jarzynski and of beta" in warnings
     their.write_evolutions(their.work_in_beta(0.02))
     assert convert()[0].method == "beta"
     Path("work.dat").unlink()
     their.write_log("local_jarzynski/snf_beta")
-    settings, warnings = convert()
-    assert (settings.method, settings.beta_prior, settings.beta) == ("beta", 6, 6.02)
+    setup, warnings = convert()
+    assert (setup.method, setup.beta_prior, setup.theory.beta) == ("beta", 6, 6.02)
     assert "has the keys" not in warnings
 
 
 def test_a_protocol_belongs_to_the_method_of_the_flag(convert):
     their.write_input(EVOLUTIONS, num_flow_steps=2, protocol_type=1)
     Path("steps").write_text("6.125 6.5 7")
-    settings, _ = convert("--method", "beta", "--protocol", "steps")
-    assert (settings.beta, settings.protocol) == (6.5, (0.25, 1))
+    setup, _ = convert("--method", "beta", "--protocol", "steps")
+    assert (setup.theory.beta, setup.protocol) == (6.5, (0.25, 1))
 
 
 def test_a_missing_target_has_their_default(convert):
     their.write_input(EVOLUTIONS, beta=5.8, flow_beta_target=None)
-    settings, warnings = convert("--method", "beta")
-    assert settings.beta == 6
+    setup, warnings = convert("--method", "beta")
+    assert setup.theory.beta == 6
     assert "lacks flow_beta_target" in warnings
 
 
@@ -110,8 +110,12 @@ def test_a_spin_chain_cools_and_measures_as_often_as_theirs(convert):
     shutil.copy(DATA / "authors/run/input", "input")
     keys = {"therm": 7, "num_MC_step": 14, "meas_every": 4, "num_cool_step": 25, "rng_seed": -5}
     set_keys(Path("input"), num_Jar_ev=0, **keys)
-    settings, _ = convert(N=4)
-    assert (settings.n_ev, settings.cooling_steps, settings.seed) == (len([8, 12, 16, 20]), 20, 5)
+    setup, _ = convert(N=4)
+    assert (setup.n_ev, setup.measurement.cooling_steps, setup.sampling.seed) == (
+        len([8, 12, 16, 20]),
+        20,
+        5,
+    )
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ IN_BETA = "local_jarzynski/snf_beta"
 
 
 def stored():
-    return read_run(Path("run")).settings
+    return read_run(Path("run")).setup
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_work_that_fits_both_kinds_needs_the_flag_or_the_log(method, cli):
     assert ne_mpi.import_run(".", "flagged", N=3, method=method) == 12
     their.write_log(IN_BETA if method == "beta" else "local_jarzynski/snf_bc")
     cli(*IMPORT)
-    assert stored().method == read_run(Path("flagged")).settings.method == method
+    assert stored().method.name == read_run(Path("flagged")).setup.method.name == method
 
 
 def test_a_log_or_flag_that_the_work_contradicts_is_pointed_out(cli):

@@ -3,7 +3,6 @@
 import re
 import signal
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ from tests.helpers import (
     command,
     finish,
     mpirun,
-    settings,
+    small_setup,
     started,
     write_config,
 )
@@ -39,7 +38,7 @@ def test_a_flow_from_a_small_lattice_serves_a_larger_one_without_jax():
     assert "on 2 rank(s)" in done.stderr
     assert "s to go" in done.stderr
     assert float(re.search(r"It falls by ([\d.]+)", done.stdout)[1]) > 1.5
-    assert replace(load_configs("trained.yaml")[0].settings, flow=None) == settings(**point)
+    assert load_configs("trained.yaml")[0].setup.changed(flow=None) == small_setup(**point)
 
     larger = {"L": 16, "n_defects": 2, "n_step": 40, "n_ev": 600}
     words = [word for key, value in larger.items() for word in ("--set", f"{key}={value}")]

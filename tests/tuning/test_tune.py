@@ -5,17 +5,23 @@ import numpy as np
 import pytest
 
 import ne_mpi
+from ne_mpi.config.building import settings_for_users
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.tuning.forecast import (
-    Dissipation,
-    Ladder,
-    cheapest,
-    cheapest_moves,
-    cheapest_tempering,
-)
+from ne_mpi.methods.jarzynski.forecast import Dissipation, cheapest
+from ne_mpi.methods.ncmc.search import cheapest_moves
+from ne_mpi.methods.ptbc.search import Swaps, cheapest_tempering
 from ne_mpi.tuning.motion import Motion, find_motion
 from tests.analysis.synthetic import correlated
-from tests.helpers import ROOT, command, finish, mpirun, settings, started, wait_until, write_config
+from tests.helpers import (
+    ROOT,
+    command,
+    finish,
+    mpirun,
+    small_setup,
+    started,
+    wait_until,
+    write_config,
+)
 
 
 def walk(charges):
@@ -51,20 +57,20 @@ def test_a_frozen_charge_is_not_taken_for_a_moving_one(charges):
 
 
 def test_a_slower_prior_gets_longer_evolutions_and_pauses():
-    dissipation = Dissipation(settings(schedule="local", n_step=640), 2.0, 3.0, np.ones(10))
+    dissipation = Dissipation(small_setup(schedule="local", n_step=640), 2.0, 3.0, np.ones(10))
     fast, slow = (cheapest(Motion(1, tau, 1, 1, 99), dissipation, 1) for tau in (10, 1000))
-    assert fast.settings.n_relax < slow.settings.n_relax
-    assert fast.settings.n_step < slow.settings.n_step
-    assert fast.ess == pytest.approx(np.exp(-2 * 640 / fast.settings.n_step))
+    assert fast.setup.sampling.n_relax < slow.setup.sampling.n_relax
+    assert fast.setup.method.n_step < slow.setup.method.n_step
+    assert fast.ess == pytest.approx(np.exp(-2 * 640 / fast.setup.method.n_step))
 
 
 def test_slow_moves_are_measured_less_often_and_a_longer_ladder_gets_more_replicas():
-    fast, slow = (cheapest_moves(settings(), Motion(1, tau, 1, 9, 99), 4) for tau in (5, 500))
-    assert fast.settings.n_relax < slow.settings.n_relax
+    fast, slow = (cheapest_moves(small_setup(), Motion(1, tau, 1, 9, 99), 4) for tau in (5, 500))
+    assert fast.setup.sampling.n_relax < slow.setup.sampling.n_relax
     assert slow.time == pytest.approx(500 * 9, rel=0.05)
-    ladders = (Ladder(settings(method="ptbc", n_replicas=9), length, 1) for length in (3, 30))
+    ladders = (Swaps(small_setup(method="ptbc", n_replicas=9), length, 1) for length in (3, 30))
     short, long = (cheapest_tempering(Motion(1, 9, 1, 1, 99), own, 1) for own in ladders)
-    assert 3 * short.settings.n_replicas < long.settings.n_replicas
+    assert 3 * short.setup.method.n_replicas < long.setup.method.n_replicas
 
 
 # Q moves fast here, so that even a busy machine sees it within seconds.
@@ -82,7 +88,7 @@ def test_a_tuned_config_is_complete_and_runs(method, launcher):
     Path("point.yaml").write_text(f"{POINT}method: {method}")
     done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "6s", launcher=launcher)
     assert "Predicted: ESS" in done.stdout
-    tuned = load_configs("tuned.yaml")[0].settings
+    tuned = settings_for_users(load_configs("tuned.yaml")[0].setup)
     assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.7, (16,), 7, 100)
     assert method in (tuned.method, "auto") and not Path("tuned.yaml.pilots").exists()
     assert ne_mpi.run("tuned.yaml", workers=1)

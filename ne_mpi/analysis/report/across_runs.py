@@ -7,10 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ne_mpi.analysis.identity import PHYSICS
 from ne_mpi.analysis.report import flows, one_run
 from ne_mpi.analysis.report import quantities as q
-from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group, label
+from ne_mpi.analysis.report.rows import (
+    ALGORITHM,
+    PHYSICS,
+    Row,
+    by_point,
+    describe_point,
+    group,
+    label,
+)
 from ne_mpi.analysis.report.style import Plot, add_legend, draw_points, new_plot
 
 
@@ -151,7 +158,7 @@ def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
 
 
 def _closing_a_defect(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.setting("method") == "jarzynski"]
+    return [row for row in rows if row.sample.setup.method.has_work and row.sample.setup.defect]
 
 
 def _overlays(point: Sequence[Row]) -> Iterator[Plot]:

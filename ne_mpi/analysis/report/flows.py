@@ -35,7 +35,8 @@ def pairs(point: Sequence[Row]) -> list[tuple[Row, Row]]:
 
 def lines(plain: Row, flowing: Row) -> Iterator[list[str]]:
     """Var W falls as 1 / n_step. The time of an evolution includes its measurement."""
-    (a, da), (b, db) = plain.results["var_W"], flowing.results["var_W"]
+    a, da = plain.results["var_W"]
+    b, db = flowing.results["var_W"]
     fall = Estimate(a / b, math.hypot(da or 0, (db or 0) * a / b) / b)
     falls = [str(fall.scaled(cost(plain) / cost(flowing))) for cost in (_steps, _seconds)]
     for row, last in ((plain, ["–", "–"]), (flowing, falls)):

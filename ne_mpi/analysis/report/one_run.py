@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ne_mpi.analysis.extension import analysis_of
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.analysis.report.style import Plot, add_legend, colour, draw_points, new_plot
+from ne_mpi.config import catalog
 
 _CHAINS_SHOWN, _POINTS_SHOWN, _BINS = 4, 2000, 40
 
 
 def run_plots(row: Row) -> Iterator[Plot]:
-    has_work = row.sample.settings.has_work
+    has_work = row.sample.setup.method.has_work
     if row.sample.size > 1:
         yield _history(row, "Q")
     if row.sample.size > 1 and has_work:
@@ -23,18 +23,19 @@ def run_plots(row: Row) -> Iterator[Plot]:
         yield weight_distribution([row], [""], "Distribution of the weights.")
     caption = "Distribution of the charge" + (", reweighted." if _is_weighted(row) else ".")
     plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
-    name = "reweighted" if row.sample.settings.is_biased else ""
+    name = "reweighted" if row.sample.setup.bias.is_on else ""
     draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()), label=name)
     axes.set_xlim(min(row.results.P_Q) - 1, max(row.results.P_Q) + 1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if row.sample.settings.is_biased:
+    if row.sample.setup.bias.is_on:
         _add_drawn_charges(row, axes)
     else:
         axes.set_ylim(0, None)
     yield plot
     if row.results.rho:
         yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
-    yield from analysis_of(row.sample.settings).plots(row)
+    if own := catalog.file_of_model(row.sample.setup.theory.model, "figures"):
+        yield from own.plots(row)
 
 
 def _add_drawn_charges(row: Row, axes: Any) -> None:

@@ -12,7 +12,6 @@ import jinja2
 from PIL import Image
 from tqdm import tqdm
 
-from ne_mpi import __version__
 from ne_mpi.analysis.identity import each_once
 from ne_mpi.analysis.plotting import own_style
 from ne_mpi.analysis.report.across_runs import comparison_plots
@@ -20,11 +19,12 @@ from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
 from ne_mpi.analysis.report.style import SETTINGS, Plot
 from ne_mpi.analysis.report.tables import comparison_tables
-from ne_mpi.analysis.results import summarise
 from ne_mpi.analysis.sample import NothingYet, Sample
+from ne_mpi.analysis.summary import summarise
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
 from ne_mpi.storage.folder import find_runs, read_run
+from ne_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 _EMBEDDED_BYTES = 2_400_000
@@ -52,7 +52,8 @@ def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
 def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str]]:
     """A run that cannot be shown does not keep the others from it. The page says why it is not."""
     left_out: list[str] = []
-    stored, rows = [], []
+    stored = []
+    rows = []
     for found in [run for path in paths for run in find_runs(path, left_out.append)]:
         try:
             stored.append(read_run(found))
@@ -68,13 +69,14 @@ def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str
 
 
 def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
-    runs, gallery = [], _Gallery(folder)
+    runs = []
+    gallery = _Gallery(folder)
     across = gallery.save(comparison_plots(rows), "")
     bar = tqdm(rows, "Drawing", unit="run", leave=False, disable=None)  # Only on a terminal.
     for number, row in enumerate(bar, 1):
         name = re.sub(r"[^A-Za-z0-9.=-]+", "_", row.sample.path.absolute().name)[:60]
         figures = gallery.save(run_plots(row), f"run{number:02d}_{name}_")
-        config = as_yaml(row.sample.settings)
+        config = as_yaml(row.sample.setup)
         if len(config) > _CONFIG_CHARACTERS:  # A protocol may list a million steps.
             config = config[:_CONFIG_CHARACTERS] + " …"
         runs.append(
@@ -95,7 +97,8 @@ class _Gallery:
     """Embeds figures while the page stays quick to open and to send, and links to the rest."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._room = folder, _EMBEDDED_BYTES
+        self._folder = folder
+        self._room = _EMBEDDED_BYTES
 
     def save(self, plots: Iterable[Plot], prefix: str) -> list[dict[str, str]]:
         saved = []

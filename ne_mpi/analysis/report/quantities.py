@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.extension import analysis_of
+from ne_mpi.analysis.extension import analyses_of
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.results import updates_per_evolution
-from ne_mpi.models import describe
+from ne_mpi.analysis.summary import updates_per_evolution
 
 
 class Axis(NamedTuple):
@@ -20,7 +19,7 @@ class Axis(NamedTuple):
 
 def label_of(axis: Axis, row: Row) -> str:
     """χ in lattice units carries a power of the spacing for each dimension."""
-    dimensions = describe(row.sample.settings.model).dimensions
+    dimensions = row.sample.setup.theory.dimensions
     return rf"$a^{dimensions}\chi$" if axis is CHI and dimensions else axis.label
 
 
@@ -48,8 +47,9 @@ def _cost_over_ess(row: Row) -> Estimate:
 
 
 def _steps_per_link(row: Row) -> float:
-    s = row.sample.settings
-    return s.n_step / (s.n_defects * describe(s.model).defect_links(s))
+    setup = row.sample.setup
+    links = setup.defect.n_defects * setup.defect.count_links(setup.theory.dimensions or 2)
+    return float(row.setting("n_step") / links)
 
 
 N_STEP = Axis(r"$n_\mathrm{step}$", lambda row: row.setting("n_step"), log=True)
@@ -76,17 +76,18 @@ def _band(axes: Any, estimate: Estimate, label: str) -> None:
 
 
 def _best_tempering(point: Sequence[Row]) -> Row | None:
-    runs = [row for row in point if row.setting("method") == "ptbc" and row.results.rho]
+    runs = [row for row in point if row.sample.setup.method.n_fields > 1 and row.results.rho]
     return min(runs, key=lambda row: row.results["var_chi_cost"].value, default=None)
 
 
 def reference_chi(axes: Any, point: Sequence[Row]) -> None:
     """A published value, or else a PTBC run, or else the mean of the runs."""
-    settings = point[0].sample.settings
-    if published := analysis_of(settings).published_chi(settings):
-        _band(axes, *published)
+    setup = point[0].sample.setup
+    published = [found for own in analyses_of(setup) if (found := own.published_chi(setup))]
+    if published:
+        _band(axes, *published[0])
     elif tempering := _best_tempering(point):
-        _band(axes, tempering.results["chi"], "PTBC")
+        _band(axes, tempering.results["chi"], tempering.setting("method").upper())
     else:
         # Of runs that share their snapshots, only the best counts.
         ranked = sorted(point, key=lambda row: row.sample.worth)
@@ -98,7 +99,7 @@ def reference_chi(axes: Any, point: Sequence[Row]) -> None:
 
 def reference_merit(axes: Any, point: Sequence[Row]) -> None:
     if tempering := _best_tempering(point):
-        _band(axes, tempering.results["var_chi_cost"], "PTBC")
+        _band(axes, tempering.results["var_chi_cost"], tempering.setting("method").upper())
 
 
 def curve(function: Callable[[np.ndarray], np.ndarray], label: str) -> Callable[..., None]:

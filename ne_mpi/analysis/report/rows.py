@@ -2,27 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from ne_mpi.analysis.identity import PHYSICS
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
-from ne_mpi.models import describe
+from ne_mpi.config import catalog
 
-ALGORITHM = (
-    "method",
-    "schedule",
-    "n_defects",
-    "multicanonical",
-    "c_prior",
-    "beta_prior",
-    "n_or",
-    "hierarchy",
-    "levels",
-    "protocol",
-    "friction",
-    "flow",
+PHYSICS = tuple(
+    dict.fromkeys(
+        name
+        for model in map(catalog.describe, catalog.MODELS)
+        for name in (*model.theory.declared(), *model.measurement().smoothing)
+    )
 )
+"""The keys that make a physics point, in any model."""
+_GENERAL = ("method", "n_defects", "defect_shape", "multicanonical", "n_or")
+ALGORITHM = tuple(
+    dict.fromkeys(
+        name
+        for method in map(catalog.method_named, catalog.METHODS)
+        for name in (*_GENERAL, *method.declared())
+        if name != "n_step"
+    )
+)
+"""The keys on which runs must agree to share a curve."""
 _SYMBOLS = {
     "N": "$N$",
     "L": "$L$",
@@ -42,7 +46,11 @@ class Row:
     results: Results
 
     def setting(self, key: str) -> Any:
-        return getattr(self.sample.settings, key)
+        return self._keys[key]
+
+    @cached_property
+    def _keys(self) -> dict[str, Any]:
+        return self.sample.setup.as_keys()
 
     def shown(self, key: str) -> str:
         value = self.setting(key)
@@ -75,7 +83,4 @@ def label(row: Row, among: Sequence[Row], keys: Sequence[str]) -> str:
 
 
 def describe_point(row: Row) -> str:
-    s = row.sample.settings
-    parts = [s.model, *(f"{key} = {row.shown(key)}" for key in describe(s.model).required)]
-    parts += [f"β = {s.beta}", f"L = {row.shown('L')}"]
-    return ", ".join(parts + ([f"θ = {s.theta}"] if s.theta else []))
+    return str(row.sample.setup.theory)

@@ -1,36 +1,53 @@
 """The two-dimensional CP(N-1) model with the Symanzik action. Start reading at action.py."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.models import census
-from ne_mpi.models.description import PLANE_MOVES, Description
-from ne_mpi.models.patches import full_vectors
+from ne_mpi.config.description import Description, Round
+from ne_mpi.config.measurement import Cooling
+from ne_mpi.config.theory import Term, Theory, read_N
+from ne_mpi.keys.section import key
+from ne_mpi.lattice.census import census
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.patches import full_vectors
+from ne_mpi.models import plane
+
+C1 = 4 / 3
+C2 = -1 / 12
 
 
-def _patches(settings: Settings) -> tuple[int, Callable[[int], int]]:
-    patches = census.patches_of(settings, 2, max(1, *settings.margins), rim=2)
-    return full_vectors(patches.count), partial(census.rounded_region, patches.settings)
+@dataclass(frozen=True, kw_only=True)
+class CPNTheory(Theory):
+    N: int = key(read_N, 0, required=True)
+
+    dimensions = 2
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        hops = Term("hop", C1, reach=1), Term("long hop", C2, reach=2)
+        return *hops, Term("charge", self.theta, reach=1)
 
 
-def _measuring_bytes(settings: Settings) -> int:
-    """The correlators take five complex N × N matrices."""
-    return 5 * 16 * settings.N**2
+def in_moves(defect: Defect) -> Defect:
+    """Local moves gain little from the corners of a region. On a plane, the links are the same."""
+    return replace(defect, defect_shape="round")
+
+
+def _round(theory: CPNTheory, defect: Defect, widest_margin: int) -> Round:
+    patches = plane.patches_of(theory, defect, widest_margin)
+    moves = full_vectors(patches.count)
+    return Round(moves, lambda margin: census(in_moves(defect), margin, patches.shape))
 
 
 DESCRIPTION = Description(
-    implementation="ne_mpi.models.cpn.model:CPN",
-    dimensions=2,
-    required=("N",),
+    theory=CPNTheory,
+    measurement=Cooling,
+    move_defaults=plane.MOVE_DEFAULTS,
     takes_bias=True,
-    move_defaults=PLANE_MOVES,
-    reals_per_site=lambda settings: 2 * settings.N + 24,  # With padding, links and bonds.
-    stored_reals_per_site=lambda settings: 2 * settings.N + 4,
-    measuring_bytes=_measuring_bytes,
-    region_sites=census.plane_region,
-    patches=_patches,
-    timing_sites=lambda settings: min(2**22 // (2 * settings.N + 24), 2**28 // settings.N**2),
-    analysis="ne_mpi.models.cpn.analysis",
     layer_kinds=2,
+    reals_per_site=lambda theory: 2 * theory.N + 24,  # With padding, links and bonds.
+    stored_reals_per_site=lambda theory: 2 * theory.N + 4,
+    working_bytes=lambda theory, *_: 5 * 16 * theory.N**2,  # The correlators' matrices.
+    region_sites=plane.region_sites,
+    round=_round,
+    timing_sites=lambda theory: min(2**22 // (2 * theory.N + 24), 2**28 // theory.N**2),
 )

@@ -14,59 +14,74 @@ from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import conj, real_dot
 from ne_mpi.kernels.gathers import gather
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, full_like
-from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, coupling, sites_at
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.models.cpn import C1, C2
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.lattice import Lattice
-
-C1, C2 = 4 / 3, -1 / 12
+from ne_mpi.models.plane.batches import (
+    DOWN,
+    DOWN2,
+    HERE,
+    UP,
+    UP2,
+    Batches,
+    coupling,
+    in_region,
+    sites_at,
+)
 
 
 @inline
-def weighted_link(field: Field, plan: Plan, batch: int, at: int, mu: int, c: float) -> ComplexLanes:
+def weighted_link(
+    field: Field, batches: Batches, batch: int, at: int, mu: int, c: float
+) -> ComplexLanes:
     """k_μ U_μ, at the sites of a batch or their neighbours in one direction."""
-    link = gather(field.U, sites_at(plan, batch, at), mu)
-    return coupling(field.U, plan, batch, at, c) * link if mu == 0 else link
+    link = gather(field.U, sites_at(batches, batch, at), mu)
+    return coupling(field.U, batches, batch, at, c) * link if mu == 0 else link
 
 
 @inline
-def bond(field: Field, plan: Plan, batch: int, at: int, column: int) -> ComplexLanes:
-    return gather(field.bonds, sites_at(plan, batch, at), column)
+def bond(field: Field, batches: Batches, batch: int, at: int, column: int) -> ComplexLanes:
+    return gather(field.bonds, sites_at(batches, batch, at), column)
 
 
 @inline
-def link_force(field: Field, plan: Plan, batch: int, mu: int, c: float) -> ComplexLanes:
+def link_force(field: Field, batches: Batches, batch: int, mu: int, c: float) -> ComplexLanes:
     """The force on U_μ(x): from its own hop, and the long hops that begin and end with it."""
-    up, up2, down = UP + mu, UP2 + mu, DOWN + mu
-    after = conj(weighted_link(field, plan, batch, up, mu, c))
-    before = conj(weighted_link(field, plan, batch, down, mu, c))
-    begins = after * bond(field, plan, batch, up2, FAR + mu)
-    ends = before * bond(field, plan, batch, up, FAR + mu)
-    force = C1 * bond(field, plan, batch, up, NEAR + mu) + C2 * (begins + ends)
-    return coupling(field.U, plan, batch, HERE, c) * force if mu == 0 else force
+    up = UP + mu
+    up2 = UP2 + mu
+    down = DOWN + mu
+    after = conj(weighted_link(field, batches, batch, up, mu, c))
+    before = conj(weighted_link(field, batches, batch, down, mu, c))
+    begins = after * bond(field, batches, batch, up2, FAR + mu)
+    ends = before * bond(field, batches, batch, up, FAR + mu)
+    force = C1 * bond(field, batches, batch, up, NEAR + mu) + C2 * (begins + ends)
+    return coupling(field.U, batches, batch, HERE, c) * force if mu == 0 else force
 
 
 @inline
-def hops_along(field: Field, plan: Plan, batch: int, mu: int, c: float) -> tuple[ComplexLanes, ...]:
+def hops_along(
+    field: Field, batches: Batches, batch: int, mu: int, c: float
+) -> tuple[ComplexLanes, ...]:
     """A site's force is Σ_n h_n z(neighbour n). These are h at x + μ, x - μ, x + 2μ, x - 2μ."""
-    forward = weighted_link(field, plan, batch, HERE, mu, c)
-    backward = conj(weighted_link(field, plan, batch, DOWN + mu, mu, c))
-    further = weighted_link(field, plan, batch, UP + mu, mu, c)
-    further_back = conj(weighted_link(field, plan, batch, DOWN2 + mu, mu, c))
+    forward = weighted_link(field, batches, batch, HERE, mu, c)
+    backward = conj(weighted_link(field, batches, batch, DOWN + mu, mu, c))
+    further = weighted_link(field, batches, batch, UP + mu, mu, c)
+    further_back = conj(weighted_link(field, batches, batch, DOWN2 + mu, mu, c))
     return C1 * forward, C1 * backward, C2 * (forward * further), C2 * (backward * further_back)
 
 
 @inline
-def defect_terms(field: Field, plan: Plan) -> Lanes:
+def defect_terms(field: Field, batches: Batches) -> Lanes:
     """The terms of the sum in S that hold c, at c = 1. Each holds just one defect link.
 
     They are summed in double precision.
     """
     terms = widened(full_like(field.U, 0.0))
-    for batch in batches_of(plan, 0):
-        if plan.in_defect[batch, HERE]:
-            link = gather(field.U, sites_at(plan, batch, HERE), 0)
-            is_defect = 1.0 - coupling(field.U, plan, batch, HERE, 0.0)
-            terms += widened(is_defect * real_dot(link, link_force(field, plan, batch, 0, 1.0)))
+    for batch in in_region(batches, 0):
+        if batches.in_defect[batch, HERE]:
+            link = gather(field.U, sites_at(batches, batch, HERE), 0)
+            is_defect = 1.0 - coupling(field.U, batches, batch, HERE, 0.0)
+            terms += widened(is_defect * real_dot(link, link_force(field, batches, batch, 0, 1.0)))
     return terms
 
 
@@ -74,8 +89,10 @@ def whole_sum(field: Field, lattice: Lattice) -> float:
     """The sum in S at c = 1."""
     total = 0.0
     for mu in (0, 1):
-        up, up2 = lattice.neighbours[:, UP + mu], lattice.neighbours[:, UP2 + mu]
+        up = lattice.neighbours[:, UP + mu]
+        up2 = lattice.neighbours[:, UP2 + mu]
         back = np.conj(field.U[:, mu], dtype=complex)
-        near, far = field.bonds[:, NEAR + mu][up], field.bonds[:, FAR + mu][up2]
+        near = field.bonds[:, NEAR + mu][up]
+        far = field.bonds[:, FAR + mu][up2]
         total += (back * (near * np.float64(C1) + C2 * back[up] * far)).real.sum()
     return float(total)

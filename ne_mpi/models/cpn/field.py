@@ -15,10 +15,11 @@ from ne_mpi.kernels.cpu import known_to_compiler, width_of
 from ne_mpi.kernels.gathers import Indices, indices
 from ne_mpi.kernels.memory import aligned_zeros, load, store
 from ne_mpi.kernels.vectors import Block, full_like
-from ne_mpi.models.batches import AROUND, DOWN, DOWN2, Plan
+from ne_mpi.models.plane.batches import AROUND, DOWN, DOWN2, Batches
 
 # Columns of the bonds. Add the direction μ to each.
-NEAR, FAR = 0, 2
+NEAR = 0
+FAR = 2
 _MOST_UNROLLED = 12
 
 BondSums: TypeAlias = tuple[Block, ...]
@@ -80,25 +81,29 @@ def no_bonds(z: np.ndarray) -> BondSums:
 def add_to_bonds(s: BondSums, a: Block, z: np.ndarray, around: Indices, j: int) -> BondSums:
     """Add block j, where a site holds `a`, to its bonds. In real products, a†b = a·b + i (ia)·b."""
     ia = times_i(a)
-    b0, b1 = load(z, around[DOWN], j), load(z, around[DOWN + 1], j)
-    b2, b3 = load(z, around[DOWN2], j), load(z, around[DOWN2 + 1], j)
+    b0 = load(z, around[DOWN], j)
+    b1 = load(z, around[DOWN + 1], j)
+    b2 = load(z, around[DOWN2], j)
+    b3 = load(z, around[DOWN2 + 1], j)
     near = s[0] + a * b0, s[1] + ia * b0, s[2] + a * b1, s[3] + ia * b1
     far = s[4] + a * b2, s[5] + ia * b2, s[6] + a * b3, s[7] + ia * b3
     return near + far
 
 
 @helper
-def refresh_bonds(field: Field, plan: Plan, sites: np.ndarray) -> None:
+def refresh_bonds(field: Field, batches: Batches, sites: np.ndarray) -> None:
     z = field.z
     for x in sites:
-        around, sums = indices(plan.neighbours, x, 0, 1, AROUND), no_bonds(z)
+        around = indices(batches.neighbours, x, 0, 1, AROUND)
+        sums = no_bonds(z)
         for j in blocks_of(field):
             sums = add_to_bonds(sums, load(z, x, j), z, around, j)
         store(field.bond_parts, x, 0, totals(sums))
 
 
 @inline
-def settle_bonds(field: Field, plan: Plan, margin: int) -> None:
+def settle_bonds(field: Field, batches: Batches, margin: int) -> None:
     """Refresh the bonds that a sweep of this region has left out of date."""
-    first, end = plan.first_unsettled[margin + 1], plan.first_unsettled[margin + 2]
-    refresh_bonds(field, plan, plan.unsettled[first:end])
+    first = batches.first_unsettled[margin + 1]
+    end = batches.first_unsettled[margin + 2]
+    refresh_bonds(field, batches, batches.unsettled[first:end])

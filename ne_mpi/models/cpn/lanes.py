@@ -13,19 +13,20 @@ from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
-from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, sites_at
+from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.models.cpn.action import defect_terms, hops_along
 from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.cpn.updates import Theory, over_heat_bath, overrelax, sweep_links
-from ne_mpi.models.protocol import Sweeps
+from ne_mpi.models.cpn.updates import Couplings, over_heat_bath, overrelax, sweep_links
+from ne_mpi.models.plane.batches import DOWN, DOWN2, HERE, UP, UP2, Batches, in_region, sites_at
 
 _ROW = (0,)  # The only one in the room for a force.
 
 
 @inline
-def line_through(plan: Plan, site: int, mu: int) -> tuple[Indices, ...]:
-    up, down = sites_at(plan, site, UP + mu), sites_at(plan, site, DOWN + mu)
-    return up, down, sites_at(plan, site, UP2 + mu), sites_at(plan, site, DOWN2 + mu)
+def line_through(batches: Batches, site: int, mu: int) -> tuple[Indices, ...]:
+    up = sites_at(batches, site, UP + mu)
+    down = sites_at(batches, site, DOWN + mu)
+    return up, down, sites_at(batches, site, UP2 + mu), sites_at(batches, site, DOWN2 + mu)
 
 
 @inline
@@ -41,8 +42,8 @@ def four_terms(
 @inline
 def update_site(
     field: Field,
-    plan: Plan,
-    theory: Theory,
+    batches: Batches,
+    couplings: Couplings,
     site: int,
     c: float,
     heat_bath: bool,
@@ -51,32 +52,41 @@ def update_site(
     random: np.ndarray,
 ) -> None:
     """The two directions take turns, since AVX2 has registers for only four hops."""
-    z, x = field.z, sites_at(plan, site, HERE)
-    line, hops = line_through(plan, site, 1), hops_along(field, plan, site, 1, c)
-    for k in range(theory.N):
+    z = field.z
+    x = sites_at(batches, site, HERE)
+    line = line_through(batches, site, 1)
+    hops = hops_along(field, batches, site, 1, c)
+    for k in range(couplings.N):
         scatter(force, _ROW, k, four_terms(z, line, hops, k))
-    line, hops = line_through(plan, site, 0), hops_along(field, plan, site, 0, c)
+    line = line_through(batches, site, 0)
+    hops = hops_along(field, batches, site, 0, c)
     ff = fz = zz = full_like(z, 0.0)
-    for k in range(theory.N):
-        F, spin = gather(force, _ROW, k) + four_terms(z, line, hops, k), gather(z, x, k)
+    for k in range(couplings.N):
+        F = gather(force, _ROW, k) + four_terms(z, line, hops, k)
+        spin = gather(z, x, k)
         scatter(force, _ROW, k, F)
-        ff, fz = ff + norm2(F), fz + real_dot(F, spin)
+        ff = ff + norm2(F)
+        fz = fz + real_dot(F, spin)
         if heat_bath:
             zz += norm2(spin)
     if heat_bath:
         side = where(uniform(random, ff) < 0.5, 1.0, -1.0) if forgets else full_like(ff, -1.0)
-        a, b = over_heat_bath(ff, fz, zz, side, theory, False, random)
+        a, b = over_heat_bath(ff, fz, zz, side, couplings, False, random)
     else:
         a, b = overrelax(ff, fz)
-    for k in range(theory.N):
+    for k in range(couplings.N):
         scatter(z, x, k, a * gather(force, _ROW, k) + b * gather(z, x, k))
 
 
 @inline
-def refresh_bonds_at(field: Field, plan: Plan, N: int, site: int) -> None:
-    z, x, behind = field.z, (site,), plan.neighbours[site]
-    x0, x1 = (np.intp(behind[DOWN]),), (np.intp(behind[DOWN + 1]),)
-    x00, x11 = (np.intp(behind[DOWN2]),), (np.intp(behind[DOWN2 + 1]),)
+def refresh_bonds_at(field: Field, batches: Batches, N: int, site: int) -> None:
+    z = field.z
+    x = (site,)
+    behind = batches.neighbours[site]
+    x0 = (np.intp(behind[DOWN]),)
+    x1 = (np.intp(behind[DOWN + 1]),)
+    x00 = (np.intp(behind[DOWN2]),)
+    x11 = (np.intp(behind[DOWN2 + 1]),)
     near0 = near1 = far0 = far1 = complex_like(z, 0.0)
     for k in range(N):
         bra = conj(gather(z, x, k))
@@ -93,8 +103,8 @@ def refresh_bonds_at(field: Field, plan: Plan, N: int, site: int) -> None:
 @helper
 def sweep_sites(
     field: Field,
-    plan: Plan,
-    theory: Theory,
+    batches: Batches,
+    couplings: Couplings,
     margin: int,
     c: float,
     heat_bath: bool,
@@ -104,19 +114,19 @@ def sweep_sites(
     random: np.ndarray,
 ) -> None:
     align_stack()
-    for site in turned(batches_of(plan, margin), backward):
-        update_site(field, plan, theory, site, c, heat_bath, forgets, force, random)
-    for site in turned(batches_of(plan, margin), not backward):
-        if plan.settles[site, 0]:
-            refresh_bonds_at(field, plan, theory.N, sites_at(plan, site, HERE)[0])
-    for n in range(plan.first_unsettled[margin + 1], plan.first_unsettled[margin + 2]):
-        refresh_bonds_at(field, plan, theory.N, plan.unsettled[n])
+    for site in turned(in_region(batches, margin), backward):
+        update_site(field, batches, couplings, site, c, heat_bath, forgets, force, random)
+    for site in turned(in_region(batches, margin), not backward):
+        if batches.settles[site, 0]:
+            refresh_bonds_at(field, batches, couplings.N, sites_at(batches, site, HERE)[0])
+    for n in range(batches.first_unsettled[margin + 1], batches.first_unsettled[margin + 2]):
+        refresh_bonds_at(field, batches, couplings.N, batches.unsettled[n])
 
 
 def run_sweeps_in_lanes(
     field: Field,
-    plan: Plan,
-    theory: Theory,
+    batches: Batches,
+    couplings: Couplings,
     sweeps: Sweeps,
     backward: bool,
     force: np.ndarray,
@@ -129,15 +139,26 @@ def run_sweeps_in_lanes(
     in the middle of a move it turns to a random side, and forgets where it came from.
     """
     align_stack()
-    store(defect_action, 0, 0, -2 * theory.N * defect_terms(field, plan))
+    store(defect_action, 0, 0, -2 * couplings.N * defect_terms(field, batches))
     for n in range(len(sweeps.c)):
-        margin, c, heat_bath = sweeps.margin[n], sweeps.c[n], sweeps.heat_bath[n]
+        margin = sweeps.margin[n]
+        c = sweeps.c[n]
+        heat_bath = sweeps.heat_bath[n]
         forgets = n == (0 if backward else len(sweeps.c) - 1)
         for half in turned(range(2), backward):
             if half == 0:
-                sweep_links(field, plan, theory, margin, c, heat_bath, False, backward, random)
+                sweep_links(field, batches, couplings, sweeps, n, False, backward, None, random)
             else:
                 sweep_sites(
-                    field, plan, theory, margin, c, heat_bath, forgets, backward, force, random
+                    field,
+                    batches,
+                    couplings,
+                    margin,
+                    c,
+                    heat_bath,
+                    forgets,
+                    backward,
+                    force,
+                    random,
                 )
-        store(defect_action, n + 1, 0, -2 * theory.N * defect_terms(field, plan))
+        store(defect_action, n + 1, 0, -2 * couplings.N * defect_terms(field, batches))

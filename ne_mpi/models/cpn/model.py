@@ -4,44 +4,43 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import real_type, width_of
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
-from ne_mpi.models import phases
-from ne_mpi.models.batches import make_plan
-from ne_mpi.models.cpn import action, observables
-from ne_mpi.models.cpn.biased import run_with_bias
+from ne_mpi.keys.potential import Table
+from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps, Swept
+from ne_mpi.models.cpn import C1, C2, CPNTheory, action, observables
 from ne_mpi.models.cpn.cooling import cool
 from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
-from ne_mpi.models.cpn.layer import run_with_layers
 from ne_mpi.models.cpn.patchwork import LanePatchwork
 from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
-from ne_mpi.models.cpn.updates import Theory
-from ne_mpi.models.known import Known, in_gauge, random_phases
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
-from ne_mpi.models.winding import Bias, charge
+from ne_mpi.models.cpn.updates import Couplings
+from ne_mpi.models.plane import phases
+from ne_mpi.models.plane.batches import make_batches, plane_lattice
+from ne_mpi.models.plane.known import in_gauge, random_phases
+from ne_mpi.models.plane.winding import Winding, charge
 
 # The updates keep z within the span of its neighbours, so a cold start must not be exactly flat.
 _COLD_NOISE = 0.05
 
 
 class CPN:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._N = settings, settings.N
-        self._real = real_type(settings.precision)
-        self._lattice = Lattice(settings)
-        self._plan = make_plan(self._lattice, settings.margins, width_of(self._real))
-        self._cooling_plan = make_plan(self._lattice, (), width_of(self._real), in_order=True)
-        self._scratch = empty_scratch(empty_field(1, self._N, self._real))
-        self._run_sweeps, self._cool = Kernel(run_sweeps), Kernel(cool)
-        self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._N = setup.section(CPNTheory).N
+        self._real = real_type(setup.sampling.precision)
+        self._lattice = plane_lattice(setup.theory, setup.theory.shape, setup.defect)
+        self._batches = make_batches(self._lattice, setup.method.margins, width_of(self._real))
+        self._cooling_batches = make_batches(self._lattice, (), width_of(self._real), in_order=True)
+        one_site = empty_field(1, self._N, self._real)
+        self._room = empty_scratch(one_site), empty_scratch(one_site)
+        self._run_sweeps = Kernel(run_sweeps)
+        self._cool = Kernel(cool)
+        self._charge = Kernel(charge)
         self._refresh_bonds = Kernel(refresh_bonds)
         self._defect_sum = Kernel(defect_sum)
-        self._run_with_layers = Kernel(run_with_layers)
-        self._pulls = empty_scratch(empty_field(1, self._N, self._real))
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -55,34 +54,40 @@ class CPN:
         return self.unpack({"z": z, "U": self._lattice.grid(U)})
 
     def sweep(
-        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
+        self,
+        field: Field,
+        beta: float,
+        sweeps: Sweeps,
+        rng: np.random.Generator,
+        layers: Layers | None = None,
+        bias: Winding | None = None,
     ) -> np.ndarray:
-        theory = Theory.of(self._settings, beta)
-        random, after = seeded(rng), np.empty(len(sweeps.c))
-        self._run_sweeps(field, self._plan, theory, sweeps, self._scratch, random, after)
+        couplings = Couplings.of(self._setup, beta)
+        after = np.zeros(len(sweeps.c))
+        self._run_sweeps(
+            field, self._batches, couplings, sweeps, bias, layers, self._room, seeded(rng), after
+        )
         return after
 
-    def sweep_with_layers(
-        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Layers
-    ) -> np.ndarray:
-        theory, room = Theory.of(self._settings, beta), (self._scratch, self._pulls)
-        random, after = seeded(rng), np.zeros(len(sweeps.c))
-        self._run_with_layers(field, self._plan, theory, sweeps, layers, room, random, after)
-        return after
-
-    def defect_action(self, field: Field) -> float:
-        return float(-2 * self._N * self._defect_sum(field, self._plan))
+    sweep_with_layers = sweep
 
     def sweep_with_bias(
-        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, bias: Bias
-    ) -> np.ndarray:
-        theory = Theory.of(self._settings, beta)
-        random, after = seeded(rng), np.empty(len(sweeps.c))
-        self._run_with_bias(field, self._plan, theory, sweeps, bias, self._scratch, random, after)
-        return after
+        self,
+        field: Field,
+        beta: float,
+        sweeps: Sweeps,
+        rng: np.random.Generator,
+        V: Table,
+        strength: np.ndarray,
+    ) -> Swept:
+        bias = Winding.of(V, strength, field.U)
+        return Swept(self.sweep(field, beta, sweeps, rng, bias=bias), bias.heat)
+
+    def defect_action(self, field: Field) -> float:
+        return float(-2 * self._N * self._defect_sum(field, self._batches))
 
     def charge(self, field: Field) -> int:
-        return int(self._charge(field.U, self._plan))
+        return int(self._charge(field.U, self._batches))
 
     def action(self, field: Field) -> float:
         return -2 * self._N * action.whole_sum(field, self._lattice)
@@ -96,10 +101,10 @@ class CPN:
 
     def measure(self, field: Field) -> dict[str, Any]:
         mean_term = action.whole_sum(field, self._lattice) / self._lattice.volume
-        found: dict[str, Any] = {"energy": 2 * (action.C1 + action.C2) - mean_term}
+        found: dict[str, Any] = {"energy": 2 * (C1 + C2) - mean_term}
         found |= observables.correlators(field, self._N, self._lattice)
-        n_steps = self._settings.cooling_steps
-        if "cooling" not in self._settings.save:
+        n_steps = self._setup.measurement.cooling_steps
+        if "cooling" not in self._setup.measurement.save:
             return found | self._cooled_charges(field, n_steps)
         history = [self._cooled_charges(field, min(n, 1)) for n in range(n_steps + 1)]
         by_step = {f"{key}_cooling": np.array([h[key] for h in history]) for key in history[0]}
@@ -121,14 +126,17 @@ class CPN:
         field = empty_field(self._lattice.volume, self._N, self._real)
         self._lattice.grid(spins(field, self._N))[:] = arrays["z"]
         self._lattice.grid(field.U)[:] = arrays["U"]
-        self._refresh_bonds(field, self._plan, self._lattice.region(WHOLE))
+        self._refresh_bonds(field, self._batches, self._lattice.region(WHOLE))
         return field
 
     def patchwork(self) -> LanePatchwork:
-        return LanePatchwork(self._settings, self._lattice, self._plan)
+        return LanePatchwork(self._setup, self._batches)
 
     def _cooled_charges(self, field: Field, n_steps: int) -> dict[str, float]:
-        self._cool(field, self._cooling_plan, n_steps, self._scratch)
+        self._cool(field, self._cooling_batches, n_steps, self._room[0])
         densities = phases.charge_densities(phases.plaquettes(field.U, self._lattice))
         densities["_z"] = observables.spin_charge_density(field, self._N, self._lattice)
         return phases.charges(densities, self._lattice)
+
+
+MODEL = CPN

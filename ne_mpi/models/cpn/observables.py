@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ne_mpi.models.batches import UP
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.cpn.field import NEAR, Field, spins
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.models.plane.batches import UP
 
 
 def correlators(field: Field, N: int, lattice: Lattice) -> dict[str, float]:
@@ -25,9 +25,11 @@ def correlators(field: Field, N: int, lattice: Lattice) -> dict[str, float]:
 def spin_charge_density(field: Field, N: int, lattice: Lattice) -> np.ndarray:
     """-[arg(c†a · b†c · a†b) + arg(d†a · c†d · a†c)] / 2π around each plaquette a, b, c, d."""
     z = spins(field, N)
-    b, d = lattice.neighbours[:, UP], lattice.neighbours[:, UP + 1]
+    b = lattice.neighbours[:, UP]
+    d = lattice.neighbours[:, UP + 1]
     c = b[d]
-    along0, along1 = field.bonds[:, NEAR].astype(complex), field.bonds[:, NEAR + 1].astype(complex)
+    along0 = field.bonds[:, NEAR].astype(complex)
+    along1 = field.bonds[:, NEAR + 1].astype(complex)
     c_a = np.vecdot(z[c], z)
     lower = c_a * np.conj(along1[c] * along0[b])
     upper = along1[d] * along0[c] * np.conj(c_a)

@@ -1,167 +1,65 @@
-"""Sweeps of one lattice, with vectors along z: first all links of a region, then all its sites.
+"""Sweeps of one lattice: first all links of a region, and then all its sites.
 
-A batch goes through three stages: the forces, site by site; the factors in z' = a F + b z, for
-all its sites at once; and the new z with its bonds.
+A bias and the layers of a flow are parts that may be left out. The sites do not enter Q, so only
+the links feel the bias.
 """
 
 import numpy as np
 
-from ne_mpi.kernels.across import times_i, total, totals
+from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.memory import align_stack, lane_of_rows, load, load_square, prefetch, store
-from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like
-from ne_mpi.models.batches import DOWN, DOWN2, HERE, UP, UP2, Plan, batches_of, neighbours_of
-from ne_mpi.models.cpn.action import defect_terms, hops_along
-from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, blocks_of, no_bonds, settle_bonds
-from ne_mpi.models.cpn.updates import Theory, over_heat_bath, overrelax, sweep_links
-from ne_mpi.models.protocol import Sweeps
-
-FF, FZ, ZZ = 0, 1, 2  # Rows of the scratch sums: |F|², Re F†z and |z|².
-
-
-@inline
-def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
-    store(hops, 2 * neighbour, 0, hop.real)
-    store(hops, 2 * neighbour + 1, 0, hop.imag)
-
-
-@inline
-def find_hops(field: Field, plan: Plan, batch: int, c: float, hops: np.ndarray) -> None:
-    for mu in (0, 1):
-        up, down, up2, down2 = hops_along(field, plan, batch, mu, c)
-        set_hop(hops, UP + mu, up)
-        set_hop(hops, DOWN + mu, down)
-        set_hop(hops, UP2 + mu, up2)
-        set_hop(hops, DOWN2 + mu, down2)
-
-
-@inline
-def four_terms(z: np.ndarray, around: Indices, first: int, hop: tuple[float, ...], j: int) -> Block:
-    """Block j of Σ_n h_n z(neighbour first + n), where `hop` is Re h_0, Im h_0, Re h_1, ..."""
-    z0, z1 = load(z, around[first], j), load(z, around[first + 1], j)
-    z2, z3 = load(z, around[first + 2], j), load(z, around[first + 3], j)
-    imag = hop[1] * z0 + hop[3] * z1 + hop[5] * z2 + hop[7] * z3
-    return times_i(imag) + hop[0] * z0 + hop[2] * z1 + hop[4] * z2 + hop[6] * z3
-
-
-@inline
-def find_forces(
-    field: Field, plan: Plan, batch: int, with_far: bool, with_zz: bool, scratch: Scratch
-) -> None:
-    """Turn the hops in the scratch into each site's force and its products.
-
-    The far and the near neighbours take turns, since AVX2 has registers for only four hops.
-    """
-    z = field.z
-    for lane in range(len(plan.lanes)):
-        ff = fz = zz = full_like(z, 0.0)
-        if lane < plan.n_sites[batch]:
-            x, around = plan.stencil[batch, lane, HERE], neighbours_of(plan, batch, lane)
-            if with_far:
-                hop = lane_of_rows(scratch.hops, 2 * UP2, lane)
-                for j in blocks_of(field):
-                    prefetch(z, around[UP2 + 1] + 4, j)  # The one row that is new to the cache.
-                    store(scratch.force, lane, j, four_terms(z, around, UP2, hop, j))
-            hop = lane_of_rows(scratch.hops, 2 * UP, lane)
-            for j in blocks_of(field):
-                force, spin = four_terms(z, around, UP, hop, j), load(z, x, j)
-                if with_far:
-                    force += load(scratch.force, lane, j)
-                store(scratch.force, lane, j, force)
-                ff += force * force
-                fz += force * spin
-                if with_zz:
-                    zz += spin * spin
-        store(scratch.sums, FF, lane, ff)
-        store(scratch.sums, FZ, lane, fz)
-        if with_zz:
-            store(scratch.sums, ZZ, lane, zz)
-
-
-@inline
-def product(scratch: Scratch, row: int) -> Lanes:
-    """|F|², Re F†z or |z|² of every site of the batch."""
-    return totals(load_square(scratch.sums, row))
-
-
-@inline
-def move_sites(field: Field, plan: Plan, batch: int, a: Lanes, b: Lanes, scratch: Scratch) -> None:
-    """z' = a F + b z, and its bonds while it is still in registers."""
-    z = field.z
-    store(scratch.factors, 0, 0, a)
-    store(scratch.factors, 1, 0, b)
-    for lane in range(plan.n_sites[batch]):
-        x, settles = plan.stencil[batch, lane, HERE], plan.settles[batch, lane]
-        of_force, of_z = scratch.factors[0, lane], scratch.factors[1, lane]
-        around, sums = neighbours_of(plan, batch, lane), no_bonds(z)
-        for j in blocks_of(field):
-            spin = of_force * load(scratch.force, lane, j) + of_z * load(z, x, j)
-            store(z, x, j, spin)
-            if settles:
-                sums = add_to_bonds(sums, spin, z, around, j)
-        if settles:
-            store(field.bond_parts, x, 0, totals(sums))
-
-
-@inline
-def sweep_sites(
-    field: Field,
-    plan: Plan,
-    theory: Theory,
-    margin: int,
-    c: float,
-    heat_bath: bool,
-    scratch: Scratch,
-    random: np.ndarray,
-) -> None:
-    batches = batches_of(plan, margin)
-    find_hops(field, plan, batches.start, c, scratch.hops)
-    for batch in batches:
-        find_forces(field, plan, batch, True, heat_bath, scratch)
-        ff, fz = product(scratch, FF), product(scratch, FZ)
-        if heat_bath:
-            far_side = full_like(ff, -1.0)
-            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), far_side, theory, True, random)
-        else:
-            a, b = overrelax(ff, fz)
-        if batch + 1 < batches.stop:  # Work for the CPU while it waits for a and b.
-            find_hops(field, plan, batch + 1, c, scratch.hops)
-        move_sites(field, plan, batch, a, b, scratch)
-    settle_bonds(field, plan, margin)
+from ne_mpi.kernels.layers import Layers, needs_action
+from ne_mpi.kernels.memory import align_stack
+from ne_mpi.lattice.protocol import Sweeps
+from ne_mpi.models.cpn.action import defect_terms
+from ne_mpi.models.cpn.field import Field, Scratch
+from ne_mpi.models.cpn.layer import layer
+from ne_mpi.models.cpn.sites import sweep_sites
+from ne_mpi.models.cpn.updates import Couplings, sweep_links
+from ne_mpi.models.plane.batches import Batches
+from ne_mpi.models.plane.winding import Winding, charge
 
 
 @helper
 def sweep(
     field: Field,
-    plan: Plan,
-    theory: Theory,
-    margin: int,
-    c: float,
-    heat_bath: bool,
+    batches: Batches,
+    couplings: Couplings,
+    sweeps: Sweeps,
+    n: int,
+    bias: Winding | None,
     scratch: Scratch,
     random: np.ndarray,
 ) -> None:
     align_stack()
-    sweep_links(field, plan, theory, margin, c, heat_bath, True, False, random)
-    sweep_sites(field, plan, theory, margin, c, heat_bath, scratch, random)
+    sweep_links(field, batches, couplings, sweeps, n, True, False, bias, random)
+    margin = sweeps.margin[n]
+    heat_bath = sweeps.heat_bath[n]
+    sweep_sites(field, batches, couplings, margin, sweeps.c[n], heat_bath, scratch, random)
 
 
 @inline
-def defect_sum(field: Field, plan: Plan) -> float:
-    return total(defect_terms(field, plan))
+def defect_sum(field: Field, batches: Batches) -> float:
+    return total(defect_terms(field, batches))
 
 
 def run_sweeps(
     field: Field,
-    plan: Plan,
-    theory: Theory,
+    batches: Batches,
+    couplings: Couplings,
     sweeps: Sweeps,
-    scratch: Scratch,
+    bias: Winding | None,
+    layers: Layers | None,
+    room: tuple[Scratch, Scratch],
     random: np.ndarray,
     defect_action: np.ndarray,
 ) -> None:
+    if bias is not None:
+        bias.Q[0] = charge(field.U, batches)
     for n in range(len(sweeps.c)):
-        margin, c, heat_bath = sweeps.margin[n], sweeps.c[n], sweeps.heat_bath[n]
-        sweep(field, plan, theory, margin, c, heat_bath, scratch, random)
-        defect_action[n] = -2 * theory.N * defect_sum(field, plan)
+        if layers is not None and layers.amount[n]:
+            layer(field, batches, couplings, sweeps, layers, n, room)
+        else:
+            sweep(field, batches, couplings, sweeps, n, bias, room[0], random)
+        if layers is None or needs_action(sweeps.c, n):
+            defect_action[n] = -2 * couplings.N * defect_sum(field, batches)

@@ -4,19 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import Lanes, full_like, sqrt, where
-from ne_mpi.models.batches import HERE, Plan, batches_of, sites_at
+from ne_mpi.lattice.protocol import Sweeps
+from ne_mpi.models.cpn import CPNTheory
 from ne_mpi.models.cpn.action import link_force
 from ne_mpi.models.cpn.field import Field
-from ne_mpi.models.phases import staples, theta_force, update_link
+from ne_mpi.models.plane.batches import Batches, in_region
+from ne_mpi.models.plane.phases import staples, theta_force
+from ne_mpi.models.plane.winding import Winding, update_with_bias
 
 
-class Theory(NamedTuple):
+class Couplings(NamedTuple):
     N: int
     g: float
     """2Nβ"""
@@ -25,9 +28,10 @@ class Theory(NamedTuple):
     """Below this sin², rounding hides in which direction z departs from F."""
 
     @classmethod
-    def of(cls, settings: Settings, beta: float) -> "Theory":
-        rounding = float(np.finfo(real_type(settings.precision)).eps)
-        return cls(settings.N, 2.0 * settings.N * beta, settings.theta, 64 * rounding)
+    def of(cls, setup: Setup, beta: float) -> "Couplings":
+        theory = setup.section(CPNTheory)
+        rounding = float(np.finfo(real_type(setup.sampling.precision)).eps)
+        return cls(theory.N, 2.0 * theory.N * beta, theory.theta, 64 * rounding)
 
 
 @inline
@@ -38,7 +42,13 @@ def overrelax(ff: Lanes, fz: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def over_heat_bath(
-    ff: Lanes, fz: Lanes, zz: Lanes, side: Lanes, theory: Theory, patient: bool, random: np.ndarray
+    ff: Lanes,
+    fz: Lanes,
+    zz: Lanes,
+    side: Lanes,
+    couplings: Couplings,
+    patient: bool,
+    random: np.ndarray,
 ) -> tuple[Lanes, Lanes]:
     """Draw a new angle θ to the force and turn to a side, -1 or 1: z' = F̂ cos θ ± ẑ_⊥ sin θ.
 
@@ -46,33 +56,36 @@ def over_heat_bath(
     Moves into and out of the tiny cap around F are both refused, which keeps the balance exact.
     """
     size = sqrt(ff)
-    cosine, sine, missed = polar_angle(theory.g * size, theory.N, patient, random)
+    cosine, sine, missed = polar_angle(couplings.g * size, couplings.N, patient, random)
     along = fz / size
     across2 = zz - along * along
     b = side * where(missed, 1.0, sine / sqrt(across2))
     a = (where(missed, along, cosine) - b * along) / size
-    moves = (across2 > theory.least_sine2) & (sine * sine > theory.least_sine2)
+    moves = (across2 > couplings.least_sine2) & (sine * sine > couplings.least_sine2)
     return where(moves, a, 0.0), where(moves, b, 1.0)
 
 
 @inline
 def sweep_links(
     field: Field,
-    plan: Plan,
-    theory: Theory,
-    margin: int,
-    c: float,
-    heat_bath: bool,
+    batches: Batches,
+    couplings: Couplings,
+    sweeps: Sweeps,
+    n: int,
     patient: bool,
     backward: bool,
+    bias: Winding | None,
     random: np.ndarray,
 ) -> None:
-    """Links of different directions do not interact, but for θ."""
-    for batch in turned(batches_of(plan, margin), backward):
-        x = sites_at(plan, batch, HERE)
+    """Those of sweep n. Links of different directions do not interact, but for θ."""
+    c = sweeps.c[n]
+    heat_bath = sweeps.heat_bath[n]
+    for batch in turned(in_region(batches, sweeps.margin[n]), backward):
         for mu in turned(range(2), backward):
-            force = theory.g * link_force(field, plan, batch, mu, c)
-            if theory.theta != 0.0:
-                upper, lower = staples(field.U, plan, batch, mu)
-                force = force + theta_force(upper, lower, mu, theory.theta)
-            update_link(field.U, x, mu, force, heat_bath, patient, random)
+            force = couplings.g * link_force(field, batches, batch, mu, c)
+            if bias is not None or couplings.theta != 0.0:  # A bias needs the staples anyway.
+                upper, lower = staples(field.U, batches, batch, mu)
+                force = force + theta_force(upper, lower, mu, couplings.theta)
+            update_with_bias(
+                field.U, batches, batch, mu, force, heat_bath, patient, bias, n, random
+            )

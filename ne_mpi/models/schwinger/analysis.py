@@ -1,21 +1,15 @@
 """The pion's correlator and mass, and the acceptance."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Analysis
-from ne_mpi.config.settings import Settings
-
-if TYPE_CHECKING:
-    from ne_mpi.analysis.report.rows import Row
-    from ne_mpi.analysis.report.style import Plot
-    from ne_mpi.analysis.results import Results
-    from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.results import Results
+from ne_mpi.analysis.sample import Sample
+from ne_mpi.config.setup import Setup
 
 _LOW_ACCEPTANCE = {
     "hmc_acceptance": (0.4, "trajectories", "Raise n_therm, during which their step is set"),
@@ -37,8 +31,8 @@ def mass_from(C: Sequence[Any], t: int) -> Any:
     return (np.log(ratio) + np.log(1 + np.sqrt(1 - ratio**-2))) / (len(C) - 1 - t)
 
 
-def _derive(ensemble: Ensemble, settings: Settings, known: Mapping[str, Any]) -> dict[str, Any]:
-    mass = mass_from(correlator(ensemble), settings.L[0] // 4)
+def _derive(ensemble: Ensemble, setup: Setup, known: Mapping[str, Any]) -> dict[str, Any]:
+    mass = mass_from(correlator(ensemble), setup.theory.L[0] // 4)
     return ({} if mass is None else {"pion_mass": mass}) | {"acceptance": known["hmc_acceptance"]}
 
 
@@ -51,25 +45,9 @@ def _annotate(results: Results, samples: Sequence[Sample]) -> None:
             results.warnings.append(f"Only {rate:.1%} of the {what} are accepted. {remedy}.")
 
 
-def _plots(row: Row) -> Iterator[Plot]:
-    from ne_mpi.analysis.report import style  # Only the report loads matplotlib.
-
-    ensemble = Ensemble([row.sample])
-    C = correlator(ensemble)
-    masses = {t: m for t in range(1, len(C) - 1) if (m := mass_from(C, t)) is not None}
-    caption = "The pion mass from C(t) / C(L0 / 2). It should have levelled off by t = L0 / 4."
-    plot, axes = style.new_plot("pion_mass", caption, "$t / a$", r"$a m_\pi$")
-    style.draw_points(axes, list(masses), [ensemble.estimate(m) for m in masses.values()])
-    if mass := row.results.estimates.get("pion_mass"):
-        axes.axhline(mass.value, color=style.colour(1), linewidth=1, label=rf"$a m_\pi$ = {mass}")
-    style.add_legend(axes)
-    yield plot
-
-
 ANALYSIS = Analysis(
     labels={"pion_mass": "pion mass", "window_acceptance": "acceptance near the defects"},
     json_only=("hmc_acceptance", "hmc_step"),
     derive=_derive,
     annotate=_annotate,
-    plots=_plots,
 )

@@ -20,15 +20,18 @@ class Determinant:
         number[sites] = np.arange(len(sites))
         ends = number[dirac.lattice.neighbours[sites]]
         self._from, mu = np.nonzero(ends[:, :2] >= 0)
-        self._to, self._links = ends[self._from, mu], 2 * sites[self._from] + mu
+        self._to = ends[self._from, mu]
+        self._links = 2 * sites[self._from] + mu
         signs = dirac.signs.take(self._links)[:, None, None]
-        self._forward, self._backward = signs * _PROJECTORS[mu], signs * _PROJECTORS[mu + 2]
+        self._forward = signs * _PROJECTORS[mu]
+        self._backward = signs * _PROJECTORS[mu + 2]
         sigma = _through_the_outside(dirac, U, sites, *np.nonzero(ends < 0))
         self._fixed = (dirac.mass + 2) * np.eye(len(sigma)) - sigma
 
     def log_weight(self, U: np.ndarray) -> float:
         """ln |det D|², but for a constant."""
-        matrix, u = self._fixed.copy(), U.take(self._links)[:, None, None]
+        matrix = self._fixed.copy()
+        u = U.take(self._links)[:, None, None]
         blocks = matrix.reshape(len(matrix) // 2, 2, -1, 2)
         blocks[self._from, :, self._to] -= u * self._forward
         blocks[self._to, :, self._from] -= u.conj() * self._backward
@@ -39,8 +42,11 @@ def _through_the_outside(
     dirac: Dirac, U: np.ndarray, sites: np.ndarray, inner: np.ndarray, d: np.ndarray
 ) -> np.ndarray:
     """Σ, given the links that leave the window: each from sites[inner], in the direction d."""
-    hops, back, count = dirac.hops(U), (d + 2) % 4, len(d)
-    outer, u = dirac.lattice.neighbours[sites[inner], d], hops[sites[inner], d]
+    hops = dirac.hops(U)
+    back = (d + 2) % 4
+    count = len(d)
+    outer = dirac.lattice.neighbours[sites[inner], d]
+    u = hops[sites[inner], d]
     hops[sites] = hops[outer, back] = 0  # This leaves D_EE.
     dirac.use(hops)
     returns = np.empty((count, count), complex)
@@ -49,6 +55,7 @@ def _through_the_outside(
         source[outer[j]] = u[j].conj() * SPINS[back[j]]
         returns[:, j] = u * (dirac.invert(source)[outer] * SPINS[d]).sum(axis=1)
     arriving, leaving = np.zeros((2, count, len(sites), 2))
-    arriving[range(count), inner], leaving[range(count), inner] = SPINS[d], SPINS[back]
+    arriving[range(count), inner] = SPINS[d]
+    leaving[range(count), inner] = SPINS[back]
     shape = count, 2 * len(sites)
     return np.asarray(arriving.reshape(shape).T @ returns @ leaving.reshape(shape))

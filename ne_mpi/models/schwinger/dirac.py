@@ -13,7 +13,7 @@ from ne_mpi.errors import RunError
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import aligned_zeros
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.schwinger import solver
 from ne_mpi.models.schwinger.solver import EVEN, ODD
 
@@ -29,8 +29,11 @@ class Dirac:
     """The operator on the links that were last given to `use`."""
 
     def __init__(self, lattice: Lattice, mass: float, real: Any) -> None:
-        self.lattice, self.mass, self.kappa = lattice, mass, 1 / (mass + 2)
-        (L0, L1), width = lattice.shape, width_of(real)
+        self.lattice = lattice
+        self.mass = mass
+        self.kappa = 1 / (mass + 2)
+        L0, L1 = lattice.shape
+        width = width_of(real)
         x1, x0 = np.divmod(np.arange(lattice.volume), L0)
         self.signs = np.column_stack([np.where(x0 == L0 - 1, -1.0, 1.0), np.ones(len(x0))])
         """[site, μ]: the factor of each link that makes the fermions antiperiodic in x0."""
@@ -38,8 +41,11 @@ class Dirac:
         self._origins = np.hstack([own, own.size + own[lattice.neighbours[:, 2:], [0, 1]]])
         self.ends = 4 * lattice.neighbours.astype(int) + np.arange(4)
         """For an array a[site, d], a.take(ends) is a[x + d, d]."""
-        parity, k, vectors = (x0 + x1) % 2, x1 // 2, -(-L1 // (2 * width))
-        self.is_even, self._rows = parity == EVEN, (L0, L1 // 2)
+        parity = (x0 + x1) % 2
+        k = x1 // 2
+        vectors = -(-L1 // (2 * width))
+        self.is_even = parity == EVEN
+        self._rows = (L0, L1 // 2)
 
         # Where the real numbers of a spinor, and of u[site, d], lie in the solver's arrays.
         row = parity * (L0 + 2) + x0 + 1
@@ -52,7 +58,8 @@ class Dirac:
         self._link_places = np.dstack([first, first + width]).reshape(-1, 8)
         self._scales = np.tile(self.kappa * np.repeat([1, 0.5, 1, 0.5], 2), (len(k), 1))
         self._links = aligned_zeros((2 * L0 * vectors, 8 * width), real)
-        self._hop, self._solve = Kernel(solver.hop), Kernel(solver.conjugate_gradients)
+        self._hop = Kernel(solver.hop)
+        self._solve = Kernel(solver.conjugate_gradients)
 
     def hops(self, U: np.ndarray) -> np.ndarray:
         """u[site, d]"""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.lattice.torus import Lattice
 
 OMELYAN = 0.1931833275037836
 """The λ of the second-order integrator with the least error: cond-mat/0110585."""
@@ -18,7 +18,8 @@ SENSES = np.array([1.0, 1.0, -1.0, -1.0])
 
 def plaquette_links(lattice: Lattice) -> np.ndarray:
     """[site, 4]: the links of each plaquette, numbered as 2 site + μ."""
-    x, (up0, up1) = np.arange(lattice.volume), lattice.neighbours[:, :2].T.astype(int)
+    x = np.arange(lattice.volume)
+    up0, up1 = lattice.neighbours[:, :2].T.astype(int)
     return np.column_stack([2 * x, 2 * up0 + 1, 2 * up1, 2 * x + 1])
 
 
@@ -28,21 +29,23 @@ def couplings(in_defect: np.ndarray, beta: float, c: float, theta: float) -> np.
 
 class GaugeAction:
     def __init__(self, links: np.ndarray, g: np.ndarray) -> None:
-        self._links, self._size, self._phase = links, np.abs(g), np.angle(g)
+        self._links = links
+        self._size = np.abs(g)
+        self._phase = np.angle(g)
         # The fastest mode has ω² = 8 |g|, and ΔH grows as the root of the volume, and as step².
         self._steps_per_time = math.sqrt(8 * self._size.max() + 1) * len(g) ** 0.25 / 6
 
     def __call__(self, A: np.ndarray) -> float:
         return float(-(self._size * np.cos(A.take(self._links) @ SENSES - self._phase)).sum())
 
-    def flow(self, A: np.ndarray, P: np.ndarray, time: float) -> None:
+    def drift(self, A: np.ndarray, P: np.ndarray, time: float) -> None:
         """Move the angles and their momenta in place, under this action alone."""
         steps = math.ceil(time * self._steps_per_time)
-        _flow(A.ravel(), P.ravel(), self._links, self._size, self._phase, time / steps, steps)
+        _drift(A.ravel(), P.ravel(), self._links, self._size, self._phase, time / steps, steps)
 
 
 @Kernel
-def _flow(
+def _drift(
     A: np.ndarray,
     P: np.ndarray,
     links: np.ndarray,
@@ -56,7 +59,10 @@ def _flow(
         for link in range(len(A)):
             A[link] += share * step * P[link]
         for x in range(len(links) if n < 2 * steps else 0):
-            a, b, c, d = links[x, 0], links[x, 1], links[x, 2], links[x, 3]
+            a = links[x, 0]
+            b = links[x, 1]
+            c = links[x, 2]
+            d = links[x, 3]
             kick = step / 2 * size[x] * math.sin(A[a] + A[b] - A[c] - A[d] - phase[x])
             P[a] -= kick
             P[b] -= kick

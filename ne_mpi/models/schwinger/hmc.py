@@ -13,13 +13,15 @@ from ne_mpi.models.schwinger.gauge import OMELYAN, GaugeAction
 
 FORCE_TOLERANCE = 1e-4
 """Any force that depends on the links alone is exact. A rough one only costs acceptance."""
-_ACCEPTANCE, _STEPS = 0.8, (0.005, 0.7)
+_ACCEPTANCE = 0.8
+_STEPS = (0.005, 0.7)
 
 
 class Hybrid:
     def __init__(self, exact: Dirac, rough: Dirac) -> None:
         """The first operator gives the action, and the second the force."""
-        self._exact, self._rough = exact, rough
+        self._exact = exact
+        self._rough = rough
         # Long waves carry the flux to the defects, and their period grows with the lattice.
         self._length = min(max(max(exact.lattice.shape) / 10, 1.5), 8)
 
@@ -27,7 +29,8 @@ class Hybrid:
         self, U: np.ndarray, gauge: GaugeAction, step: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
         """The proposed links, and ΔH."""
-        A, P = np.angle(U), rng.standard_normal(U.shape)
+        A = np.angle(U)
+        P = rng.standard_normal(U.shape)
         phi, before = self.pseudofermion(U, rng)
         before += 0.5 * (P**2).sum() + gauge(A)
         length = self._length * rng.uniform(2 / 3, 4 / 3)  # A fixed one could be some period.
@@ -40,10 +43,10 @@ class Hybrid:
     ) -> None:
         """Do n steps in place."""
         shares = [1 - 2 * OMELYAN, 2 * OMELYAN] * n
-        gauge.flow(A, P, OMELYAN * step)
+        gauge.drift(A, P, OMELYAN * step)
         for share in [*shares[:-1], OMELYAN]:
             P += step / 2 * self.force(np.exp(1j * A), phi)
-            gauge.flow(A, P, share * step)
+            gauge.drift(A, P, share * step)
 
     def pseudofermion(self, U: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """φ = Q η for a Gaussian η on the even sites, and its action |η|²."""

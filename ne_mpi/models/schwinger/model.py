@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.kernels.cpu import real_type
-from ne_mpi.models import phases
-from ne_mpi.models.known import Known, in_gauge, random_phases
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.patches import WholePatchwork
-from ne_mpi.models.protocol import WHOLE, Arrays, Sweeps
-from ne_mpi.models.schwinger import hmc
+from ne_mpi.lattice.patches import WholePatchwork
+from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.models.plane import phases
+from ne_mpi.models.plane.known import in_gauge, random_phases
+from ne_mpi.models.schwinger import SchwingerTheory, hmc
 from ne_mpi.models.schwinger.determinant import Determinant
 from ne_mpi.models.schwinger.dirac import Dirac
 from ne_mpi.models.schwinger.gauge import SENSES, GaugeAction, couplings, plaquette_links
@@ -54,16 +54,18 @@ class _Patchwork(WholePatchwork):
 
 
 class Schwinger:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._lattice = settings, Lattice(settings, steps=(1, -1))
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._lattice = Lattice(setup.theory.shape, setup.defect)
+        self._mass = setup.section(SchwingerTheory).mass
         self._links = plaquette_links(self._lattice)
-        self._pieces = pieces_of(self._lattice, settings.L_d)
+        self._pieces = pieces_of(self._lattice)
         # Accept steps and measurements are solved in double precision. Only the force may be rough.
-        self._dirac = Dirac(self._lattice, settings.mass, np.float64)
-        rough = Dirac(self._lattice, settings.mass, real_type(settings.precision))
+        self._dirac = Dirac(self._lattice, self._mass, np.float64)
+        rough = Dirac(self._lattice, self._mass, real_type(setup.sampling.precision))
         self._hybrid = hmc.Hybrid(self._dirac, rough)
         # A run that starts from a checkpoint has another digest than the run that wrote it.
-        self._origin = int(settings.start_sha256[:12] or "0", 16)
+        self._origin = int(setup.sampling.start_sha256[:12] or "0", 16)
 
     def sites(self, margin: int) -> int:
         if margin == WHOLE:
@@ -109,13 +111,15 @@ class Schwinger:
         return _Patchwork(self)
 
     def _trajectory(self, field: Field, beta: float, c: float, rng: np.random.Generator) -> None:
-        s = self._settings
-        gauge = GaugeAction(self._links, couplings(self._lattice.defect, beta, c, s.theta))
+        theta = self._setup.theory.theta
+        sampling = self._setup.sampling
+        gauge = GaugeAction(self._links, couplings(self._lattice.in_defect, beta, c, theta))
         U, delta_H = self._hybrid.trajectory(field.U, gauge, field.step, rng)
         field.acceptance = math.exp(-max(delta_H, 0))
         if rng.random() < field.acceptance:
-            field.U, field.known = U, None
-        if field.trajectories < s.n_therm * (s.n_or + 1):
+            field.U = U
+            field.known = None
+        if field.trajectories < sampling.n_therm * (sampling.n_or + 1):
             field.step = hmc.better_step(field.step, field.acceptance, int(field.trajectories))
         field.trajectories += 1
         field.window_sum = field.window_updates = 0
@@ -130,16 +134,18 @@ class Schwinger:
         rng: np.random.Generator,
     ) -> list[float]:
         if field.known is None or field.known[0] is not piece:
-            window = piece.window(max(self._settings.margins, default=0))
+            window = piece.window(max(self._setup.method.margins, default=0))
             field.known = piece, Determinant(self._dirac, field.U, window)
-        log_weight, after = field.known[1].log_weight, []
+        log_weight = field.known[1].log_weight
+        after = []
         old = log_weight(field.U)
         for c, margin in zip(cs, margins, strict=True):
-            U = piece.bath(margin).propose(field.U, beta, c, self._settings.theta, rng)
+            U = piece.bath(margin).propose(field.U, beta, c, self._setup.theory.theta, rng)
             new = log_weight(U)
             acceptance = math.exp(min(new - old, 0))
             if rng.random() < acceptance:
-                field.U, old = U, new
+                field.U = U
+                old = new
             field.window_sum += acceptance
             field.window_updates += 1
             after.append(self._action_of(field, piece.plaquettes))
@@ -149,7 +155,7 @@ class Schwinger:
         return float(-np.cos(np.angle(field.U.take(self._links[plaquettes])) @ SENSES).sum())
 
     def defect_action(self, field: Field) -> float:
-        return self._action_of(field, self._lattice.defect)
+        return self._action_of(field, self._lattice.in_defect)
 
     def action(self, field: Field) -> float:
         return self._action_of(field, slice(None))
@@ -159,10 +165,11 @@ class Schwinger:
 
     def measure(self, field: Field) -> dict[str, Any]:
         plaquettes = phases.plaquettes(field.U, self._lattice)
-        mean, Q = plaquettes.real.mean(), np.rint(np.angle(plaquettes).sum() / (2 * np.pi)) + 0.0
+        mean = plaquettes.real.mean()
+        Q = np.rint(np.angle(plaquettes).sum() / (2 * np.pi)) + 0.0
         found = {"energy": 1 - mean, "plaquette": mean, "Q": Q}
         found |= {"hmc_acceptance": float(field.acceptance), "hmc_step": field.step}
-        if self._settings.margins:
+        if self._setup.method.margins:
             found["window_acceptance"] = field.window_sum / max(field.window_updates, 1)
         return found | measure_fermions(self._dirac, field.U)
 
@@ -171,7 +178,7 @@ class Schwinger:
         shape = self._lattice.shape
         n0, n1 = np.indices(shape)
         p = 2 * np.pi * np.array([(n0 + 0.5) / shape[0], n1 / shape[1]])
-        M = self._settings.mass + (1 - np.cos(p)).sum(axis=0)
+        M = self._mass + (1 - np.cos(p)).sum(axis=0)
         condensate = np.mean(2 * M / (M**2 + (np.sin(p) ** 2).sum(axis=0)))
         U = in_gauge(np.ones((*shape, 2)), random_phases(shape, rng))
         return Known({"U": U}, {"condensate": condensate}, is_stationary=False)
@@ -185,3 +192,6 @@ class Schwinger:
         U = self._lattice.flatten(arrays["U"]).astype(complex, order="C")
         origin, *history = arrays["history"].tolist() if "history" in arrays else [None]
         return Field(U, *history) if origin == self._origin else self._fresh(U)
+
+
+MODEL = Schwinger

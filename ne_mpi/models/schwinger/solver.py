@@ -15,7 +15,8 @@ from ne_mpi.kernels.complex import choose, multiply_add, norm2
 from ne_mpi.kernels.memory import lanes_of, load, store
 from ne_mpi.kernels.vectors import ComplexLanes, as_mask, complex_lanes, full_like
 
-EVEN, ODD = 0, 1
+EVEN = 0
+ODD = 1
 AHEAD, BEHIND, SHIFTED, LEVEL = range(4)
 """The links of a site: to x0 + 1, to x0 - 1, along x1 to another k, and along x1 to the same k."""
 
@@ -53,28 +54,33 @@ def hop(
     """
     width = lanes_of(psi)
     vectors = (n + width - 1) // width
-    pitch, size2 = vectors * width, full_like(psi, 0.0)
+    pitch = vectors * width
+    size2 = full_like(psi, 0.0)
     for x0 in range(L0):
         here = 4 * pitch * (x0 + 1)
         ahead = here + 4 * pitch * (1 if x0 + 1 < L0 else 1 - L0)
         behind = here - 4 * pitch * (1 if x0 else 1 - L0)
         shift, edge = (1, n - 1) if (x0 + to) & 1 else (-1, 0)
-        sign, wraps = float(shift), as_mask(1 << (edge % width), psi)
+        sign = float(shift)
+        wraps = as_mask(1 << (edge % width), psi)
         for j in range(vectors):
-            k, vector = j * width, (to * L0 + x0) * vectors + j
+            k = j * width
+            vector = (to * L0 + x0) * vectors + j
             shifted = _projected(psi, here + k + shift, -sign, pitch)
             if j == edge // width:
                 wrapped = _projected(psi, here + k + shift - shift * n, -sign, pitch)
                 shifted = choose(wraps, wrapped, shifted)
             shifted = _link(links, vector, SHIFTED) * shifted
             level = _link(links, vector, LEVEL) * _projected(psi, here + k, sign, pitch)
-            upper, lower = _read(psi, behind + k, 0, pitch), _read(psi, ahead + k, 1, pitch)
+            upper = _read(psi, behind + k, 0, pitch)
+            lower = _read(psi, ahead + k, 1, pitch)
             upper = multiply_add(_link(links, vector, BEHIND), upper, level + shifted)
             lower = multiply_add(_link(links, vector, AHEAD), lower, sign * (level - shifted))
             if to == EVEN:
                 a = _read(even, here + k, 0, pitch) - upper
                 b = _read(even, here + k, 1, pitch) - lower
-                upper, lower = complex_lanes(b.imag, -b.real), complex_lanes(-a.imag, a.real)
+                upper = complex_lanes(b.imag, -b.real)
+                lower = complex_lanes(-a.imag, a.real)
                 size2 = size2 + (norm2(a) + norm2(b))
             _write(out, here + k, 0, pitch, upper)
             _write(out, here + k, 1, pitch, lower)
@@ -84,7 +90,8 @@ def hop(
 @inline
 def _apply(links: np.ndarray, L0: int, n: int, psi: np.ndarray, out: np.ndarray) -> float:
     """out = Q ψ on the even sites, and |out|². This leaves κ H ψ on the odd sites of ψ."""
-    even, odd = int(np.intp(EVEN)), int(np.intp(ODD))  # As literals they would compile hop twice.
+    even = int(np.intp(EVEN))  # As literals they would compile hop twice.
+    odd = int(np.intp(ODD))
     hop(links, L0, n, odd, psi[EVEN], psi[EVEN], psi[ODD])
     return hop(links, L0, n, even, psi[ODD], psi[EVEN], out)
 
@@ -94,10 +101,12 @@ def _add(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> float:
     """out = a + factor b, and |out|²."""
     first = second = full_like(a, 0.0)
     for at in range(0, len(a), 2 * lanes_of(a)):
-        x, y = load(a, at, 0) + factor * load(b, at, 0), load(a, at, 1) + factor * load(b, at, 1)
+        x = load(a, at, 0) + factor * load(b, at, 0)
+        y = load(a, at, 1) + factor * load(b, at, 1)
         store(out, at, 0, x)
         store(out, at, 1, y)
-        first, second = first + x * x, second + y * y
+        first = first + x * x
+        second = second + y * y
     return total(first + second)
 
 
@@ -109,7 +118,11 @@ def conjugate_gradients(
     The work space w[spinor, parity] comes in as zeros. It ends with X and Y = Q X in its first
     two spinors, each with κ H of itself on the odd sites.
     """
-    X, Y, p, r, Q2p = w[0], w[1], w[2], w[3, EVEN], w[3, ODD]
+    X = w[0]
+    Y = w[1]
+    p = w[2]
+    r = w[3, EVEN]
+    Q2p = w[3, ODD]
     r2 = phi2 = _add(phi, 0.0, phi, r)
     beta = 0.0
     for _ in range(most):
@@ -119,7 +132,8 @@ def conjugate_gradients(
         alpha = r2 / _apply(links, L0, n, p, Y[EVEN])
         _apply(links, L0, n, Y, Q2p)
         _add(X[EVEN], alpha, p[EVEN], X[EVEN])
-        before, r2 = r2, _add(r, -alpha, Q2p, r)
+        before = r2
+        r2 = _add(r, -alpha, Q2p, r)
         beta = r2 / before
     _apply(links, L0, n, X, Y[EVEN])
     _apply(links, L0, n, Y, Q2p)

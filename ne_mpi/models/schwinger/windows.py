@@ -6,11 +6,10 @@ So all are drawn at once, and the links of a tree that joins them are turned to 
 
 import numpy as np
 
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.models.schwinger import LONGEST_PIECE, WIDEST_MARGIN
 from ne_mpi.models.schwinger.gauge import SENSES, couplings, plaquette_links
 
-# The cost of a determinant grows as the cube of the area, and the acceptance falls.
-LONGEST_PIECE, WIDEST_MARGIN = 4, 5
 _TRIES = 50
 
 
@@ -18,14 +17,18 @@ class Piece:
     """A defect, or a part of a long one."""
 
     def __init__(self, lattice: Lattice, x0: int, x1: np.ndarray) -> None:
-        self._lattice, self._x0, self._x1 = lattice, x0, x1
+        self._lattice = lattice
+        self._x0 = x0
+        self._x1 = x1
         self.plaquettes = lattice.numbers[x0, x1 % lattice.shape[1]].astype(int)
         self._baths: dict[int, HeatBath] = {}
 
     def window(self, margin: int) -> np.ndarray:
         """The sites within this margin."""
-        (L0, L1), m = self._lattice.shape, min(margin, WIDEST_MARGIN)
-        x0, x1 = self._x0 + np.arange(-m, m + 2), np.arange(self._x1[0] - m, self._x1[-1] + m + 1)
+        L0, L1 = self._lattice.shape
+        m = min(margin, WIDEST_MARGIN)
+        x0 = self._x0 + np.arange(-m, m + 2)
+        x1 = np.arange(self._x1[0] - m, self._x1[-1] + m + 1)
         return np.unique(self._lattice.numbers[np.ix_(x0 % L0, x1 % L1)]).astype(int)
 
     def bath(self, margin: int) -> "HeatBath":
@@ -34,18 +37,22 @@ class Piece:
         return self._baths[margin]
 
 
-def pieces_of(lattice: Lattice, length: int) -> list[Piece]:
+def pieces_of(lattice: Lattice) -> list[Piece]:
+    length = lattice.defect.L_d
     parts = np.array_split(np.arange(length), max(1, -(-length // LONGEST_PIECE)))
-    return [Piece(lattice, x0, x1 + part) for x0, x1 in lattice.corners for part in parts]
+    corners = lattice.defect.corners(lattice.shape)
+    return [Piece(lattice, x0, x1 + part) for x0, x1 in corners for part in parts]
 
 
 class HeatBath:
     """It changes only links with both ends in the window, and no plaquette of another piece."""
 
     def __init__(self, lattice: Lattice, window: np.ndarray, own: np.ndarray) -> None:
-        all_links, inside = plaquette_links(lattice), set(window.tolist())
-        barred = set(np.flatnonzero(lattice.defect).tolist()) - set(own.tolist())
-        plaquettes, tree = [own[0]], []
+        all_links = plaquette_links(lattice)
+        inside = set(window.tolist())
+        barred = set(np.flatnonzero(lattice.in_defect).tolist()) - set(own.tolist())
+        plaquettes = [own[0]]
+        tree = []
         for x in plaquettes:  # The list grows, breadth first.
             beyond = lattice.neighbours[x, [3, 0, 1, 2]]  # The plaquette across each link.
             for link, other in zip(all_links[x], beyond.tolist(), strict=True):
@@ -54,8 +61,9 @@ class HeatBath:
                 if is_free and other not in barred and other not in plaquettes:
                     plaquettes.append(other)
                     tree.append(link)
-        self._links, self._tree = all_links[plaquettes], np.array(tree, int)
-        self._in_defect = lattice.defect[plaquettes]
+        self._links = all_links[plaquettes]
+        self._tree = np.array(tree, int)
+        self._in_defect = lattice.in_defect[plaquettes]
         self._turns = np.rint(np.linalg.inv(SENSES @ (self._links[1:, :, None] == self._tree)))
         """From the changes of all plaquettes but the first, to those of the tree's links."""
 
@@ -67,7 +75,9 @@ class HeatBath:
         The chance that all tries fail depends on the sum alone, so giving up is exact too.
         """
         g = couplings(self._in_defect, beta, c, theta)
-        size, phase, old = np.abs(g), np.angle(g), np.angle(U.take(self._links)) @ SENSES
+        size = np.abs(g)
+        phase = np.angle(g)
+        old = np.angle(U.take(self._links)) @ SENSES
         new = U.copy()
         for _ in range(_TRIES):
             change = rng.vonmises(phase[1:], size[1:]) - old[1:]

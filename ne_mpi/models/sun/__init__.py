@@ -1,15 +1,14 @@
 """Four-dimensional SU(N) with the Wilson action. Start reading at action.py."""
 
-from collections.abc import Callable
-from functools import partial
+from ne_mpi.config.description import Description, Round, Search
+from ne_mpi.config.regions import Level, Tier
+from ne_mpi.lattice.census import census
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.patches import full_vectors
+from ne_mpi.models.sun.measurement import GaugeMeasurement
+from ne_mpi.models.sun.regions import count_sites, patches_of
+from ne_mpi.models.sun.theory import GaugeTheory
 
-from ne_mpi.config.settings import Layer, Level, Settings
-from ne_mpi.errors import SettingError
-from ne_mpi.models.census import Defects, patches_of
-from ne_mpi.models.description import Description, Search
-from ne_mpi.models.patches import full_vectors
-
-LARGEST_N = 16
 _LEVELS = (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 216, 4))
 _MOVES = {
     "c_prior": 0.3,
@@ -19,52 +18,30 @@ _MOVES = {
 }
 
 
-def _check(settings: Settings) -> None:
-    if settings.N > LARGEST_N:
-        raise SettingError("N", f"N is {settings.N}, too large for sun. Choose 2 to {LARGEST_N}.")
-    if settings.theta:
-        raise SettingError("theta", "the model sun has no imaginary theta. Remove this line.")
+def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
+    patches = patches_of(theory, defect, widest_margin)
+    moves = full_vectors(patches.count)
+    return Round(moves, lambda margin: census(defect, margin, patches.shape, count_sites))
 
 
-def _region_sites(settings: Settings, margin: int) -> int:
-    """Four links count as a site. Those along μ that touch a box begin in one a site longer."""
-    defects = Defects.of(settings, 4)
-    if margin == 0:
-        links = defects.number * defects.length**3
-    else:
-        box = defects.box(margin - 1)
-        links = sum(defects.covered((*box[:mu], box[mu] + 1, *box[mu + 1 :])) for mu in range(4))
-    return -(-links // 4)
+def _working_bytes(theory: GaugeTheory, measurement: GaugeMeasurement, field_bytes: int) -> int:
+    """The gradient flow keeps the upper triangle of a generator for each link."""
+    return field_bytes * (theory.N + 1) // (2 * theory.N) if measurement.gradient_flow else 0
 
 
-def _patches(settings: Settings) -> tuple[int, Callable[[int], int]]:
-    patches = patches_of(settings, 4, max(1, *settings.margins) - 1, rim=1)
-    return full_vectors(patches.count), partial(_region_sites, patches.settings)
-
-
-def _measuring_bytes(settings: Settings) -> int:
-    """The flow keeps the upper triangle of a generator for each link."""
-    if not settings.gradient_flow:
-        return 0
-    return DESCRIPTION.field_bytes(settings) * (settings.N + 1) // (2 * settings.N)
-
-
-DESCRIPTION: Description = Description(
-    implementation="ne_mpi.models.sun.model:SUN",
-    dimensions=4,
-    keys=("N", "cooling_steps", "gradient_flow"),
-    required=("N",),
-    defaults={"levels": _LEVELS, "hierarchy": (Layer(2, 2), Layer(1, 2))},
+DESCRIPTION = Description(
+    theory=GaugeTheory,
+    measurement=GaugeMeasurement,
+    defaults={"levels": _LEVELS, "hierarchy": (Tier(2, 2), Tier(1, 2))},
     move_defaults=_MOVES,
-    check=_check,
-    reals_per_site=lambda settings: 8 * settings.N**2,
-    table_bytes_per_site=80,
-    measuring_bytes=_measuring_bytes,
-    region_sites=_region_sites,
-    patches=_patches,
-    timing_sites=lambda settings: 16**4 * 27 // max(settings.N, 3) ** 3,
-    analysis="ne_mpi.models.sun.analysis",
     layer_kinds=1,
+    reals_per_site=lambda theory: 8 * theory.N**2,
+    table_bytes_per_site=80,
+    working_bytes=_working_bytes,
+    region_sites=lambda theory, defect, margin: census(defect, margin, theory.shape, count_sites),
+    round=_round,
+    shortest_side=lambda theory: 2 * theory.reach + 2,
+    timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,
     search=Search(
         lengths=(2, 3, 4, 6),
         move_lengths=(2, 3, 5),
@@ -73,8 +50,8 @@ DESCRIPTION: Description = Description(
         links=lambda volume: volume**0.5,
         steps_per_link=12,
         half_open=0.3,
-        hierarchy=(Layer(3, 1), Layer(1, 2)),
-        swap_hierarchy=(Layer(2, 3), Layer(1, 3)),
+        hierarchy=(Tier(3, 1), Tier(1, 2)),
+        swap_hierarchy=(Tier(2, 3), Tier(1, 3)),
         levels=(_LEVELS, (Level(0, 1, 0), Level(1, 3, 1), Level(2, 24, 1))),
     ),
 )

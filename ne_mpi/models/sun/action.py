@@ -15,17 +15,20 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.matrices import Matrix, dagger, room
-from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
+from ne_mpi.models.sun.batching import Sites, sites_of
 from ne_mpi.models.sun.group import complete, free_rows, inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step
-from ne_mpi.models.sun.plan import Plan, Sites, sites_of
+from ne_mpi.models.sun.plan import Plan
 
 
 @inline
 def _add_product(out: Matrix, k: Lanes, a: Matrix, b: Matrix, c: Matrix, links: Links) -> None:
     """out += k a b c"""
-    ab, abc, rows = room(links), room(links), free_rows(out)
+    ab = room(links)
+    abc = room(links)
+    rows = free_rows(out)
     multiply(ab, a, b, rows)
     multiply(abc, ab, c, rows)
     complete(abc, rows)
@@ -38,7 +41,10 @@ def add_staples(
     out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Lanes, k_lower: Lanes
 ) -> None:
     """Add the two paths of three links from x + μ back to x: by x + ν, and by x - ν."""
-    first, second, third, rows = room(links), room(links), room(links), free_rows(out)
+    first = room(links)
+    second = room(links)
+    third = room(links)
+    rows = free_rows(out)
     a = link_at(first, links, step(links, x, UP + mu), nu, rows)
     b = link_at(second, links, step(links, x, UP + nu), mu, rows)
     c = link_at(third, links, x, nu, rows)
@@ -66,8 +72,12 @@ def staple_sum(out: Matrix, links: Links, x: Indices, mu: int, marks: Any, c: fl
 def plaquette(links: Links, sites: Sites, batch: int, mu: int, nu: int) -> Lanes:
     """Re tr U_μν(x) / N, or 0 in the lanes that are not in use."""
     align_stack()
-    x, N = sites_of(sites, batch, links), len(links.colours)
-    first, second, one_way, other_way = room(links), room(links), room(links), room(links)
+    x = sites_of(sites, batch, links)
+    N = len(links.colours)
+    first = room(links)
+    second = room(links)
+    one_way = room(links)
+    other_way = room(links)
     for out, a, b in ((one_way, mu, nu), (other_way, nu, mu)):
         start = link_at(first, links, x, a, N)
         multiply(out, start, link_at(second, links, step(links, x, UP + a), b, N), N)
@@ -82,6 +92,10 @@ def defect_action(links: Links, plan: Plan) -> Lanes:
         for batch in range(plan.defect_batch[nu - 1], plan.defect_batch[nu]):
             action -= widened(plaquette(links, plan.defect, batch, 0, nu))
     return action
+
+
+def find_defect_action(links: Links, plan: Plan, shares: np.ndarray) -> None:
+    store(shares, 0, 0, defect_action(links, plan))
 
 
 def plaquette_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:

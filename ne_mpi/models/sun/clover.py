@@ -17,9 +17,9 @@ from ne_mpi.kernels.matrices import Matrix, room
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
 from ne_mpi.models.sun.action import add_staples
+from ne_mpi.models.sun.batching import Sites, sites_of
 from ne_mpi.models.sun.group import inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, Links, link_at, step
-from ne_mpi.models.sun.plan import Sites, sites_of
 
 _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 
@@ -28,8 +28,12 @@ _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lanes:
     """Set G_μν, and return its share of E. A leaf run backward counts in C - C† with a minus."""
     align_stack()
-    U, N = links.U, len(G)
-    spare, staples, ahead, behind = room(links), room(links), room(links), room(links)
+    U = links.U
+    N = len(G)
+    spare = room(links)
+    staples = room(links)
+    ahead = room(links)
+    behind = room(links)
     for start in (x, step(links, x, DOWN + mu)):
         link = link_at(spare, links, start, mu, N)
         set_diagonal(staples, complex_like(U, 0.0))
@@ -49,9 +53,11 @@ def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lan
 def clover_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:
     """Set sums[batch] to the E and the q of its sites."""
     align_stack()
-    G, dual = room(links), room(links)
+    G = room(links)
+    dual = room(links)
     for batch in range(first, end):
-        x, energy = sites_of(sites, batch, links), full_like(links.U, 0.0)
+        x = sites_of(sites, batch, links)
+        energy = full_like(links.U, 0.0)
         charge = full_like(links.U, 0.0)
         for mu, nu, rho, sigma in _DUAL_PLANES:
             energy += field_strength(G, links, x, mu, nu)

@@ -58,7 +58,8 @@ def set_diagonal(m: Matrix, value: ComplexLanes) -> None:
 @inline
 def take_generator(m: Matrix) -> None:
     """Keep the traceless part of (m - m†) / 2."""
-    N, trace = len(m), m[0, 0] - conj(m[0, 0])
+    N = len(m)
+    trace = m[0, 0] - conj(m[0, 0])
     for i in range(1, N):
         trace = trace + (m[i, i] - conj(m[i, i]))
     for i in range(N):
@@ -87,7 +88,8 @@ def su2_normalised(p: ComplexLanes, q: ComplexLanes) -> tuple[SU2, Lanes]:
     """The element in the direction of (p, q), or 1 if there is none, and the length."""
     size2 = norm2(p) + norm2(q)
     size = sqrt(size2)
-    scale, is_zero = 1.0 / size, size2 < NO_FORCE
+    scale = 1.0 / size
+    is_zero = size2 < NO_FORCE
     p = choose(is_zero, complex_like(size, 1.0), scale * p)
     return (p, choose(is_zero, complex_like(size, 0.0), scale * q)), size
 
@@ -97,7 +99,8 @@ def rotate_rows(m: Matrix, i: int, j: int, g: SU2) -> None:
     """m = g m, with g acting on the rows i and j."""
     p, q = g
     for k in range(len(m)):
-        upper, lower = m[i, k], m[j, k]
+        upper = m[i, k]
+        lower = m[j, k]
         m[i, k] = multiply_add(q, lower, p * upper)
         m[j, k] = multiply_add(-1.0 * conj(q), upper, conj(p) * lower)
 
@@ -105,7 +108,8 @@ def rotate_rows(m: Matrix, i: int, j: int, g: SU2) -> None:
 @inline
 def project(m: Matrix, spare: Matrix) -> None:
     """Undo the drift of rounding: make the rows orthonormal, and the determinant 1."""
-    N, rows = len(m), free_rows(m)
+    N = len(m)
+    rows = free_rows(m)
     for i in range(rows):
         for j in range(i + 1):
             overlap = conj(m[j, 0]) * m[i, 0]

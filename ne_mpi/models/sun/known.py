@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ne_mpi.models.known import Known, uniform_flux
+from ne_mpi.lattice.protocol import Known
+from ne_mpi.models.plane.known import uniform_flux
 
 
 def constant_field(shape: tuple[int, ...], N: int, rng: np.random.Generator) -> Known:

@@ -23,6 +23,7 @@ from ne_mpi.kernels.vectors import (
     where,
 )
 from ne_mpi.models.sun.action import add_staples, staple_sum
+from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.group import (
     SU2,
     element_of_product,
@@ -32,7 +33,7 @@ from ne_mpi.models.sun.group import (
     su2_normalised,
 )
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, store_link
-from ne_mpi.models.sun.plan import Plan, sites_of
+from ne_mpi.models.sun.plan import Plan
 
 _MOST_ROUNDS = 20  # About four do. The layer is exact in any basis.
 
@@ -46,13 +47,17 @@ def _find_basis(R: Matrix, m: Matrix) -> None:
         again = False
         for j in range(1, len(m)):
             for i in range(j):
-                upper, lower, overlap = zero, zero, complex_like(zero, 0.0)
+                upper = zero
+                lower = zero
+                overlap = complex_like(zero, 0.0)
                 for k in range(len(m)):
-                    upper, lower = upper + norm2(m[i, k]), lower + norm2(m[j, k])
+                    upper = upper + norm2(m[i, k])
+                    lower = lower + norm2(m[j, k])
                     overlap = multiply_add(m[i, k], conj(m[j, k]), overlap)
                 gap = 0.5 * (upper - lower)
                 again |= any_lane(norm2(overlap) > (1e-4 if is_single(gap) else 1e-10) * gap * gap)
-                root, in_order = sqrt(gap * gap + norm2(overlap)), gap > 0.0
+                root = sqrt(gap * gap + norm2(overlap))
+                in_order = gap > 0.0
                 p = choose(in_order, complex_lanes(root + gap, zero), conj(overlap))
                 q = choose(in_order, overlap, complex_lanes(root - gap, zero))
                 g = su2_normalised(p, q)[0]
@@ -80,7 +85,8 @@ def _find_pull(out: Matrix, links: Links, x: Indices, mu: int, marks: Any) -> No
     """Add the staples that have c."""
     for nu in range(links.neighbours.shape[1] // 2):
         if nu != mu and marks[UP + nu] | marks[DOWN + nu]:
-            upper, lower = as_mask(marks[UP + nu], links.U), as_mask(marks[DOWN + nu], links.U)
+            upper = as_mask(marks[UP + nu], links.U)
+            lower = as_mask(marks[DOWN + nu], links.U)
             add_staples(out, links, x, mu, nu, where(upper, 1.0, 0.0), where(lower, 1.0, 0.0))
 
 
@@ -95,10 +101,15 @@ def layer(
     at: tuple[int, int, int],
 ) -> None:
     align_stack()
-    R, V, staples, pull = room(links), room(links), room(links), room(links)
-    N, spare = len(R), room(links)
+    R = room(links)
+    V = room(links)
+    staples = room(links)
+    pull = room(links)
+    N = len(R)
+    spare = room(links)
     for batch in batches:
-        x, mu = sites_of(plan.sites, batch, links), int(plan.direction[batch])
+        x = sites_of(plan.sites, batch, links)
+        mu = int(plan.direction[batch])
         staple_sum(staples, links, x, mu, plan.marks[batch], c)
         for k in range(N * N):
             pull[k] = (1.0 - layers.bulk) * staples[k]
@@ -114,10 +125,12 @@ def layer(
                 m[k] = (beta / N) * spare[k]
         for j in range(1, N):
             for i in range(j):
-                F, D = in_subgroup(V, staples, i, j), in_subgroup(V, pull, i, j)
+                F = in_subgroup(V, staples, i, j)
+                D = in_subgroup(V, pull, i, j)
                 products = _dot(F, F), _dot(F, D), _dot(D, D), F[0].real, D[0].real  # v = 1
                 of_v, of_F, of_D = moebius(layers, at, 3.0, products, plan.sites.in_use[batch])
-                p, q = of_F * F[0] + of_D * D[0], of_F * F[1] + of_D * D[1]
+                p = of_F * F[0] + of_D * D[0]
+                q = of_F * F[1] + of_D * D[1]
                 rotate_rows(V, i, j, (complex_lanes(p.real + of_v, p.imag), q))
         multiply(spare, dagger(R), V, N)
         store_link(links, x, mu, spare)

@@ -13,7 +13,7 @@ import numpy as np
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import known_to_compiler, width_of
 from ne_mpi.kernels.memory import CACHE_LINE, aligned_zeros
-from ne_mpi.models.lattice import Lattice
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.sun.links import Links
 
 
@@ -29,8 +29,12 @@ def copy_sites(source: np.ndarray, taken: np.ndarray, target: np.ndarray, put: n
 class Layout:
     def __init__(self, lattice: Lattice, N: int, real: Any, sites: np.ndarray) -> None:
         """sites[row, lane] says which site lies where."""
-        self.lattice, self.N, self.real, self.sites = lattice, N, real, sites
-        self.lanes, self.width = sites.shape[1], width_of(real)
+        self.lattice = lattice
+        self.N = N
+        self.real = real
+        self.sites = sites
+        self.lanes = sites.shape[1]
+        self.width = width_of(real)
         self.slots = np.zeros(lattice.volume, np.int64)
         """For each site, lanes × row + lane. If it fills several lanes, the first."""
         self.slots[sites.ravel()[::-1]] = np.arange(sites.size)[::-1]
@@ -38,12 +42,14 @@ class Layout:
         self._copy = Kernel(copy_sites)
 
     @classmethod
-    def in_blocks(cls, lattice: Lattice, N: int, real: Any) -> "Layout":
+    def in_blocks(cls, lattice: Lattice, N: int, real: Any, reach: int) -> "Layout":
         """Halve the lattice again and again, until there is a block for each lane.
 
-        If too many sides are odd, a row holds one site.
+        The sites of a row are updated at once, so half a side must be beyond the action's reach.
+        If too many sides are odd or too short for that, a row holds one site.
         """
         even = [mu for mu in (3, 2, 1, 0) if lattice.shape[mu] % 2 == 0]
+        even = [mu for mu in even if lattice.shape[mu] // 2 > reach]
         cuts = int(math.log2(width_of(real)))
         blocks = [lattice.numbers]
         for mu in even[:cuts] if len(even) >= cuts else []:
@@ -78,7 +84,8 @@ class Layout:
         return U
 
     def from_array(self, U: np.ndarray) -> np.ndarray:
-        U, field = np.require(U, np.result_type(self.real, 1j), ["C", "W"]), self.empty()
+        U = np.require(U, np.result_type(self.real, 1j), ["C", "W"])
+        field = self.empty()
         self.copy(self._as_field(U), self._places_in_array(), field, np.arange(self.sites.size))
         return field
 
@@ -86,5 +93,6 @@ class Layout:
         return U.view(self.real).reshape(self.lattice.volume, -1, 1)
 
     def _places_in_array(self) -> np.ndarray:
-        volume, shape = self.lattice.volume, self.lattice.shape
+        volume = self.lattice.volume
+        shape = self.lattice.shape
         return np.asarray(self.lattice.flatten(np.arange(volume).reshape(shape))[self.sites])

@@ -19,7 +19,8 @@ from ne_mpi.kernels.matrices import Matrix, matrix_at
 from ne_mpi.kernels.memory import CACHE_LINE, lanes_of, prefetch
 from ne_mpi.models.sun.group import complete
 
-UP, DOWN = 0, 4  # Columns of the neighbour table. Add the direction μ to each.
+UP = 0  # Columns of the neighbour table. Add the direction μ to each.
+DOWN = 4
 
 
 class Links(NamedTuple):
@@ -42,9 +43,11 @@ def _step_in_lanes(links: Links, x: Indices, direction: int) -> Indices:
 
 @inline
 def _link_in_lanes(room: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
-    row, lane = x[0] // lanes_of(links.U), x[0] & lanes_of(links.U) - 1
+    row = x[0] // lanes_of(links.U)
+    lane = x[0] & lanes_of(links.U) - 1
     link = matrix_at(links.U, row, mu, room)
-    size, per_line = 2 * len(room) * len(room), CACHE_LINE // VECTOR_BYTES
+    size = 2 * len(room) * len(room)
+    per_line = CACHE_LINE // VECTOR_BYTES
     for k in range(size // per_line):  # The next row is likely to be needed next.
         prefetch(links.U, row + 1, mu * size + k * per_line)
     if lane == 0:

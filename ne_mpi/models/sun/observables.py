@@ -9,14 +9,16 @@ import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.memory import aligned_zeros
-from ne_mpi.models.sun import flow
+from ne_mpi.models.sun import gradient_flow as flow
 from ne_mpi.models.sun.action import plaquette_sums
+from ne_mpi.models.sun.batching import in_batches
 from ne_mpi.models.sun.clover import clover_sums
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import in_batches, tiles
+from ne_mpi.models.sun.plan import tiles
 from ne_mpi.pool import Pool
 
-_FEWEST_INTERVALS, _LONGEST_INTERVAL = 12, 0.3
+_FEWEST_INTERVALS = 12
+_LONGEST_INTERVAL = 0.3
 
 
 def flow_times(end: float) -> np.ndarray:
@@ -28,12 +30,15 @@ class Observables:
     """Sums are taken batch by batch, so they do not depend on how threads share the work."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._volume = layout, layout.lattice.volume
-        tile, _ = tiles(layout, 4 * self._volume)
-        x1 = layout.sites[:, 0] // layout.lattice.shape[0] % layout.lattice.shape[1]
-        self._sites = in_batches(layout, np.arange(len(tile)), tile * (x1.max() + 1) + x1)[0]
-        self._plaquette_sums, self._clover_sums = Kernel(plaquette_sums), Kernel(clover_sums)
-        self._mix_forces, self._move_links = Kernel(flow.mix_forces), Kernel(flow.move_links)
+        self._layout = layout
+        self._volume = layout.lattice.volume
+        x1 = layout.lattice.coordinates(layout.sites[:, 0])[1]
+        by_tile = tiles(layout, 4 * self._volume, reach=1)
+        self._sites, _ = in_batches(layout, np.arange(len(x1)), *by_tile, x1)
+        self._plaquette_sums = Kernel(plaquette_sums)
+        self._clover_sums = Kernel(clover_sums)
+        self._mix_forces = Kernel(flow.mix_forces)
+        self._move_links = Kernel(flow.move_links)
 
     def plaquette(self, field: np.ndarray) -> float:
         with Pool() as pool:
@@ -41,7 +46,8 @@ class Observables:
 
     def polyakov(self, field: np.ndarray) -> complex:
         """The mean of tr Π U_0 / N."""
-        layout, N = self._layout, self._layout.N
+        layout = self._layout
+        N = self._layout.N
 
         def links_at(slots: np.ndarray) -> np.ndarray:
             reals = field[slots // layout.lanes, : 2 * N * N, slots % layout.lanes]
@@ -57,7 +63,8 @@ class Observables:
 
     def flow(self, field: np.ndarray, times: np.ndarray, fixed_step: float = 0.0) -> Iterator[None]:
         """Flow in place, and pause at each of the times."""
-        N, width = self._layout.N, self._layout.width
+        N = self._layout.N
+        width = self._layout.width
         X = aligned_zeros((len(self._sites.slots), 4 * N * (N + 1), width), field.dtype)
 
         def stage(new: float, old: float, h: float) -> float:
@@ -70,6 +77,7 @@ class Observables:
 
     def _sum(self, pool: Pool, kernel: Kernel, field: np.ndarray, *more: Any) -> np.ndarray:
         """The kernel sets up to two sums[batch]."""
-        links, sums = self._layout.links(field), np.zeros((len(self._sites.slots), 2))
+        links = self._layout.links(field)
+        sums = np.zeros((len(self._sites.slots), 2))
         pool.split(lambda *own: kernel(links, self._sites, *own, sums, *more), 0, len(sums))
         return np.asarray(sums.sum(axis=0))

@@ -2,32 +2,37 @@
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
+from ne_mpi.config.setup import Setup
 from ne_mpi.kernels.random import seeded
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.patches import Patches, full_vectors
-from ne_mpi.models.protocol import Sweeps
+from ne_mpi.lattice.patches import full_vectors
+from ne_mpi.lattice.protocol import Sweeps
+from ne_mpi.lattice.torus import Lattice
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import count_sites, region
+from ne_mpi.models.sun.regions import count_sites, links_in_region, patches_of
 from ne_mpi.models.sun.sweeper import Sweeper
+from ne_mpi.models.sun.theory import GaugeTheory
 
 
 class LanePatchwork:
-    def __init__(self, settings: Settings, whole: Layout) -> None:
-        widest = max(1, *settings.margins)
-        self._whole, self._patches = whole, Patches(settings, whole.lattice, widest - 1, rim=1)
-        lattice = Lattice(self._patches.settings, dimensions=4, steps=(1, -1))
+    def __init__(self, setup: Setup, whole: Layout) -> None:
+        theory = setup.section(GaugeTheory)
+        widest = max(1, *setup.method.margins)
+        self._whole = whole
+        self._patches = patches_of(theory, setup.defect, widest)
         self.count = full_vectors(self._patches.count)
+        lattice = Lattice(self._patches.shape, setup.defect)
         lanes = whole.width if self.count > 2 else 1  # So few are quicker one by one.
         self._layout = Layout.stacked(lattice, whole.N, whole.real, lanes)
-        self._sweeper = Sweeper(self._layout, settings.margins)
-        self._changed = np.flatnonzero(region(lattice, widest).any(axis=1))
+        self._sweeper = Sweeper(theory, self._layout, setup.method.margins)
+        swept = lattice.flatten(links_in_region(setup.defect, widest, lattice.shape))
+        self._changed = np.flatnonzero(swept.any(axis=1))
 
     def sites(self, margin: int) -> int:
-        return count_sites(self._layout.lattice, margin)
+        return count_sites(self._layout.lattice.defect, margin, self._patches.shape)
 
     def places(self, rng: np.random.Generator) -> list[np.ndarray]:
-        drawn, lanes = self._patches.draw(rng)[: self.count], self._layout.lanes
+        drawn = self._patches.draw(rng)[: self.count]
+        lanes = self._layout.lanes
         return np.split(drawn, range(lanes, self.count, lanes))
 
     def cut(self, field: np.ndarray, place: np.ndarray) -> np.ndarray:
@@ -45,7 +50,8 @@ class LanePatchwork:
         rng: np.random.Generator,
     ) -> np.ndarray:
         random = seeded(rng, self._sweeper.n_streams)
-        actions = self._sweeper.sweep(patch, beta, sweeps, backward, random)
+        before = self._sweeper.defect_action(patch)
+        actions = np.vstack([before, self._sweeper.sweep(patch, beta, sweeps, backward, random)])
         return actions.reshape(len(actions), self._layout.lanes, -1).sum(axis=-1)
 
     def paste(

@@ -1,8 +1,19 @@
-"""The order of a sweep: batches of links that do not interact, one for each lane.
+"""The order of a sweep, and why it is safe.
 
-Batches form tasks, and tasks form phases. A task is a tile of the lattice that stays in the cache.
-The tasks of a phase do not touch, so threads may share them in any way. None of this depends on
-the number of threads.
+A heat bath draws one link given all others. Several links may be drawn at once only if no term of
+the action holds two of them. Then doing them together is the same as doing them in turn, in any
+order. Two things happen at once here:
+
+- The links of a **batch**, one in each lane of a vector. They all have the same direction. Where a
+  row of the layout fills the lanes, they lie half a lattice apart, which `Layout` makes sure is
+  beyond the action's reach. Where they are gathered, they have one colour (colours.py).
+- The **tasks** of a **phase**, one in each thread. A task is all the batches of a tile, which is a
+  column of the lattice that stays in the cache. The tiles form a chessboard in x2 and x3, and a
+  phase takes those with the same parities in both. Between any two of them lies a whole tile, and
+  that is at least as wide as the reach.
+
+All else is sequential, so any order will do, and this one is chosen for the cache. A sweep that
+walks the tables from their end is the exact reverse. Nothing depends on the number of threads.
 """
 
 import math
@@ -11,28 +22,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.gathers import Indices, indices
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.protocol import WHOLE
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.models.sun.batching import Sites, in_batches, lanes_where
+from ne_mpi.models.sun.colours import colours
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.links import DOWN, UP, Links
+from ne_mpi.models.sun.links import DOWN, UP
+from ne_mpi.models.sun.regions import links_in_region
 
 _LINKS_PER_TASK = 4096  # Fewer are not worth a thread.
 _LINKS_PER_SLICE = 2048  # Where links are gathered, fewer would leave lanes empty.
-_TILE_SIDE = 2
-
-
-class Sites(NamedTuple):
-    """Sites in batches."""
-
-    slots: np.ndarray
-    """[batch, row]: the first slot of each of its rows. Spare ones repeat the first."""
-    in_use: np.ndarray
-    """[batch]: a bit for each lane."""
+_TILE_SIDE = 2  # Where there is a choice.
 
 
 class Plan(NamedTuple):
+    """The batches of all regions, one region after the other, in the form that kernels take."""
+
     sites: Sites
     direction: np.ndarray
     """[batch]"""
@@ -45,101 +49,99 @@ class Plan(NamedTuple):
     defect_batch: np.ndarray
 
 
-@inline
-def sites_of(sites: Sites, batch: int, links: Links) -> Indices:
-    return indices(sites.slots, batch, 0, 1, links.gathered)
+class Tiles(NamedTuple):
+    """For each row of a layout."""
+
+    phase: np.ndarray
+    number: np.ndarray
 
 
-def region(lattice: Lattice, margin: int) -> np.ndarray:
-    """[site, μ]: the defect's links at margin 0, and then all that touch the next smaller box."""
-    if margin == 0:
-        return lattice.defect[:, None] & (np.arange(4) == 0)
-    inside = lattice.box(margin if margin == WHOLE else margin - 1)
-    return inside[:, None] | inside[lattice.neighbours[:, UP : UP + 4]]
+class _Order(NamedTuple):
+    """Of one region."""
+
+    sites: Sites
+    direction: np.ndarray
+    batches_per_task: np.ndarray
+    tasks_per_phase: np.ndarray
 
 
-def count_sites(lattice: Lattice, margin: int) -> int:
-    """Four links count as a site."""
-    return -(-int(region(lattice, margin).sum()) // 4)
-
-
-def in_batches(layout: Layout, rows: np.ndarray, groups: np.ndarray) -> tuple[Sites, np.ndarray]:
-    """Each batch takes rows of one group, in rising order of the groups. Return its group too."""
-    size, order = layout.width // layout.lanes, np.argsort(groups, kind="stable")
-    names, counts = np.unique(groups, return_counts=True)
-    per_group = -(-counts // size)
-    within = np.arange(per_group.sum()) - np.repeat(np.cumsum(per_group) - per_group, per_group)
-    first = np.repeat(np.cumsum(counts) - counts, per_group) + size * within
-    filled = np.minimum(np.repeat(counts, per_group) - size * within, size)
-    slots = np.empty((len(first), size), np.uint32)
-    for k in range(size):
-        slots[:, k] = layout.lanes * rows[order[first + k * (k < filled)]]
-    in_use = ((1 << filled * layout.lanes) - 1).astype(np.uint16)
-    return Sites(slots, in_use), np.repeat(names, per_group)
-
-
-def lanes_where(layout: Layout, slots: np.ndarray, holds: np.ndarray) -> np.ndarray:
-    """For each batch, a bit for each lane whose site is one of those."""
-    found = holds[layout.sites][slots // layout.lanes].reshape(len(slots), layout.width)
-    return np.asarray(found @ (1 << np.arange(layout.width)).astype(np.uint16))
-
-
-def make_plan(layout: Layout, margins: Iterable[int]) -> tuple[Plan, dict[int, np.ndarray]]:
+def make_plan(
+    layout: Layout, margins: Iterable[int], reach: int
+) -> tuple[Plan, dict[int, np.ndarray]]:
     """Also return for each margin the first task of each phase, and the one after its last."""
-    lattice, parts, phases, n_tasks = layout.lattice, [], {}, 0
-    for margin in sorted(margins):
-        sites, direction, task_lengths, phase_lengths = _sweep_order(layout, margin)
-        parts.append((*sites, direction, task_lengths))
-        phases[margin] = n_tasks + np.cumsum([0, *phase_lengths])
-        n_tasks += len(task_lengths)
-    slots, in_use, direction, task_lengths = map(np.concatenate, zip(*parts, strict=True))
-    has_c = lattice.defect[:, None] | lattice.defect[lattice.neighbours[:, UP : UP + 4]]
-    has_c[:, 0] = False  # [site, ν], for the plane (0, ν)
-    rows, planes = np.nonzero(has_c[layout.sites].any(axis=1))
-    defect, plane = in_batches(layout, rows, planes)
-    marks = np.zeros((len(slots), 8), np.uint16)
+    orders = {margin: _order(layout, margin, reach) for margin in sorted(margins)}
+    phases = {}
+    tasks_so_far = 0
+    for margin, order in orders.items():
+        phases[margin] = tasks_so_far + np.cumsum([0, *order.tasks_per_phase])
+        tasks_so_far += len(order.batches_per_task)
+    sites = Sites(*map(np.concatenate, zip(*(o.sites for o in orders.values()), strict=True)))
+    direction = np.concatenate([order.direction for order in orders.values()])
+    first_batch = np.cumsum(np.concatenate([[0], *(o.batches_per_task for o in orders.values())]))
+    has_c = _plaquettes_with_c(layout.lattice)
+    marks = _marks(layout, sites, direction, has_c)
+    return Plan(sites, direction, marks, first_batch, *_defect_batches(layout, has_c)), phases
+
+
+def tiles(layout: Layout, links: int, reach: int) -> Tiles:
+    """Cut the rows along x2 and x3, for a sweep of so many links."""
+    x = layout.lattice.coordinates(layout.sites[:, 0])
+    # The rows of a compact block have gaps, but those of lanes make a whole torus.
+    sides = x.max(axis=1) + 1 if layout.lanes > 1 else layout.lattice.shape
+    wanted_pairs = int(math.sqrt(links / _LINKS_PER_TASK) / 2)
+
+    def tile_along(mu: int) -> np.ndarray:
+        """Tiles come in pairs, so that the chessboard closes around the torus."""
+        preferred = max(2, sides[mu] // (2 * _TILE_SIDE))
+        pairs = min(wanted_pairs, preferred, sides[mu] // (2 * reach)) if wanted_pairs > 1 else 0
+        return np.asarray(x[mu] * 2 * pairs // sides[mu])
+
+    along2 = tile_along(2)
+    along3 = tile_along(3)
+    return Tiles(phase=2 * (along3 % 2) + along2 % 2, number=along3 * sides[2] + along2)
+
+
+def _order(layout: Layout, margin: int, reach: int) -> _Order:
+    lattice = layout.lattice
+    in_region = lattice.flatten(links_in_region(lattice.defect, margin, lattice.shape))
+    rows, direction = np.nonzero(in_region[layout.sites[:, 0]])
+    phase, tile = (column[rows] for column in tiles(layout, len(rows) * layout.lanes, reach))
+    x = lattice.coordinates(layout.sites[rows, 0])
+    if layout.lanes > 1:  # Each link is a batch. Site by site, with x1 slowest.
+        within_tile = [x[1], x[3], x[2], x[0], direction]
+    else:  # Slice by slice in x1, each just thick enough to fill the lanes.
+        L1 = lattice.shape[1]
+        thickness = math.ceil(_LINKS_PER_SLICE * len(np.unique(tile)) * L1 / len(rows))
+        within_tile = [x[1] // thickness, direction, colours(lattice.shape, x)]
+    sites, first = in_batches(layout, rows, phase, tile, *within_tile)
+    task_begins = np.flatnonzero(np.diff(tile[first], prepend=-1))
+    _, tasks_per_phase = np.unique(phase[first[task_begins]], return_counts=True)
+    return _Order(sites, direction[first], np.diff(task_begins, append=len(first)), tasks_per_phase)
+
+
+def _plaquettes_with_c(lattice: Lattice) -> np.ndarray:
+    """[site, ν]: whether the plaquette of the plane (0, ν) that begins there has a defect link."""
+    has_c = lattice.in_defect[:, None] | lattice.in_defect[lattice.neighbours[:, UP : UP + 4]]
+    has_c[:, 0] = False
+    return has_c
+
+
+def _marks(layout: Layout, sites: Sites, direction: np.ndarray, has_c: np.ndarray) -> np.ndarray:
+    marks = np.zeros((len(direction), 8), np.uint16)
     for mu, nu in np.ndindex(4, 4):
         if min(mu, nu) == 0:
-            own, upper = direction == mu, has_c[:, mu + nu]
-            lower = upper[lattice.neighbours[:, DOWN + nu]]
-            marks[own, UP + nu] = lanes_where(layout, slots[own], upper)
-            marks[own, DOWN + nu] = lanes_where(layout, slots[own], lower)
+            own = direction == mu
+            upper = has_c[:, max(mu, nu)]
+            lower = upper[layout.lattice.neighbours[:, DOWN + nu]]
+            marks[own, UP + nu] = lanes_where(layout, sites.slots[own], upper)
+            marks[own, DOWN + nu] = lanes_where(layout, sites.slots[own], lower)
+    return marks
+
+
+def _defect_batches(layout: Layout, has_c: np.ndarray) -> tuple[Sites, np.ndarray]:
+    rows, planes = np.nonzero(has_c[layout.sites].any(axis=1))
+    defect, first = in_batches(layout, rows, planes)
     for nu in (1, 2, 3):
-        defect.in_use[plane == nu] &= lanes_where(layout, defect.slots[plane == nu], has_c[:, nu])
-    first_batch, defect_batch = np.cumsum([0, *task_lengths]), np.searchsorted(plane, [1, 2, 3, 4])
-    return Plan(Sites(slots, in_use), direction, marks, first_batch, defect, defect_batch), phases
-
-
-def tiles(layout: Layout, count: int) -> tuple[np.ndarray, int]:
-    """Cut the rows along x2 and x3, for a sweep of so many links.
-
-    Return the tile of each row, and how many tiles of one parity follow each other.
-    """
-    x = np.unravel_index(layout.sites[:, 0], layout.lattice.shape, order="F")
-    # The rows of a compact block have gaps, but those of lanes make a whole torus.
-    sides = [k.max() + 1 for k in x] if layout.lanes > 1 else layout.lattice.shape
-    pairs = int(math.sqrt(count / _LINKS_PER_TASK) / 2)
-    n2, n3 = (2 * min(pairs, max(2, L // (2 * _TILE_SIDE)), L // 2) for L in sides[2:])
-    if pairs < 2:
-        n2 = n3 = 1
-    b2, b3 = x[2] * n2 // sides[2], x[3] * n3 // sides[3]
-    return ((b3 % 2 * 2 + b2 % 2) * n3 + b3) * n2 + b2, n2 * n3
-
-
-def _sweep_order(layout: Layout, margin: int) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
-    shape, links = layout.lattice.shape, region(layout.lattice, margin)[layout.sites[:, 0]]
-    count, x = int(links.sum()), np.unravel_index(layout.sites[:, 0], shape, order="F")
-    task, n_tiles = tiles(layout, count * layout.lanes)
-    if layout.lanes > 1:  # Row by row, with x1 slowest.
-        first = 4 * np.ravel_multi_index((x[1], x[3], x[2], x[0]), [shape[k] for k in (1, 3, 2, 0)])
-        within = first[:, None] + np.arange(4)
-    else:  # Slice by slice, then by direction and colour. An odd side needs a third colour.
-        thickness = min(shape[1], math.ceil(_LINKS_PER_SLICE * n_tiles * shape[1] / count))
-        steps = (np.where(k == L - L % 2, 2, k % 2) for k, L in zip(x, shape, strict=True))
-        colour = sum(steps) % (3 if any(L % 2 for L in shape) else 2)
-        within = (12 * (x[1] // thickness) + colour)[:, None] + 3 * np.arange(4)
-    span = 4 * layout.lattice.volume
-    rows, direction = np.nonzero(links)
-    sites, group = in_batches(layout, rows, 4 * (task[rows] * span + within[links]) + direction)
-    tasks, task_lengths = np.unique(group // (4 * span), return_counts=True)
-    return sites, group % 4, task_lengths, np.unique(tasks // n_tiles, return_counts=True)[1]
+        own = planes[first] == nu
+        defect.in_use[own] &= lanes_where(layout, defect.slots[own], has_c[:, nu])
+    return defect, np.searchsorted(planes[first], [1, 2, 3, 4])

@@ -8,20 +8,29 @@ import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
-from ne_mpi.models.protocol import Sweeps
+from ne_mpi.kernels.random import seeded
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.models.sun.action import find_defect_action
 from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.plan import make_plan
-from ne_mpi.models.sun.sweeps import Program, run_program
+from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH, OVERRELAX, Program, run_program
+from ne_mpi.models.sun.theory import GaugeTheory
 from ne_mpi.pool import Pool
 
 
 class Sweeper:
-    def __init__(self, layout: Layout, margins: Iterable[int]) -> None:
+    def __init__(self, theory: GaugeTheory, layout: Layout, margins: Iterable[int]) -> None:
         self.layout = layout
-        self.plan, self.phases = make_plan(layout, margins)
+        self.plan, self.phases = make_plan(layout, margins, theory.reach)
         self.n_streams = max(np.diff(phases).max() for phases in self.phases.values())
-        # Each is compiled for the types of its first call, and the plain one holds no layer.
-        self._run_plain, self._run_with_layers = Kernel(run_program), Kernel(run_program)
+        self._run_program = Kernel(run_program)
+        self._find_defect_action = Kernel(find_defect_action)
+
+    def defect_action(self, field: np.ndarray) -> np.ndarray:
+        """Each lane's share of S_defect."""
+        shares = np.zeros((1, self.layout.width))
+        self._find_defect_action(self.layout.links(field), self.plan, shares)
+        return shares[0]
 
     def sweep(
         self,
@@ -32,37 +41,58 @@ class Sweeper:
         random: np.ndarray,
         layers: Layers | None = None,
     ) -> np.ndarray:
-        """Return each lane's share of S_defect, before the sweeps and after each.
+        """Return `defect_action` after each sweep. `random` has at least `n_streams` states."""
+        kinds = np.where(sweeps.heat_bath, HEAT_BATH, OVERRELAX)
+        return self._run(field, beta, sweeps, kinds, backward, random, layers)
 
-        `random` holds at least `n_streams` states.
-        """
-        margins, which = np.unique(sweeps.margin, return_inverse=True)
-        bounds = np.zeros((2, len(which) + 1), np.int64)  # The first entry sweeps nothing.
-        if len(which):
-            bounds[:, 1:] = np.array([self.phases[m][[0, -1]] for m in margins])[which].T
-        first, end = bounds
-        program = Program(first, end, np.append(1.0, sweeps.c), np.append(0, sweeps.heat_bath))
-        links = self.layout.links(field)
-        actions = np.zeros((len(program.c), self.layout.width))
+    def cool(self, field: np.ndarray, n_steps: int) -> None:
+        sweeps = Sweeps(np.ones(n_steps), np.full(n_steps, WHOLE), np.zeros(n_steps, bool))
+        unused = seeded(np.random.default_rng(0), self.n_streams)
+        self._run(field, 0.0, sweeps, np.full(n_steps, COOL), False, unused, None)
 
-        def run(n: int, part: Program, actions: np.ndarray) -> None:
-            kernel = self._run_with_layers if layers else self._run_plain
-            rest = layers and layers.skipping(n - 1)
-            kernel(links, self.plan, float(beta), part, backward, random, actions, rest)
+    def _run(
+        self,
+        field: np.ndarray,
+        beta: float,
+        sweeps: Sweeps,
+        kinds: np.ndarray,
+        backward: bool,
+        random: np.ndarray,
+        layers: Layers | None,
+    ) -> np.ndarray:
+        program = Program(*self._tasks_of(sweeps.margin), sweeps.c, kinds)
+        actions = np.zeros((len(kinds), self.layout.width))
+        call = partial(self._run_program, self.layout.links(field), self.plan, float(beta))
+
+        def run_sweeps(first: int, end: int) -> None:
+            own_layers = layers and layers.skipping(first)
+            call(program.part(first, end), backward, random, actions[first:end], own_layers)
 
         def run_tasks(n: int, first: int, end: int) -> None:
-            own = slice(n, n + 1)
-            run(
-                n, Program(np.r_[first], np.r_[end], program.c[own], program.kind[own]), actions[:0]
-            )
+            """A thread's share of one phase of sweep n."""
+            tasks = {"first_task": np.array([first]), "end_task": np.array([end])}
+            share = program.part(n, n + 1)._replace(**tasks)
+            call(share, backward, random, actions[:0], layers and layers.skipping(n))
 
         with Pool() as pool:
-            done = 0  # All sweeps between two that are shared make one call.
-            for n in np.flatnonzero((end - first > 1) & (pool.size > 1)).tolist():
-                run(done, Program(*(column[done:n] for column in program)), actions[done:n])
-                phases = list(pairwise(self.phases[sweeps.margin[n - 1]]))
+            is_shared = (program.end_task - program.first_task > 1) & (pool.size > 1)
+            done = 0
+            for n in np.flatnonzero(is_shared).tolist():
+                run_sweeps(done, n)  # Those of small regions, in one call.
+                phases = list(pairwise(self.phases[sweeps.margin[n]]))
                 for tasks in reversed(phases) if backward else phases:
                     pool.split(partial(run_tasks, n), *tasks)
-                bounds[:, n], done = 0, n
-            run(done, Program(*(column[done:] for column in program)), actions[done:])
+                actions[n] = self.defect_action(field)
+                done = n + 1
+            run_sweeps(done, len(kinds))
         return actions
+
+    def _tasks_of(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first task of each sweep, and the one after its last."""
+        first = np.zeros(len(margins), np.int64)
+        end = np.zeros(len(margins), np.int64)
+        for margin, phases in self.phases.items():
+            first[margins == margin] = phases[0]
+            end[margins == margin] = phases[-1]
+        assert end.all(), "a region was not planned"
+        return first, end

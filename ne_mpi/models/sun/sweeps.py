@@ -18,6 +18,7 @@ from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
 from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
 from ne_mpi.models.sun.action import defect_action, staple_sum
+from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.group import (
     SU2,
     element_of_product,
@@ -28,9 +29,9 @@ from ne_mpi.models.sun.group import (
 )
 from ne_mpi.models.sun.layer import layer
 from ne_mpi.models.sun.links import Links, link_at, store_link
-from ne_mpi.models.sun.plan import Plan, sites_of
+from ne_mpi.models.sun.plan import Plan
 
-OVERRELAX, HEAT_BATH, COOL = 0, 1, 2
+OVERRELAX, HEAT_BATH, COOL = range(3)
 
 
 class Program(NamedTuple):
@@ -40,6 +41,10 @@ class Program(NamedTuple):
     end_task: np.ndarray
     c: np.ndarray
     kind: np.ndarray
+    """OVERRELAX, HEAT_BATH or COOL."""
+
+    def part(self, first: int, end: int) -> "Program":
+        return Program(*(column[first:end] for column in self))
 
 
 @inline
@@ -53,7 +58,8 @@ def best_rotation(U: Matrix, staples: Matrix, i: int, j: int) -> tuple[SU2, Lane
 @inline
 def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
     """Draw x with the weight exp(κ Re tr x / 2), for any κ ≥ 0."""
-    height, phase = 2.0 * uniform(random, kappa) - 1.0, random_phase(random, kappa)
+    height = 2.0 * uniform(random, kappa) - 1.0
+    phase = random_phase(random, kappa)
     cosine, sine = su2_polar_angle(kappa, random)
     across = sine * sqrt((1.0 - height) * (1.0 + height))
     return complex_lanes(cosine, sine * height), across * phase
@@ -71,10 +77,12 @@ def sweep_batches(
     random: np.ndarray,
 ) -> None:
     align_stack()
-    U, staples = room(links), room(links)
+    U = room(links)
+    staples = room(links)
     N = len(U)
     for batch in turned(batches, backward):
-        x, mu = sites_of(plan.sites, batch, links), int(plan.direction[batch])
+        x = sites_of(plan.sites, batch, links)
+        mu = int(plan.direction[batch])
         staple_sum(staples, links, x, mu, plan.marks[batch], c)
         old = link_at(U, links, x, mu, N)
         for n in range(N * N):
@@ -102,15 +110,19 @@ def run_program(
     actions: np.ndarray,
     layers: Layers | None,
 ) -> None:
-    """The tasks of a phase have separate random streams. `actions` gets S_defect, or is empty."""
+    """`actions` gets S_defect after each row of the program, unless it is empty.
+
+    The tasks of a phase have random streams of their own, so threads may share them in any way.
+    """
     for n in range(len(program.c)):
+        c = program.c[n]
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
             batches = range(plan.first_batch[task], plan.first_batch[task + 1])
+            stream = task % len(random)
             if layers is not None and layers.amount[layers.offset + n]:
-                at = layers.offset + n, task % len(random), 0
-                layer(links, plan, batches, beta, program.c[n], layers, at)
-                continue
-            own = random[task % len(random)]
-            sweep_batches(links, plan, batches, beta, program.c[n], program.kind[n], backward, own)
+                layer(links, plan, batches, beta, c, layers, (layers.offset + n, stream, 0))
+            else:
+                kind = program.kind[n]
+                sweep_batches(links, plan, batches, beta, c, kind, backward, random[stream])
         if len(actions) and (layers is None or needs_action(program.c, n)):
             store(actions, n, 0, defect_action(links, plan))

@@ -1,28 +1,35 @@
 """Two-dimensional U(1) gauge theory, which is solved exactly."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.models import census
-from ne_mpi.models.description import PLANE_MOVES, Description
+from ne_mpi.config.description import Description, Round
+from ne_mpi.config.theory import Term, Theory
+from ne_mpi.lattice.census import census
+from ne_mpi.lattice.defect import Defect
+from ne_mpi.models import plane
 
 
-def _patches(settings: Settings) -> tuple[int, Callable[[int], int]]:
-    patches = census.patches_of(settings, 2, max(1, *settings.margins), rim=1)
-    return patches.count, partial(census.plane_region, patches.settings)
+@dataclass(frozen=True, kw_only=True)
+class U1Theory(Theory):
+    dimensions = 2
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return Term("plaquette", 1, reach=1), Term("charge", self.theta, reach=1)
+
+
+def _round(theory: U1Theory, defect: Defect, widest_margin: int) -> Round:
+    patches = plane.patches_of(theory, defect, widest_margin)
+    return Round(patches.count, lambda margin: census(defect, margin, patches.shape))
 
 
 DESCRIPTION = Description(
-    implementation="ne_mpi.models.u1.model:U1",
-    dimensions=2,
-    keys=(),
+    theory=U1Theory,
+    move_defaults=plane.MOVE_DEFAULTS,
     takes_bias=True,
-    move_defaults=PLANE_MOVES,
-    analysis="ne_mpi.models.u1.analysis",
-    reals_per_site=lambda settings: 4,
-    region_sites=census.plane_region,
-    patches=_patches,
-    timing_sites=lambda settings: 2**18,
     layer_kinds=1,
+    reals_per_site=lambda theory: 4,
+    region_sites=plane.region_sites,
+    round=_round,
+    timing_sites=lambda theory: 2**18,
 )

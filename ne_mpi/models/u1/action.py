@@ -7,25 +7,26 @@ from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.complex import real_dot
 from ne_mpi.kernels.gathers import gather
 from ne_mpi.kernels.vectors import ComplexLanes
-from ne_mpi.models.batches import DOWN, HERE, Plan, batches_of, coupling, sites_at
-from ne_mpi.models.phases import staples, theta_force
+from ne_mpi.models.plane.batches import DOWN, HERE, Batches, coupling, in_region, sites_at
+from ne_mpi.models.plane.phases import staples, theta_force
 
 
 @inline
 def link_force(
-    U: np.ndarray, plan: Plan, batch: int, mu: int, beta: float, theta: float, c: float
+    U: np.ndarray, batches: Batches, batch: int, mu: int, beta: float, theta: float, c: float
 ) -> ComplexLanes:
     """The F with which U_μ(x) has the weight exp(Re ŪF)."""
-    upper, lower = staples(U, plan, batch, mu)
-    force = beta * coupling(U, plan, batch, HERE, c) * upper
-    force = force + beta * coupling(U, plan, batch, DOWN + 1 - mu, c) * lower
+    upper, lower = staples(U, batches, batch, mu)
+    force = beta * coupling(U, batches, batch, HERE, c) * upper
+    force = force + beta * coupling(U, batches, batch, DOWN + 1 - mu, c) * lower
     return force + theta_force(upper, lower, mu, theta)
 
 
 @inline
-def defect_action(U: np.ndarray, plan: Plan) -> float:
+def defect_action(U: np.ndarray, batches: Batches) -> float:
     result = 0.0
-    for batch in batches_of(plan, 0):
-        link, (upper, _) = gather(U, sites_at(plan, batch, HERE), 0), staples(U, plan, batch, 0)
-        result -= total((1.0 - coupling(U, plan, batch, HERE, 0.0)) * real_dot(link, upper))
+    for batch in in_region(batches, 0):
+        link = gather(U, sites_at(batches, batch, HERE), 0)
+        upper, _ = staples(U, batches, batch, 0)
+        result -= total((1.0 - coupling(U, batches, batch, HERE, 0.0)) * real_dot(link, upper))
     return result

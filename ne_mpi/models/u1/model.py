@@ -8,86 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings
-from ne_mpi.kernels.cache import Kernel, inline
+from ne_mpi.config.setup import Setup
+from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import real_type, width_of
-from ne_mpi.kernels.layers import Layers, needs_action
-from ne_mpi.kernels.loops import turned
+from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
-from ne_mpi.models import phases
-from ne_mpi.models.batches import HERE, Plan, batches_of, make_plan, sites_at
-from ne_mpi.models.known import Known, in_gauge, random_phases, uniform_flux
-from ne_mpi.models.lattice import Lattice
-from ne_mpi.models.patches import SitePatchwork
-from ne_mpi.models.phases import update_link
-from ne_mpi.models.protocol import Arrays, Sweeps
-from ne_mpi.models.u1.action import defect_action, link_force
-from ne_mpi.models.u1.biased import run_with_bias
-from ne_mpi.models.u1.layer import layer
-from ne_mpi.models.winding import Bias, charge
-
-
-@inline
-def sweep(
-    U: np.ndarray,
-    plan: Plan,
-    beta: float,
-    theta: float,
-    sweeps: Sweeps,
-    n: int,
-    backward: bool,
-    random: np.ndarray,
-) -> None:
-    for batch in turned(batches_of(plan, sweeps.margin[n]), backward):
-        x, c = sites_at(plan, batch, HERE), sweeps.c[n]
-        for mu in turned(range(2), backward):
-            force = link_force(U, plan, batch, mu, beta, theta, c)
-            update_link(U, x, mu, force, sweeps.heat_bath[n], True, random)
-
-
-def run_sweeps(
-    U: np.ndarray,
-    plan: Plan,
-    beta: float,
-    theta: float,
-    sweeps: Sweeps,
-    backward: bool,
-    random: np.ndarray,
-    after: np.ndarray,
-) -> None:
-    for n in range(len(sweeps.c)):
-        sweep(U, plan, beta, theta, sweeps, n, backward, random)
-        after[n] = defect_action(U, plan)
-
-
-def run_with_layers(
-    U: np.ndarray,
-    plan: Plan,
-    beta: float,
-    theta: float,
-    sweeps: Sweeps,
-    layers: Layers,
-    random: np.ndarray,
-    after: np.ndarray,
-) -> None:
-    for n in range(len(sweeps.c)):
-        if layers.amount[n]:
-            layer(U, plan, beta, theta, sweeps, layers, n)
-        else:
-            sweep(U, plan, beta, theta, sweeps, n, False, random)
-        if needs_action(sweeps.c, n):
-            after[n] = defect_action(U, plan)
+from ne_mpi.keys.potential import Table
+from ne_mpi.lattice.patches import SitePatchwork
+from ne_mpi.lattice.protocol import Arrays, Known, Sweeps, Swept
+from ne_mpi.models.plane import patches_of, phases
+from ne_mpi.models.plane.batches import make_batches, plane_lattice
+from ne_mpi.models.plane.known import in_gauge, random_phases, uniform_flux
+from ne_mpi.models.plane.winding import Winding, charge
+from ne_mpi.models.u1.action import defect_action
+from ne_mpi.models.u1.sweeps import run_sweeps
 
 
 class U1:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, real = settings, real_type(settings.precision)
+    def __init__(self, setup: Setup) -> None:
+        real = real_type(setup.sampling.precision)
+        self._setup = setup
         self._dtype = np.result_type(real, np.complex64)
-        self._lattice = Lattice(settings)
-        self._plan = make_plan(self._lattice, settings.margins, width_of(real))
-        self._run_sweeps, self._defect_action = Kernel(run_sweeps), Kernel(defect_action)
-        self._run_with_bias, self._charge = Kernel(run_with_bias), Kernel(charge)
-        self._run_with_layers = Kernel(run_with_layers)
+        self._lattice = plane_lattice(setup.theory, setup.theory.shape, setup.defect)
+        self._batches = make_batches(self._lattice, setup.method.margins, width_of(real))
+        self._run_sweeps = Kernel(run_sweeps)
+        self._defect_action = Kernel(defect_action)
+        self._charge = Kernel(charge)
 
     def sites(self, margin: int) -> int:
         return len(self._lattice.region(margin))
@@ -101,52 +47,52 @@ class U1:
         beta: float,
         sweeps: Sweeps,
         rng: np.random.Generator,
+        layers: Layers | None = None,
+        bias: Winding | None = None,
         backward: bool = False,
     ) -> np.ndarray:
-        theta, after = self._settings.theta, np.empty(len(sweeps.c))
+        couplings = float(beta), self._setup.theory.theta
+        after = np.zeros(len(sweeps.c))
         self._run_sweeps(
-            field, self._plan, float(beta), theta, sweeps, backward, seeded(rng), after
+            field, self._batches, *couplings, sweeps, backward, bias, layers, seeded(rng), after
         )
         return after
 
     sweep_back = partialmethod(sweep, backward=True)
+    sweep_with_layers = sweep
 
     def sweep_with_bias(
-        self, field: np.ndarray, beta: float, sweeps: Sweeps, rng: np.random.Generator, bias: Bias
-    ) -> np.ndarray:
-        theta, after = self._settings.theta, np.empty(len(sweeps.c))
-        self._run_with_bias(field, self._plan, float(beta), theta, sweeps, bias, seeded(rng), after)
-        return after
-
-    def charge(self, field: np.ndarray) -> int:
-        return int(self._charge(field, self._plan))
-
-    def jump(self, field: np.ndarray, beta: float, sign: int) -> tuple[np.ndarray, float]:
-        """The periodic field with ±2π / V more flux through each plaquette, and the rise of S."""
-        (L0, _), flux = self._lattice.shape, 2j * np.pi * sign / self._lattice.volume
-        x1, x0 = np.divmod(np.arange(self._lattice.volume), L0)
-        twist = np.exp(flux * np.column_stack([-L0 * x1 * (x0 == L0 - 1), x0]))
-        change = phases.plaquettes(field, self._lattice).sum() * np.expm1(flux)
-        rise = -beta * change.real - self._settings.theta / (2 * np.pi) * change.imag
-        return (field * twist).astype(self._dtype), float(rise)
-
-    def sweep_with_layers(
         self,
         field: np.ndarray,
         beta: float,
         sweeps: Sweeps,
         rng: np.random.Generator,
-        layers: Layers,
-    ) -> np.ndarray:
-        theta, random, after = self._settings.theta, seeded(rng), np.zeros(len(sweeps.c))
-        self._run_with_layers(field, self._plan, float(beta), theta, sweeps, layers, random, after)
-        return after
+        V: Table,
+        strength: np.ndarray,
+    ) -> Swept:
+        bias = Winding.of(V, strength, field)
+        return Swept(self.sweep(field, beta, sweeps, rng, bias=bias), bias.heat)
+
+    def charge(self, field: np.ndarray) -> int:
+        return int(self._charge(field, self._batches))
+
+    def jump(self, field: np.ndarray, beta: float, sign: int) -> tuple[np.ndarray, float]:
+        """The periodic field with ±2π / V more flux through each plaquette, and the rise of S."""
+        L0, _ = self._lattice.shape
+        flux = 2j * np.pi * sign / self._lattice.volume
+        x1, x0 = np.divmod(np.arange(self._lattice.volume), L0)
+        twist = np.exp(flux * np.column_stack([-L0 * x1 * (x0 == L0 - 1), x0]))
+        change = phases.plaquettes(field, self._lattice).sum() * np.expm1(flux)
+        rise = -beta * change.real - self._setup.theory.theta / (2 * np.pi) * change.imag
+        return (field * twist).astype(self._dtype), float(rise)
 
     def patchwork(self) -> SitePatchwork:
-        return SitePatchwork(self._settings, self._lattice, rim=1, build=U1)
+        setup = self._setup
+        patches = patches_of(setup.theory, setup.defect, max(setup.method.margins))
+        return SitePatchwork(patches, U1(setup.changed(L=patches.shape)))
 
     def defect_action(self, field: np.ndarray) -> float:
-        return float(self._defect_action(field, self._plan))
+        return float(self._defect_action(field, self._batches))
 
     def action(self, field: np.ndarray) -> float:
         return float(-phases.plaquettes(field, self._lattice).real.sum())
@@ -171,3 +117,6 @@ class U1:
 
     def unpack(self, arrays: Arrays) -> np.ndarray:
         return self._lattice.flatten(arrays["U"]).astype(self._dtype, order="C")
+
+
+MODEL = U1

@@ -6,16 +6,15 @@ or else the file is refused.
 
 import logging
 import secrets
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ne_mpi.config import values
-from ne_mpi.config.document import Node
-from ne_mpi.config.paths import as_written
-from ne_mpi.config.potential import read_table
 from ne_mpi.config.writer import write_config
 from ne_mpi.errors import InputError
+from ne_mpi.keys import values
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.paths import as_written
+from ne_mpi.keys.potential import read_table
 from ne_mpi.storage import folder
 from ne_mpi.storage.authors import traces, translation
 from ne_mpi.storage.authors.dialects import GAUGE, SPINS
@@ -49,15 +48,15 @@ def convert_input(
         else:
             keys |= _chain_keys(given)
         keys["output"] = as_written(f"runs/{target.stem}")
-        settings = translation.as_settings(given, keys)
+        setup = translation.as_setup(given, keys)
     if "multicanonical" in keys:
         potential = given.file("topo_potential_file").absolute()
-        if read_table(potential) == settings.multicanonical:
-            settings = replace(settings, multicanonical=str(potential))  # Shorter than its rows.
+        if read_table(potential) == setup.bias.multicanonical:
+            setup = setup.changed(multicanonical=str(potential))  # Shorter than its rows.
     _note_missing_keys(given)
     notes = given.surprises() + [f"Not carried over: {line}." for line in given.not_carried_over()]
     notes = [_printable(note) for note in notes]
-    write_config(settings, target, "\n".join([_TITLE, *notes]))
+    write_config(setup, target, "\n".join([_TITLE, *notes]))
     for note in notes:
         log.warning("%s", note)
 

@@ -13,7 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings, Table
+from ne_mpi.config.setup import Setup
+from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.dialects import GAUGE
@@ -53,22 +54,22 @@ def mean_plaquette(given: InputFile) -> float:
     return float(np.mean(spatial + temporal) / 2)
 
 
-def read_chains(given: InputFile, settings: Settings, potential: Table = ()) -> list[Columns]:
+def read_chains(given: InputFile, setup: Setup, potential: Table = ()) -> list[Columns]:
     """One for each start of their program that shows."""
-    tables = [read_measurements(given, settings.n_relax)]
-    if settings.has_work:
+    tables = [read_measurements(given, setup.sampling.n_relax)]
+    if setup.method.has_work:
         tables.append(read_work(given))
-    if settings.method == "beta":
+    if setup.method.name == "beta":
         tables = _ends_of_evolutions(given, *tables)
 
     def pairing(tables: Sequence[Rows], slack: int) -> list[Rows]:
         data, *work = tables
         return _with_work(data, work[0], given, slack) if work else data.stretches()
 
-    return [_columns(rows, given, settings, potential) for rows in chains_of(tables, pairing)]
+    return [_columns(rows, given, setup, potential) for rows in chains_of(tables, pairing)]
 
 
-def _columns(rows: np.ndarray, given: InputFile, settings: Settings, potential: Table) -> Columns:
+def _columns(rows: np.ndarray, given: InputFile, setup: Setup, potential: Table) -> Columns:
     uncooled = dict(zip(_UNCOOLED, rows.T, strict=False))
     plaquette = (uncooled["spatial"] + uncooled["temporal"]) / 2
     charge = uncooled["charge"]
@@ -84,11 +85,11 @@ def _columns(rows: np.ndarray, given: InputFile, settings: Settings, potential: 
     }
     if potential:  # They write no weight. It is exp(+V) of the uncooled charge.
         columns["W"] = -np.interp(uncooled["charge"], *np.transpose(potential))
-    if settings.has_work:
+    if setup.method.has_work:
         columns["W"] = rows[:, -1]
-    if settings.method == "beta":
+    if setup.method.name == "beta":
         # Their action has a constant β for each plaquette, and ours has none.
-        constant = (settings.beta - settings.beta_prior) * count_plaquettes(given)
+        constant = (setup.theory.beta - setup.as_keys()["beta_prior"]) * count_plaquettes(given)
         columns["W"] = columns["W"] - constant
     return columns
 

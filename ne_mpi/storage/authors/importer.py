@@ -3,17 +3,16 @@
 import logging
 import os
 import re
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.document import Node
-from ne_mpi.config.settings import Settings, Table
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.models import describe
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
 from ne_mpi.storage.authors import gauge_run, spin_run, traces, translation
@@ -39,28 +38,27 @@ def import_folder(source: Path, output: Path, N: int | None, method: str | None 
         given = InputFile(source if source.is_file() else _find_input(source))
         if (beta := traces.beta_that_ran(given)) is not None:
             given.prefer("beta", beta)
-        settings = settings_of(given, N, method)
-        potential = _potential(given, settings.method)
+        setup = setup_of(given, N, method)
+        potential = _potential(given, setup.method.name)
         reader = gauge_run if given.dialect is GAUGE else spin_run
-        chains = reader.read_chains(given, settings, potential)
+        chains = reader.read_chains(given, setup, potential)
         traces.compare_with_log(given)
     if not chains:
         raise InputError(f"{source}: holds no measurement that all tables have. Check the tables.")
-    columns = _as_records(chains, describe(settings.model).volume(settings))
-    settings = replace(
-        settings,
+    columns = _as_records(chains, setup.theory.volume)
+    setup = setup.changed(
         chains=len(chains),
         n_ev=len(columns["W"]),
         output=str(output),
         multicanonical=potential or "none",  # Set here, as we could not run SU(N) with a bias.
     )
-    _write(output, settings, columns)
+    _write(output, setup, columns)
     for note in given.surprises():
         log.warning("%s", note)
-    return settings.n_ev
+    return setup.n_ev
 
 
-def settings_of(given: InputFile, N: int | None, method: str | None) -> Settings:
+def setup_of(given: InputFile, N: int | None, method: str | None) -> Setup:
     """They describe a run that is over. So only what bears on its results can be refused."""
     N = traces.find_N(given, N)
     refuse_other_theories(given, N)  # First, since such a run's tables may differ as well.
@@ -74,7 +72,7 @@ def settings_of(given: InputFile, N: int | None, method: str | None) -> Settings
         keys |= _replica_keys(given)
     if method in EVOLUTIONS and given.number(given.dialect.has_protocol):
         keys |= _protocol_keys(given, method)
-    return translation.as_settings(given, keys)
+    return translation.as_setup(given, keys)
 
 
 def _defect_side(given: InputFile, method: str) -> int:
@@ -157,7 +155,7 @@ def _as_records(chains: list[Columns], volume: int) -> Columns:
     return join_columns(chains)
 
 
-def _write(output: Path, settings: Settings, columns: Columns) -> None:
+def _write(output: Path, setup: Setup, columns: Columns) -> None:
     records = output / segments.FOLDER
     try:
         records.mkdir(parents=True)
@@ -165,9 +163,9 @@ def _write(output: Path, settings: Settings, columns: Columns) -> None:
         raise InputError(
             f"{output}: cannot be written: {error.strerror}. Choose another folder."
         ) from None
-    job = {"job": "imported", "job_records": settings.n_ev, "job_seconds": 1.0, "imported": True}
-    write_sealed(records / "imported-0-000000.h5", settings, columns, **job)
-    write_sealed(output / folder.HEADER, settings, {}, imported=True)
+    job = {"job": "imported", "job_records": setup.n_ev, "job_seconds": 1.0, "imported": True}
+    write_sealed(records / "imported-0-000000.h5", setup, columns, **job)
+    write_sealed(output / folder.HEADER, setup, {}, imported=True)
 
 
 def _find_input(source: Path) -> Path:

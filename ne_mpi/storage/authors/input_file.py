@@ -4,10 +4,10 @@ import os
 import re
 from pathlib import Path
 
-from ne_mpi.config import values
-from ne_mpi.config.document import Node
-from ne_mpi.config.text import read_text
 from ne_mpi.errors import InputError
+from ne_mpi.keys import values
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.text import read_text
 from ne_mpi.storage.authors.dialects import GAUGE, REASONS, SPINS, Dialect
 from ne_mpi.storage.authors.syntax import Entry, read_entries
 

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.settings import Settings, Table
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
+from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.input_file import InputFile
@@ -35,19 +36,19 @@ def read_measurements(given: InputFile, stride: int = 0) -> Rows:
     return read_table(given.file("data_file"), len(_MEASURED), _header(given), stride)
 
 
-def read_chains(given: InputFile, settings: Settings, potential: Table = ()) -> list[Columns]:
+def read_chains(given: InputFile, setup: Setup, potential: Table = ()) -> list[Columns]:
     """One for each start of their program."""
-    stride = 1 if settings.has_work else settings.n_relax
+    stride = 1 if setup.method.has_work else setup.sampling.n_relax
     tables = [
         read_measurements(given, stride),
-        _read_charges(given, settings.cooling_steps, potential, stride),
+        _read_charges(given, setup.measurement.cooling_steps, potential, stride),
     ]
-    if settings.has_work:
+    if setup.method.has_work:
         tables.append(read_table(given.file("work_file"), 1, _header(given)))
 
     def may_begin(rows: Rows) -> np.ndarray:
         """Evolutions restart only from the end of a job, but a chain from any backup."""
-        return np.asarray(_is_planned(rows.index - 1, given) | (not settings.has_work))
+        return np.asarray(_is_planned(rows.index - 1, given) | (not setup.method.has_work))
 
     def pairing(tables: Sequence[Rows], slack: int) -> list[Rows]:
         data, charges, *work = tables
@@ -60,11 +61,11 @@ def read_chains(given: InputFile, settings: Settings, potential: Table = ()) -> 
         return list(_with_work(measured, work[0], given, slack)) if work else measured
 
     chains = [dict(zip(_NAMES, rows.T, strict=False)) for rows in chains_of(tables, pairing)]
-    if settings.L[0] > settings.L[-1]:
+    if setup.theory.L[0] > setup.theory.L[-1]:
         log.warning("Their G(p) is at no lattice momentum when L0 > L1, so ξ is left out.")
     for columns in chains:
         columns |= {name: np.rint(columns[name]) + 0.0 for name in ("Q", "Q_z")}
-        if settings.L[0] > settings.L[-1]:
+        if setup.theory.L[0] > setup.theory.L[-1]:
             del columns["Gp"]
     return chains
 

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from ne_mpi.config.document import Node
+from ne_mpi.keys.document import Node
 
 _BEGINS_A_NUMBER = re.compile(r"[-+\u2212]?[\d.]")
 _HEXADECIMAL = re.compile(r"[-+]?0x[\da-f]{1,16}(\.[\da-f]*)?(p[-+]?\d{1,2})?", re.IGNORECASE)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.text import MAX_BYTES, read_text
 from ne_mpi.errors import InputError
+from ne_mpi.keys.text import MAX_BYTES, read_text
 
 log = logging.getLogger(__name__)
 _DECIMALS = 16

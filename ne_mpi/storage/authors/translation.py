@@ -4,13 +4,13 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ne_mpi.config import values
-from ne_mpi.config.document import Node, from_python
-from ne_mpi.config.potential import read_table
 from ne_mpi.config.reader import Nodes, resolve
-from ne_mpi.config.settings import Settings, Table
-from ne_mpi.config.text import read_text
+from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
+from ne_mpi.keys import values
+from ne_mpi.keys.document import Node, from_python
+from ne_mpi.keys.potential import Table, read_table
+from ne_mpi.keys.text import read_text
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.dialects import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile, read_real
@@ -22,14 +22,14 @@ _read_seed = values.integer(-(2**63), 2**64 - 1)
 _GRID_TOLERANCE = 1e-4
 
 
-def as_settings(given: InputFile, keys: dict[str, Any]) -> Settings:
+def as_setup(given: InputFile, keys: dict[str, Any]) -> Setup:
     """Check our keys. Those that are `Node`s keep their line in the input file for messages."""
     place = str(given.path)
     nodes: Nodes = {
         key: value if isinstance(value, Node) else from_python(value, place)
         for key, value in keys.items()
     }
-    return resolve(nodes, place).settings
+    return resolve(nodes, place).setup
 
 
 def common_keys(given: InputFile, method: str, N: int | None) -> dict[str, Any]:

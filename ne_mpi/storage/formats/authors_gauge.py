@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head

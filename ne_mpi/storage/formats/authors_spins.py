@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
 

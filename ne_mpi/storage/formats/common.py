@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 
 HEAD_BYTES = 256
 """A format is recognised by so many bytes at the start of a file."""

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links, means
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import checksums, ildg_records, lime, means
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, require_row

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ne_mpi.errors import InputError
-from ne_mpi.models.protocol import Arrays
+from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import checksums, links, means
 from ne_mpi.storage.formats.common import SHOWN, Format, Found, Hints, Writer, damaged, whole_number

@@ -1,0 +1,1 @@
+"""Geometry that all models share: the torus, its defects, their regions, and patches."""

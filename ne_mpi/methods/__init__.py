@@ -1,0 +1,1 @@
+"""The methods, one in each folder. config/catalog.py lists them, and docs/tour.md their files."""

@@ -1,0 +1,47 @@
+"""The periodic chain, with or without a bias."""
+
+from collections import Counter
+
+import numpy as np
+
+from ne_mpi.config.setup import Setup
+from ne_mpi.lattice.protocol import WHOLE, Field, Model
+from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
+from ne_mpi.sampling.parts import Parts
+from ne_mpi.sampling.plain import PlainChain
+from ne_mpi.sampling.workload import Kind, Step, Workload, sweep_kind, update_steps
+
+
+def build(setup: Setup, model: Model) -> Parts:
+    bias = bias_of(setup, model)
+    if bias.is_on and hasattr(model, "jump"):
+        return Parts(JumpingChain(setup, model, bias), Unbiasing(bias))
+    return Parts(PlainChain(setup, model, setup.theory.beta, bias=bias), Unbiasing(bias))
+
+
+def workload(setup: Setup) -> Workload:
+    update = update_steps(sweep_kind(setup), setup.sampling.n_or)
+    if setup.bias.is_on:
+        update[Step(Kind.JUMP)] = 1
+    return Workload(update, Counter())
+
+
+class JumpingChain(PlainChain):
+    """A test on V can only refuse, so sweeps reach a rare charge no sooner than without it.
+
+    A model that can `jump` to the next sector tries that after each update. V makes it pass. The
+    jump down undoes the jump up, and each is tried half the time, so Metropolis's test is exact.
+    """
+
+    def __init__(self, setup: Setup, model: Model, bias: Bias) -> None:
+        super().__init__(setup, model, setup.theory.beta, bias=bias)
+        self._jump = model.jump  # type: ignore[attr-defined]
+        self.visits_per_update += model.sites(WHOLE)
+
+    def advance(self, field: Field, updates: range, rng: np.random.Generator) -> None:
+        for _ in updates:
+            super().advance(field, range(1), rng)
+            proposed, rise = self._jump(field, self._beta, 1 if rng.random() < 0.5 else -1)
+            rise += self._bias.potential(proposed) - self._bias.potential(field)
+            if rng.standard_exponential() > rise:
+                field[...] = proposed

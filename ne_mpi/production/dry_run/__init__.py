@@ -1,0 +1,1 @@
+"""`--dry-run`. Start reading at summary.py."""

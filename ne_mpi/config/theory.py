@@ -81,6 +81,16 @@ class Theory(Section):
         return min(self.shape[1:]) if self.dimensions else self.L[-1]
 
     @property
+    def is_open(self) -> bool:
+        """Whether time has two ends. Then Q is no integer, and flows freely through them."""
+        return False
+
+    @property
+    def charge_offset(self) -> float:
+        """Q is this plus an integer."""
+        return 0.0
+
+    @property
     def is_even_in_Q(self) -> bool:
         """Whether Q and -Q are equally likely."""
         return not self.theta

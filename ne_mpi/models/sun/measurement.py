@@ -1,10 +1,43 @@
 """The keys that say what is measured on an SU(N) field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from ne_mpi.config.measurement import Measurement
+from ne_mpi.keys.document import Node
+from ne_mpi.keys.section import key
+from ne_mpi.keys.values import choice, integer
+
+
+def _read_loop_sides(key: str, node: Node) -> tuple[int, ...]:
+    sides = node.value if isinstance(node.value, list) else [node, node]
+    if len(sides) not in (0, 2):
+        node.fail("wilson_loops needs the largest loop. Write one side, or [R, T].")
+    R_and_T = tuple(integer(0, 256)(key, side) for side in sides)
+    return R_and_T if all(R_and_T) else ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class GaugeMeasurement(Measurement):
+    flow_action: str = key(choice("wilson", "symanzik"), "wilson")
+    """That of the gradient flow."""
+    wilson_loops: tuple[int, ...] = key(_read_loop_sides, ())
+    """The largest extents in space and in time, or nothing."""
+    stout_steps: int = key(integer(0, 1000), 20)
+    """Of the smearing of their spatial links."""
+
     smoothings = ("cooling_steps", "gradient_flow")
+
+    def uses(self, name: str) -> bool:
+        needs = {"flow_action": self.gradient_flow, "stout_steps": self.wilson_loops}
+        return bool(needs.get(name, super().uses(name)))
+
+    @property
+    def smoothing(self) -> dict[str, Any]:
+        return super().smoothing | {"flow_action": self.flow_action}
+
+    def shortened(self) -> Self:
+        loops = (1, 1) if self.wilson_loops else ()
+        return replace(
+            super().shortened(), wilson_loops=loops, stout_steps=min(self.stout_steps, 1)
+        )

@@ -1,32 +1,102 @@
 """The keys of SU(N), and its action as a sum over loops.
 
-    S = -β Σ_loops coefficient × k × Re tr U_loop / N
+    S = -β Σ_loops coefficient × weight × k × Re(phase × tr U_loop) / N  -  θ Q_bare
 
-k is c on every loop that holds a defect link, and 1 elsewhere.
+k is c on every loop that holds a defect link, and 1 elsewhere. The weight is 1 but at an open
+boundary, and the phase is 1 but around the corner of a twisted plane. loops.py has both.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 from ne_mpi.config.theory import Term, Theory, read_N
 from ne_mpi.errors import SettingError
+from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import key
+from ne_mpi.keys.values import choice, integer, list_of, real
 
 LARGEST_N = 16
+PLANES = tuple(combinations(range(4), 2))
+NO_TWIST = (0,) * len(PLANES)
+ACTIONS = {"wilson": 0.0, "symanzik": -1 / 12, "iwasaki": -0.331, "dbw2": -1.4088}
+"""The coefficient c1 of the rectangles."""
+
+
+def _read_action(key: str, node: Node) -> str | float:
+    """A number that has a name becomes that name, so that one theory has one spelling."""
+    word = node.value.strip().lower() if isinstance(node.value, str) else ""
+    if word in ACTIONS:
+        return word
+    if not word or word[0].isalpha():
+        node.fail(f"action is {node.shown()}. Choose {', '.join(ACTIONS)}, or give the number c1.")
+    c1 = real(-10, 0.125)(key, node)
+    return next((name for name, own in ACTIONS.items() if abs(own - c1) < 1e-12), c1)
+
+
+def _read_twist(key: str, node: Node) -> tuple[int, ...]:
+    if not isinstance(node.value, list) or len(node.value) != len(PLANES):
+        node.fail("twist needs six whole numbers. Write [n01, n02, n03, n12, n13, n23].")
+    return list_of(integer(-(10**6), 10**6))(key, node)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GaugeTheory(Theory):
     N: int = key(read_N, 0, required=True)
+    action: str | float = key(_read_action, "wilson")
+    twist: tuple[int, ...] = key(_read_twist, NO_TWIST)
+    boundary: str = key(choice("periodic", "open"), "periodic")
 
     dimensions = 4
 
+    def __post_init__(self) -> None:
+        if self.N:  # Only n mod N matters.
+            object.__setattr__(self, "twist", tuple(n % self.N for n in self.twist))
+
+    @property
+    def c1(self) -> float:
+        return ACTIONS[self.action] if isinstance(self.action, str) else self.action
+
     @property
     def terms(self) -> tuple[Term, ...]:
-        return (Term("plaquette", 1, reach=1),)
+        terms = (
+            Term("plaquette", 1 - 8 * self.c1, reach=1),
+            Term("rectangle", self.c1, reach=2),
+            Term("clover charge", self.theta, reach=1),
+        )
+        return tuple(term for term in terms if term.coefficient)
+
+    @property
+    def is_open(self) -> bool:
+        return self.boundary == "open"
+
+    @property
+    def is_twisted(self) -> bool:
+        return any(self.twist)
+
+    @property
+    def middle(self) -> range:
+        """The time slices from which results come: with open boundaries, the middle half."""
+        L0 = self.shape[0]
+        return range(L0 // 4, L0 - L0 // 4) if self.is_open else range(L0)
+
+    @property
+    def charge_offset(self) -> float:
+        """Q is this plus an integer ('t Hooft, Nucl. Phys. B 153, 141). It lies in (-½, ½]."""
+        n01, n02, n03, n12, n13, n23 = self.twist
+        numerator = (n01 * n23 - n02 * n13 + n03 * n12) % self.N
+        return (numerator if 2 * numerator <= self.N else numerator - self.N) / self.N
+
+    @property
+    def is_even_in_Q(self) -> bool:
+        return super().is_even_in_Q and self.charge_offset in (0, 0.5)
 
     def check(self) -> None:
         super().check()
         if self.N > LARGEST_N:
             raise SettingError("N", f"N is {self.N}, too large for sun. Choose 2 to {LARGEST_N}.")
-        if self.theta:
-            raise SettingError("theta", "the model sun has no imaginary theta. Remove this line.")
+        if self.is_open and any(self.twist[:3]):
+            raise SettingError(
+                "twist",
+                "an open boundary leaves no torus in the planes with time, so they cannot be "
+                "twisted. Set n01, n02 and n03 to 0.",
+            )

@@ -1,12 +1,13 @@
 """Four-dimensional SU(N) with the Wilson action. Start reading at action.py."""
 
-from ne_mpi.config.description import Description, Round, Search
+from ne_mpi.config.description import Description, Round
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models.sun.measurement import GaugeMeasurement
 from ne_mpi.models.sun.regions import count_sites, patches_of
+from ne_mpi.models.sun.search import SEARCH
 from ne_mpi.models.sun.theory import GaugeTheory
 
 _LEVELS = (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 216, 4))
@@ -42,16 +43,5 @@ DESCRIPTION = Description(
     round=_round,
     shortest_side=lambda theory: 2 * theory.reach + 2,
     timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,
-    search=Search(
-        lengths=(2, 3, 4, 6),
-        move_lengths=(2, 3, 5),
-        most_open=lambda width: (width, 1),
-        updates=15_000,
-        links=lambda volume: volume**0.5,
-        steps_per_link=12,
-        half_open=0.3,
-        hierarchy=(Tier(3, 1), Tier(1, 2)),
-        swap_hierarchy=(Tier(2, 3), Tier(1, 3)),
-        levels=(_LEVELS, (Level(0, 1, 0), Level(1, 3, 1), Level(2, 24, 1))),
-    ),
+    search=SEARCH,
 )

@@ -25,6 +25,7 @@ METHODS = {
     "jarzynski": {"n_step": 8, "schedule": "local", "c_prior": 0.4},
     "ncmc": HASTY | {"n_step": 2, "n_hold": 1},
     "ptbc": {"method": "ptbc", "replicas": [1, 0.6, 0.2]},
+    "exchange": HASTY | {"method": "exchange", "n_step": 2, "n_replicas": 2},
     "beta": {"method": "beta", "n_step": 2},
     "periodic": {"method": "periodic"},
 }
@@ -37,7 +38,7 @@ def excess(arrays, setup):
     elif "z" in arrays:
         hop = (np.roll(arrays["z"], -1, 0).conj() * arrays["z"]).sum(axis=-1)
         terms = (arrays["U"][..., 0].conj() * hop).real
-    elif setup.theory.model == "sun":
+    elif setup.model == "sun":
         terms = sun_oracle.trace(sun_oracle.plaquettes_from(arrays["U"], 0)).real / 18
     else:
         terms = schwinger_oracle.plaquettes(arrays["U"]).real
@@ -73,5 +74,5 @@ def test_no_method_leaves_a_trace_of_its_defect(model, method, monkeypatch, leng
         assert_agrees(results[place], 0, what=place, ceiling=CEILINGS[model])
     if method == "ncmc":
         assert 0.05 < results["acceptance"].value < 0.9
-    if method == "ptbc":
+    if method in ("ptbc", "exchange"):
         assert 0.05 < results.details["swap_rate"][0] < 0.95

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ne_mpi.config.description import Description
 from ne_mpi.config.ingredients import Hierarchy
@@ -22,7 +22,7 @@ class PTBC(Hierarchy):
     )
 
     name = "ptbc"
-    needs = ("translate",)
+    needs: ClassVar[tuple[str, ...]] = ("translate",)
 
     @classmethod
     def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:

@@ -104,11 +104,10 @@ class Tempering:
 
     def _first_couplings(self) -> np.ndarray:
         given = self._method.replicas
-        return (
-            np.linspace(1, 0, self._method.n_replicas)
-            if isinstance(given, str)
-            else np.array(given)
-        )
+        return self._even_couplings() if isinstance(given, str) else np.array(given)
+
+    def _even_couplings(self) -> np.ndarray:
+        return np.linspace(1, 0, self._method.n_replicas)
 
     def _update(self, ladder: Ladder, rng: np.random.Generator) -> None:
         sweeps = {

@@ -25,5 +25,5 @@ def cool(field: Field, batches: Batches, n_steps: int, scratch: Scratch) -> None
                 set_hop(scratch.hops, DOWN + mu, conj(behind))
             find_forces(field, batches, batch, False, False, scratch)
             a = 1.0 / sqrt(product(scratch, FF))
-            move_sites(field, batches, batch, a, full_like(a, 0.0), scratch)
+            move_sites(field, batches, batch, a, full_like(a, 0.0), True, scratch)
         settle_bonds(field, batches, WHOLE)

@@ -15,7 +15,7 @@ from ne_mpi.models.cpn import C1, C2, CPNTheory, action, observables
 from ne_mpi.models.cpn.cooling import cool
 from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
 from ne_mpi.models.cpn.patchwork import LanePatchwork
-from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps
+from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps, run_sweeps_back
 from ne_mpi.models.cpn.updates import Couplings
 from ne_mpi.models.plane import phases
 from ne_mpi.models.plane.batches import make_batches, plane_lattice
@@ -37,6 +37,7 @@ class CPN:
         one_site = empty_field(1, self._N, self._real)
         self._room = empty_scratch(one_site), empty_scratch(one_site)
         self._run_sweeps = Kernel(run_sweeps)
+        self._run_sweeps_back = Kernel(run_sweeps_back)
         self._cool = Kernel(cool)
         self._charge = Kernel(charge)
         self._refresh_bonds = Kernel(refresh_bonds)
@@ -70,6 +71,16 @@ class CPN:
         return after
 
     sweep_with_layers = sweep
+
+    def sweep_back(
+        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
+    ) -> np.ndarray:
+        couplings = Couplings.of(self._setup, beta)
+        after = np.zeros(len(sweeps.c))
+        self._run_sweeps_back(
+            field, self._batches, couplings, sweeps, self._room[0], seeded(rng), after
+        )
+        return after
 
     def sweep_with_bias(
         self,
@@ -117,6 +128,13 @@ class CPN:
         z = phase[..., None] * random_phases((self._N,), rng) / np.sqrt(self._N)
         values = {"energy": 0, "Q_plaq": 0, "G0": self._lattice.volume * (1 - 1 / self._N)}
         return Known({"z": z, "U": in_gauge(np.ones((*shape, 2)), phase)}, values)
+
+    def copy(self, field: Field) -> Field:
+        new = empty_field(self._lattice.volume, self._N, self._real)
+        new.z[:] = field.z
+        new.U[:] = field.U
+        new.bonds[:] = field.bonds
+        return new
 
     def pack(self, field: Field) -> Arrays:
         grid = self._lattice.grid

@@ -9,10 +9,19 @@ import numpy as np
 from ne_mpi.kernels.across import times_i, totals
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.memory import lane_of_rows, load, load_square, prefetch, store
 from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like
 from ne_mpi.models.cpn.action import hops_along
-from ne_mpi.models.cpn.field import Field, Scratch, add_to_bonds, blocks_of, no_bonds, settle_bonds
+from ne_mpi.models.cpn.field import (
+    Field,
+    Scratch,
+    add_to_bonds,
+    blocks_of,
+    no_bonds,
+    refresh_bonds,
+    settle_bonds,
+)
 from ne_mpi.models.cpn.updates import Couplings, over_heat_bath, overrelax
 from ne_mpi.models.plane.batches import (
     DOWN,
@@ -98,16 +107,29 @@ def product(scratch: Scratch, row: int) -> Lanes:
 
 
 @inline
+def find_factors(
+    couplings: Couplings, heat_bath: bool, scratch: Scratch, random: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    """a and b, from the products in the scratch."""
+    ff = product(scratch, FF)
+    fz = product(scratch, FZ)
+    if heat_bath:
+        far_side = full_like(ff, -1.0)
+        return over_heat_bath(ff, fz, product(scratch, ZZ), far_side, couplings, True, random)
+    return overrelax(ff, fz)
+
+
+@inline
 def move_sites(
-    field: Field, batches: Batches, batch: int, a: Lanes, b: Lanes, scratch: Scratch
+    field: Field, batches: Batches, batch: int, a: Lanes, b: Lanes, forward: bool, scratch: Scratch
 ) -> None:
-    """z' = a F + b z, and its bonds while it is still in registers."""
+    """z' = a F + b z, and on the way forward its bonds while it is still in registers."""
     z = field.z
     store(scratch.factors, 0, 0, a)
     store(scratch.factors, 1, 0, b)
     for lane in range(batches.n_sites[batch]):
         x = batches.stencil[batch, lane, HERE]
-        settles = batches.settles[batch, lane]
+        settles = forward and batches.settles[batch, lane]
         of_force = scratch.factors[0, lane]
         of_z = scratch.factors[1, lane]
         around = neighbours_of(batches, batch, lane)
@@ -136,14 +158,30 @@ def sweep_sites(
     find_hops(field, batches, numbers.start, c, scratch.hops)
     for batch in numbers:
         find_forces(field, batches, batch, True, heat_bath, scratch)
-        ff = product(scratch, FF)
-        fz = product(scratch, FZ)
-        if heat_bath:
-            far_side = full_like(ff, -1.0)
-            a, b = over_heat_bath(ff, fz, product(scratch, ZZ), far_side, couplings, True, random)
-        else:
-            a, b = overrelax(ff, fz)
+        a, b = find_factors(couplings, heat_bath, scratch, random)
         if batch + 1 < numbers.stop:  # Work for the CPU while it waits for a and b.
             find_hops(field, batches, batch + 1, c, scratch.hops)
-        move_sites(field, batches, batch, a, b, scratch)
+        move_sites(field, batches, batch, a, b, True, scratch)
+    settle_bonds(field, batches, margin)
+
+
+@inline
+def sweep_sites_back(
+    field: Field,
+    batches: Batches,
+    couplings: Couplings,
+    margin: int,
+    c: float,
+    heat_bath: bool,
+    scratch: Scratch,
+    random: np.ndarray,
+) -> None:
+    """In this order the sites behind one change after it, so the bonds must wait until the end."""
+    for batch in turned(in_region(batches, margin), True):
+        find_hops(field, batches, batch, c, scratch.hops)
+        find_forces(field, batches, batch, True, heat_bath, scratch)
+        a, b = find_factors(couplings, heat_bath, scratch, random)
+        move_sites(field, batches, batch, a, b, False, scratch)
+    for batch in in_region(batches, margin):
+        refresh_bonds(field, batches, batches.stencil[batch, : batches.n_sites[batch], HERE])
     settle_bonds(field, batches, margin)

@@ -14,7 +14,7 @@ from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.models.cpn.action import defect_terms
 from ne_mpi.models.cpn.field import Field, Scratch
 from ne_mpi.models.cpn.layer import layer
-from ne_mpi.models.cpn.sites import sweep_sites
+from ne_mpi.models.cpn.sites import sweep_sites, sweep_sites_back
 from ne_mpi.models.cpn.updates import Couplings, sweep_links
 from ne_mpi.models.plane.batches import Batches
 from ne_mpi.models.plane.winding import Winding, charge
@@ -63,3 +63,23 @@ def run_sweeps(
             sweep(field, batches, couplings, sweeps, n, bias, room[0], random)
         if layers is None or needs_action(sweeps.c, n):
             defect_action[n] = -2 * couplings.N * defect_sum(field, batches)
+
+
+def run_sweeps_back(
+    field: Field,
+    batches: Batches,
+    couplings: Couplings,
+    sweeps: Sweeps,
+    scratch: Scratch,
+    random: np.ndarray,
+    defect_action: np.ndarray,
+) -> None:
+    """The time reverse of each sweep: first its sites and then its links, from the last batch."""
+    align_stack()
+    for n in range(len(sweeps.c)):
+        margin = sweeps.margin[n]
+        c = sweeps.c[n]
+        heat_bath = sweeps.heat_bath[n]
+        sweep_sites_back(field, batches, couplings, margin, c, heat_bath, scratch, random)
+        sweep_links(field, batches, couplings, sweeps, n, True, True, None, random)
+        defect_action[n] = -2 * couplings.N * defect_sum(field, batches)

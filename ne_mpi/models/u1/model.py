@@ -112,6 +112,9 @@ class U1:
         U = in_gauge(np.exp(1j * uniform_flux(*shape)), random_phases(shape, rng))
         return Known({"U": U}, {"plaquette": np.cos(2 * np.pi / self._lattice.volume), "Q": 1})
 
+    def copy(self, field: np.ndarray) -> np.ndarray:
+        return field.copy()
+
     def pack(self, field: np.ndarray) -> Arrays:
         return {"U": self._lattice.grid(field).copy()}
 

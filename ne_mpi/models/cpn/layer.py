@@ -88,5 +88,5 @@ def layer(
             for j in blocks_of(field):
                 mixed = a * load(forces.force, lane, j) + b * load(pulls.force, lane, j)
                 store(forces.force, lane, j, mixed)
-        along_z.move_sites(field, batches, batch, full_like(ff, 1.0), of_z, forces)
+        along_z.move_sites(field, batches, batch, full_like(ff, 1.0), of_z, True, forces)
     settle_bonds(field, batches, sweeps.margin[n])

@@ -1,5 +1,6 @@
 """The formulas. Each value is a pyerrors `Obs`, or a plain number for a very short run."""
 
+import zlib
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
@@ -70,4 +71,6 @@ def _unseen_sectors(ensemble: Ensemble) -> Any:
     if np.ptp(Q2) or len(Q2) < SHORTEST_REPLICA:
         return 0.0
     effective = len(Q2) / np.mean(ensemble.weights**2)
-    return pe.cov_Obs(0.0, effective**-2, "unseen sectors")
+    # pyerrors takes equal names for the same unknown, and a fit may hold several such ensembles.
+    name = f"unseen sectors {zlib.crc32(ensemble['energy'].tobytes()):08x}"
+    return pe.cov_Obs(0.0, effective**-2, name)

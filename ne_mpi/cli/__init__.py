@@ -7,7 +7,19 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ne_mpi.cli import analyze, convert, export, import_, measure, report, run, status, train, tune
+from ne_mpi.cli import (
+    analyze,
+    convert,
+    export,
+    fit,
+    import_,
+    measure,
+    report,
+    run,
+    status,
+    train,
+    tune,
+)
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.parallel.launcher import OwnLaunchError, launched_rank
 from ne_mpi.terminal import Forgiving, drop_unwritable_output, open_closed_streams
@@ -20,6 +32,7 @@ _COMMANDS = {
     "analyze": analyze,
     "export": export,
     "report": report,
+    "fit": fit,
     "tune": tune,
     "train": train,
     "measure": measure,

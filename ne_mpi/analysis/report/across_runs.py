@@ -18,7 +18,7 @@ from ne_mpi.analysis.report.rows import (
     group,
     label,
 )
-from ne_mpi.analysis.report.style import Plot, add_legend, draw_points, new_plot
+from ne_mpi.analysis.style import Plot, add_legend, draw_points, new_plot
 
 
 class Scatter(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.report.one_run import work_distribution
 from ne_mpi.analysis.report.rows import ALGORITHM, Row, group, label
-from ne_mpi.analysis.report.style import Plot
 from ne_mpi.analysis.results import LABELS
+from ne_mpi.analysis.style import Plot
 
 _SHOWN = ("delta_F", "var_W", "ESS")
 _MOST_PLOTS = 4

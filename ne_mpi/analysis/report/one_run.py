@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.report.style import Plot, add_legend, colour, draw_points, new_plot
+from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, new_plot
 from ne_mpi.config import catalog
 
 _CHAINS_SHOWN, _POINTS_SHOWN, _BINS = 4, 2000, 40

@@ -17,9 +17,9 @@ from ne_mpi.analysis.plotting import own_style
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
-from ne_mpi.analysis.report.style import SETTINGS, Plot
 from ne_mpi.analysis.report.tables import comparison_tables
 from ne_mpi.analysis.sample import NothingYet, Sample
+from ne_mpi.analysis.style import SETTINGS, Plot
 from ne_mpi.analysis.summary import summarise
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError

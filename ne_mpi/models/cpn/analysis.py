@@ -7,7 +7,7 @@ import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.extension import Analysis
+from ne_mpi.analysis.extension import Analysis, Scale
 from ne_mpi.config.setup import Setup
 from ne_mpi.models.cpn import CPNTheory
 
@@ -32,4 +32,14 @@ ANALYSIS = Analysis(
     json_only=("Gp", "Q_z", "Q_plaq", "chi_prime", "chi_prime_z", "chi_prime_plaq"),
     derive=_correlation_length,
     published_chi=lambda setup: _PUBLISHED if setup.theory == _PAPERS_POINT else None,
+    scale=Scale(
+        name="xi",
+        dimension=1,
+        length="ξ",
+        length_formula=r"\xi",
+        squared_spacing=("1/ξ²", r"a^2/\xi^2"),
+        usual_quantity="xi2_chi",
+        remedy="It needs the columns G0 and Gp, with 0 < Gp < G0. Raise n_ev, or leave it out.",
+    ),
+    dimensionless={"xi2_chi": r"\xi^2 \chi"},
 )

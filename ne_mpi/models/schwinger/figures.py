@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ne_mpi.analysis import style
 from ne_mpi.analysis.ensemble import Ensemble
-from ne_mpi.analysis.report import style
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.models.schwinger.analysis import correlator, mass_from
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ne_mpi.analysis.ensemble import Ensemble
-from ne_mpi.analysis.extension import Analysis
+from ne_mpi.analysis.extension import Analysis, Scale
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.setup import Setup
@@ -80,4 +80,16 @@ ANALYSIS = Analysis(
     json_only=("polyakov_im", "Q_clover"),
     derive=_scales,
     annotate=_annotate,
+    scale=Scale(
+        name="t0",
+        dimension=2,
+        length="√t0",
+        length_formula=r"\sqrt{t_0}",
+        squared_spacing=("1/t0", "a^2/t_0"),
+        usual_quantity="t0sq_chi",
+        remedy="Run or measure it with a gradient_flow that goes beyond t0, or leave it out.",
+        others=("w0",),
+    ),
+    dimensionless={"t0sq_chi": r"t_0^2 \chi"},
+    is_even_in_N=True,
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.report.style import Plot, add_legend, colour, draw_points, new_plot
+from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, new_plot
 from ne_mpi.models.sun.analysis import flow_times, reference_level
 
 _POINTS = 15

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from ne_mpi.analysis.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette without its yellow. 7 colours and 6 markers give 42 pairs.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -29,10 +30,12 @@ SETTINGS: dict[Any, Any] = {
 class Plot:
     name: str
     caption: str
-    figure: Figure
+    figure: "Figure"
 
 
 def new_plot(name: str, caption: str, x_label: str, y_label: str) -> tuple[Plot, Any]:
+    from matplotlib.figure import Figure  # Only after plotting.py has loaded matplotlib.
+
     figure = Figure(figsize=(4.6, 3.5), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     return Plot(name, caption, figure), axes

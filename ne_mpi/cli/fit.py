@@ -1,0 +1,36 @@
+"""Fit several runs: to the continuum, to large N, or in imaginary theta.
+
+`continuum` is a line in the square of the spacing, and `large-n` one in 1/N². `theta` gives chi, b2
+and Z from the cumulants of Q. Each writes a figure as PDF and PNG, and a table as LaTeX and CSV.
+"""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ne_mpi.cli.options import add_discard, add_json
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("kind", metavar="KIND", help="continuum, large-n or theta")
+    parser.add_argument(
+        "runs", nargs="+", metavar="RUN", help="the output folder of a run or of a campaign"
+    )
+    parser.add_argument(
+        "--quantity",
+        metavar="NAME",
+        help="the result to extrapolate, as `analyze --json` names it (default: the "
+        "susceptibility in units of the scale)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="where the files go (default: fits)"
+    )
+    add_discard(parser)
+    add_json(parser)
+
+
+def execute(args: Namespace) -> None:
+    from ne_mpi.analysis.fits.run import fit
+
+    found = fit(args.kind, list(map(Path, args.runs)), args.quantity, args.output, args.discard)
+    print(json.dumps(found.as_dict(), indent=2, allow_nan=False) if args.json else found)

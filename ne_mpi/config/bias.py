@@ -18,6 +18,8 @@ class Learned:
     strength: tuple[float, ...] = ()
     """The factor of V along the way. It is empty until the pilot has run."""
     visits: int = 0
+    potential: Table = ()
+    """For `auto`, where the charge is continuous and V needs more than a depth."""
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Learned":
@@ -39,4 +41,5 @@ class Multicanonical(Section):
     def potential(self) -> Table:
         if not isinstance(self.multicanonical, str):
             return self.multicanonical
-        return tuple((Q, 0.0 - abs(Q) * self.learned.depth) for Q in (-1.0, 0.0, 1.0))
+        wedge = tuple((Q, 0.0 - abs(Q) * self.learned.depth) for Q in (-1.0, 0.0, 1.0))
+        return self.learned.potential or wedge

@@ -15,6 +15,9 @@ def check(setup: Setup) -> None:
         able = " or ".join(name for name in catalog.MODELS if catalog.describe(name).takes_bias)
         cause = f"the model {setup.theory.model} takes no bias"
         raise SettingError("multicanonical", f"{cause}. Drop the key, or choose {able}.")
+    if setup.theory.is_open:
+        _check_open_boundaries(setup)
+    setup.measurement.check(setup.theory)
     if setup.method.defect_keys:
         setup.defect.check(setup.theory.width)
     setup.method.check(setup.sampling)
@@ -28,12 +31,28 @@ def require_layers(setup: Setup) -> None:
         able = ", ".join(name for name in catalog.MODELS if catalog.describe(name).layer_kinds)
         cause = f"the model {setup.theory.model} has no layer for a flow"
         raise SettingError("model", f"{cause}. Choose {able}.")
+    if key := setup.theory.key_without_layer:
+        value = setup.as_dict()[key]
+        raise SettingError(key, f"a flow has no layer for {key} = {value}. Drop one of the two.")
     if not setup.method.has_work:
         able = " or ".join(name for name in catalog.METHODS if catalog.method_named(name).has_work)
         cause = f"the method {setup.method.name} takes no flow"
         raise SettingError("method", f"{cause}. Choose {able}, or no flow.")
     if setup.bias.is_on:
         raise SettingError("multicanonical", "a run takes a bias or a flow, not both. Drop one.")
+
+
+def _check_open_boundaries(setup: Setup) -> None:
+    if setup.method.defect_keys:
+        able = " or ".join(m for m in catalog.METHODS if not catalog.method_named(m).defect_keys)
+        raise SettingError(
+            "boundary",
+            f"an open boundary lets Q flow already, so the defect of {setup.method.name} has "
+            f"nothing to open. Choose the method {able}.",
+        )
+    if setup.bias.is_on:
+        message = "with an open boundary Q has no sectors for a bias to join. Drop one of the two."
+        raise SettingError("multicanonical", message)
 
 
 def _check_flow(setup: Setup, flow: Flow) -> None:

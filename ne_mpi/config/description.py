@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from ne_mpi.config.bias import Multicanonical
 from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.search import Search
 from ne_mpi.config.theory import Theory
@@ -24,6 +25,7 @@ class Round(NamedTuple):
 class Description(Generic[T]):
     theory: type[T]
     measurement: type[Measurement] = Measurement
+    bias: type[Multicanonical] = Multicanonical
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """In place of those that the keys declare."""
     move_defaults: Mapping[str, Any] = field(default_factory=dict)

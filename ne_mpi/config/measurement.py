@@ -34,6 +34,9 @@ class Measurement(Section):
         """The keys on which the values of Q depend. Runs combine only if they agree on these."""
         return {"cooling_steps": self.cooling_steps, "gradient_flow": self.gradient_flow}
 
+    def check(self, theory: Any) -> None:
+        """Raise a SettingError for what does not fit on this theory's lattice."""
+
     def shortened(self) -> Self:
         """A measurement that calls the same kernels, and takes only a moment."""
         return replace(

@@ -49,7 +49,7 @@ class Setup(Section):
             theory=model.theory.from_keys(values),
             method=method.from_keys(values),
             defect=Defect.from_keys({k: v for k, v in values.items() if k in method.defect_keys}),
-            bias=Multicanonical.from_keys(values),
+            bias=model.bias.from_keys(values),
             sampling=Sampling.from_keys(values),
             measurement=model.measurement.from_keys(values),
             **{name: values[name] for name in FREE_KEYS if name in values},
@@ -140,8 +140,9 @@ def all_keys() -> dict[str, Key]:
         found |= model.theory.declared()
     found["model"] = found["model"]._replace(read=values.word_or(catalog.MODELS, _read_model))
     found["method"] = Key(values.choice(*catalog.METHODS, "auto"), "", False, str)
+    biases = (model.bias for model in models)
     measurements = (model.measurement for model in models)
-    others: list[type[Section]] = [Defect, *methods, Multicanonical, Sampling, *measurements, Setup]
+    others: list[type[Section]] = [Defect, *methods, *biases, Sampling, *measurements, Setup]
     for kind in others:
         found |= kind.declared()
     return found

@@ -95,6 +95,11 @@ class Theory(Section):
         """Whether Q and -Q are equally likely."""
         return not self.theta
 
+    @property
+    def key_without_layer(self) -> str | None:
+        """One that asks for a term which the layer of a flow does not know."""
+        return None
+
     def check(self) -> None:
         """Raise a SettingError for what is beyond the model."""
         if (d := self.dimensions) and len(self.L) not in (1, d):

@@ -18,11 +18,10 @@ def check_kernels(setup: Setup, with_sweeps: bool = True) -> None:
     """It calls only kernels that this run needs anyway."""
     if not setup.theory.is_built_in:
         return
+    shortest = setup.description.shortest_side(setup.theory)
     small = setup.changed(
         **setup.measurement.shortened().as_keys() | {"save": ()},
-        L=tuple(
-            4 + side % 2 for side in setup.theory.L
-        ),  # Odd sides may have kernels of their own.
+        L=tuple(min(side, shortest + side % 2) for side in setup.theory.L),  # As odd as they are.
         method="periodic",
         theta=0.0,
     )

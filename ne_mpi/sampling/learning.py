@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from ne_mpi.config import catalog
 from ne_mpi.config.bias import Learned
 from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
@@ -39,6 +40,8 @@ def needs_pilot(setup: Setup) -> bool:
 
 
 def learn(setup: Setup, must_halt: Callable[[], bool] = bool) -> Learned:
+    if own := catalog.file_of_model(setup.theory.model, "pilot"):
+        return own.learn(setup, must_halt)
     pilot = _Pilot(setup, must_halt)
     try:
         for n_step in _LENGTHS:

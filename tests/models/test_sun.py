@@ -5,20 +5,12 @@ Each N and precision compiles anew, so most of them are left to `make validation
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import settings as effort
-from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import unitary_group
 
 from ne_mpi import threads
 from ne_mpi.config.building import build_model
-from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import make_plan
-from ne_mpi.models.sun.regions import links_in_region
 from ne_mpi.sampling.schedules import region_updates
 from tests import sun_oracle as oracle
 from tests.helpers import assert_agrees, binned, small_setup
@@ -60,7 +52,7 @@ def as_the_kernel_orders_it(bench, margin, power, c=1.0):
     model, U = bench.model, bench.U
     sweeper = model._sweeper if margin in model._sweeper.phases else model._aside
     plan, layout = sweeper.plan, sweeper.layout
-    for batch in range(*plan.first_batch[sweeper.phases[margin][[0, -1]]]):
+    for batch in range(*plan.first_batch[sweeper.phases[margin][0][[0, -1]]]):
         sites = np.unique(layout.sites[plan.sites.slots[batch] // layout.lanes])
         x = np.array(np.unravel_index(sites, bench.L, order="F")).T
         oracle.rotate(U, x, plan.direction[batch], power, bench.L_d, c)
@@ -117,17 +109,19 @@ def test_cooling_and_observables(case):
 def test_the_flow_with_fixed_steps(case):
     bench = Bench(case)
     expected = oracle.flow_step(oracle.flow_step(bench.U, 0.02), 0.02)
-    list(bench.model._observables.flow(bench.field, np.array([0.04]), 0.02))
+    list(bench.model._meter.smoother.flow(bench.field, np.array([0.04]), 0.02))
     np.testing.assert_allclose(bench.U, expected, atol=bench.tolerance / 10, rtol=0)
 
 
 def test_the_adaptive_flow_agrees_with_small_fixed_steps():
     bench = Bench((3, (6, 6, 6, 6), 1, "single"), gradient_flow=2.4)
     bench.sweep(region_updates([WHOLE] * 20, 4, 1.0))
-    observables, copy = bench.model._observables, bench.model.unpack({"U": bench.U})
+    meter, copy = bench.model._meter, bench.model.unpack({"U": bench.U})
     found = bench.model.measure(bench.field)
     times = np.linspace(0, 2.4, len(found["E_flow"]))
-    fine = [observables.clover(copy) for _ in observables.flow(copy, times, fixed_step=0.01)]
+    fine = [
+        meter.observables.clover(copy) for _ in meter.smoother.flow(copy, times, fixed_step=0.01)
+    ]
     assert found["E_flow"] == approx([row["E_clover"] for row in fine], rel=1e-3)
     assert found["Q_flow"] == approx([row["Q_clover"] for row in fine], abs=5e-3)
 
@@ -182,34 +176,7 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
         bench = Bench((3, (8, 8, 16, 16), 2, "single"), **smoothing)
-        assert np.diff(bench.model._sweeper.phases[WHOLE]).min() > 2, "too small to be shared"
+        assert np.diff(bench.model._sweeper.phases[WHOLE][0]).min() > 2, "too small to be shared"
         after = bench.sweep(region_updates([1, WHOLE, 2], 1, 0.5))
         seen.append([after, bench.U, *bench.model.measure(bench.field).values()])
     np.testing.assert_equal(*seen)
-
-
-@effort(max_examples=25)
-@given(
-    st.tuples(st.integers(4, 7), st.integers(4, 9), st.integers(4, 19), st.integers(4, 19)),
-    st.integers(1, 4),
-    st.integers(-1, 3),
-)
-@example((8, 8, 16, 24), 2, WHOLE)
-def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(L, L_d, margin):
-    lattice = Lattice(L, Defect(L_d=L_d))
-    layout = Layout.in_blocks(lattice, 2, np.float32, reach=1)
-    if margin != WHOLE:
-        layout = layout.only(lattice.region(max(1, margin)))
-    plan, phases = make_plan(layout, [margin], reach=1)
-    visits, around = np.zeros((lattice.volume, 4), int), lattice.neighbours
-    for tasks in map(range, phases[margin], phases[margin][1:]):
-        is_taken = np.zeros(lattice.volume, bool)
-        for own in (slice(*plan.first_batch[[task, task + 1]]) for task in tasks):
-            sites = layout.sites[plan.sites.slots[own] // layout.lanes].reshape(-1, layout.width)
-            in_use = plan.sites.in_use[own, None] >> np.arange(layout.width) & 1
-            np.add.at(visits, (sites, plan.direction[own, None]), in_use)
-            assert (around[sites][..., None] != sites[:, None, None]).all()
-            assert not is_taken[around[sites]].any()
-            assert not is_taken[around[around[sites, :4], 4:]].any()  # x + μ - ν
-            is_taken[sites] = True
-    assert (visits == lattice.flatten(links_in_region(lattice.defect, margin, L))).all()

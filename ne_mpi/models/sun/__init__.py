@@ -1,10 +1,11 @@
-"""Four-dimensional SU(N) with the Wilson action. Start reading at action.py."""
+"""Four-dimensional SU(N) gauge theory. Start reading at theory.py, and then model.py."""
 
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
+from ne_mpi.models.sun.bias import CooledBias
 from ne_mpi.models.sun.measurement import GaugeMeasurement
 from ne_mpi.models.sun.regions import count_sites, patches_of
 from ne_mpi.models.sun.search import SEARCH
@@ -26,8 +27,10 @@ def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
 
 
 def _working_bytes(theory: GaugeTheory, measurement: GaugeMeasurement, field_bytes: int) -> int:
-    """The gradient flow keeps the upper triangle of a generator for each link."""
-    return field_bytes * (theory.N + 1) // (2 * theory.N) if measurement.gradient_flow else 0
+    """Smoothing keeps half a generator for each link. Smearing and θ each take a field."""
+    smooths = measurement.gradient_flow or measurement.wilson_loops
+    generators = field_bytes * (theory.N + 1) // (2 * theory.N) if smooths else 0
+    return generators + field_bytes * (bool(measurement.wilson_loops) + bool(theory.theta))
 
 
 DESCRIPTION = Description(
@@ -35,6 +38,8 @@ DESCRIPTION = Description(
     measurement=GaugeMeasurement,
     defaults={"levels": _LEVELS, "hierarchy": (Tier(2, 2), Tier(1, 2))},
     move_defaults=_MOVES,
+    bias=CooledBias,
+    takes_bias=True,
     layer_kinds=1,
     reals_per_site=lambda theory: 8 * theory.N**2,
     table_bytes_per_site=80,

@@ -1,30 +1,33 @@
-"""The Wilson action with a defect, and its staples.
+"""The staples of the action in theory.py, and its part with c.
 
-    S = -β Σ_p k_p Re tr U_p / N
-
-k is c on every plaquette that holds a defect link, and 1 elsewhere. The staple sum Σ of a link U
-is what makes S = -β Re tr(U Σ) / N + terms without U.
+The staple sum Σ of a link U is what makes S = -β Re tr(U Σ) / N + terms without U. It has a path
+for each loop through U, times that loop's factor and k. θ adds a part of its own, in theta.py.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ne_mpi.kernels.across import total, widened
+from ne_mpi.kernels.across import widened
 from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.choices import either, is_none
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.matrices import Matrix, dagger, room
 from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
-from ne_mpi.models.sun.batching import Sites, sites_of
+from ne_mpi.models.sun.batching import sites_of
+from ne_mpi.models.sun.factors import Factors, with_factor
 from ne_mpi.models.sun.group import complete, free_rows, inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step
-from ne_mpi.models.sun.plan import Plan
+from ne_mpi.models.sun.loops import AHEAD, ASIDE, BEHIND
+from ne_mpi.models.sun.paths import rectangle
+from ne_mpi.models.sun.rectangles import add_with_rectangles
+from ne_mpi.models.sun.tables import DefectLoops, Weights
 
 
 @inline
-def _add_product(out: Matrix, k: Lanes, a: Matrix, b: Matrix, c: Matrix, links: Links) -> None:
+def _add_product(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, links: Links) -> None:
     """out += k a b c"""
     ab = room(links)
     abc = room(links)
@@ -38,7 +41,7 @@ def _add_product(out: Matrix, k: Lanes, a: Matrix, b: Matrix, c: Matrix, links: 
 
 @inline
 def add_staples(
-    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Lanes, k_lower: Lanes
+    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Any, k_lower: Any
 ) -> None:
     """Add the two paths of three links from x + μ back to x: by x + ν, and by x - ν."""
     first = room(links)
@@ -57,22 +60,59 @@ def add_staples(
 
 
 @inline
-def staple_sum(out: Matrix, links: Links, x: Indices, mu: int, marks: Any, c: float) -> None:
-    """marks[UP + ν] and marks[DOWN + ν] have a bit for each lane, set where that staple has c."""
+def _weight(links: Links, weights: Weights, batch: int, column: int, c: float) -> Any:
+    k = where(as_mask(weights.marks[batch, column], links.U), c, 1.0)
+    return with_factor(k, weights.factors, batch, column)
+
+
+@inline
+def _weights_of_side(links: Links, weights: Weights, batch: int, side: int, c: float) -> Any:
+    return (
+        _weight(links, weights, batch, side, c),
+        _weight(links, weights, batch, 8 * AHEAD + side, c),
+        _weight(links, weights, batch, 8 * ASIDE + side, c),
+        _weight(links, weights, batch, 8 * BEHIND + side, c),
+    )
+
+
+@inline
+def _add_plaquettes(
+    _: None, out: Matrix, links: Links, link: Any, weights: Weights, c: float
+) -> None:
+    x, mu, nu, batch = link
+    k_upper = _weight(links, weights, batch, UP + nu, c)
+    k_lower = _weight(links, weights, batch, DOWN + nu, c)
+    add_staples(out, links, x, mu, nu, k_upper, k_lower)
+
+
+@inline
+def _add_all_loops(
+    _: bool, out: Matrix, links: Links, link: Any, weights: Weights, c: float
+) -> None:
+    x, mu, nu, batch = link
+    k_upper = _weights_of_side(links, weights, batch, UP + nu, c)
+    k_lower = _weights_of_side(links, weights, batch, DOWN + nu, c)
+    add_with_rectangles(out, links, x, mu, nu, k_upper, k_lower)
+
+
+_add_plane = either(_add_plaquettes, _add_all_loops, 0, is_none)
+
+
+@inline
+def staple_sum(
+    out: Matrix, links: Links, x: Indices, mu: int, weights: Weights, batch: int, c: float
+) -> None:
     set_diagonal(out, complex_like(links.U, 0.0))
     # The compiler must not unroll this, or the code outgrows the CPU's cache of decoded commands.
     for turn in range(1, links.neighbours.shape[1] // 2):
         nu = (mu + turn) & 3
-        k_upper = where(as_mask(marks[UP + nu], links.U), c, 1.0)
-        k_lower = where(as_mask(marks[DOWN + nu], links.U), c, 1.0)
-        add_staples(out, links, x, mu, nu, k_upper, k_lower)
+        _add_plane(weights.rectangles, out, links, (x, mu, nu, batch), weights, c)
 
 
 @helper
-def plaquette(links: Links, sites: Sites, batch: int, mu: int, nu: int) -> Lanes:
-    """Re tr U_μν(x) / N, or 0 in the lanes that are not in use."""
+def plaquette(links: Links, x: Indices, mu: int, nu: int) -> Lanes:
+    """Re tr U_μν(x) / N"""
     align_stack()
-    x = sites_of(sites, batch, links)
     N = len(links.colours)
     first = room(links)
     second = room(links)
@@ -81,25 +121,28 @@ def plaquette(links: Links, sites: Sites, batch: int, mu: int, nu: int) -> Lanes
     for out, a, b in ((one_way, mu, nu), (other_way, nu, mu)):
         start = link_at(first, links, x, a, N)
         multiply(out, start, link_at(second, links, step(links, x, UP + a), b, N), N)
-    return where(as_mask(sites.in_use[batch], links.U), inner(other_way, one_way) * (1 / N), 0.0)
+    return inner(other_way, one_way) * (1 / N)
 
 
 @inline
-def defect_action(links: Links, plan: Plan) -> Lanes:
+def _defect_term(links: Links, loops: DefectLoops, batch: int, factors: Factors | None) -> Lanes:
+    x = sites_of(loops.sites, batch, links)
+    nu = loops.shape[batch, 0]
+    if factors is None:
+        return plaquette(links, x, 0, nu)
+    trace = rectangle(links, x, 0, nu, loops.shape[batch, 1], loops.shape[batch, 2])
+    return with_factor(trace, factors, batch, 0).real
+
+
+@inline
+def defect_action(links: Links, loops: DefectLoops) -> Lanes:
     """Each lane's share of S_defect, summed in double precision."""
     action = widened(full_like(links.U, 0.0))
-    for nu in range(1, 4):
-        for batch in range(plan.defect_batch[nu - 1], plan.defect_batch[nu]):
-            action -= widened(plaquette(links, plan.defect, batch, 0, nu))
+    for batch in range(len(loops.shape)):
+        in_use = as_mask(loops.sites.in_use[batch], links.U)
+        action -= widened(where(in_use, _defect_term(links, loops, batch, loops.factors), 0.0))
     return action
 
 
-def find_defect_action(links: Links, plan: Plan, shares: np.ndarray) -> None:
-    store(shares, 0, 0, defect_action(links, plan))
-
-
-def plaquette_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:
-    for batch in range(first, end):
-        for mu in range(4):
-            for nu in range(mu):
-                sums[batch, 0] += total(plaquette(links, sites, batch, mu, nu))
+def find_defect_action(links: Links, loops: DefectLoops, shares: np.ndarray) -> None:
+    store(shares, 0, 0, defect_action(links, loops))

@@ -43,6 +43,10 @@ def in_batches(layout: Layout, rows: np.ndarray, *keys: np.ndarray) -> tuple[Sit
     return Sites(slots, in_use.astype(np.uint16)), order[firsts]
 
 
+def joined(parts: list[Sites]) -> Sites:
+    return Sites(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def sites_in_lanes(layout: Layout, slots: np.ndarray) -> np.ndarray:
     """[batch, lane]: the site of the lattice."""
     return layout.sites[slots // layout.lanes].reshape(len(slots), layout.width)

@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.matrices import Matrix, room
-from ne_mpi.kernels.memory import align_stack
-from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
+from ne_mpi.kernels.memory import align_stack, store
+from ne_mpi.kernels.vectors import Lanes, full_like
 from ne_mpi.models.sun.action import add_staples
 from ne_mpi.models.sun.batching import Sites, sites_of
+from ne_mpi.models.sun.factors import Factors, with_factor
 from ne_mpi.models.sun.group import inner, multiply, set_diagonal
 from ne_mpi.models.sun.links import DOWN, Links, link_at, step
 
@@ -25,7 +25,9 @@ _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 
 
 @helper
-def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lanes:
+def field_strength(
+    G: Matrix, links: Links, x: Indices, mu: int, nu: int, phases: Factors | None, batch: int
+) -> Lanes:
     """Set G_μν, and return its share of E. A leaf run backward counts in C - C† with a minus."""
     align_stack()
     U = links.U
@@ -34,11 +36,15 @@ def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lan
     staples = room(links)
     ahead = room(links)
     behind = room(links)
-    for start in (x, step(links, x, DOWN + mu)):
+    for is_behind in range(2):
+        start = step(links, x, DOWN + mu) if is_behind else x
+        column = 4 * (4 * mu + nu) + 2 * is_behind
+        k_upper = with_factor(full_like(U, 1 / 8), phases, batch, column)
+        k_lower = with_factor(full_like(U, -1 / 8), phases, batch, column + 1)
         link = link_at(spare, links, start, mu, N)
         set_diagonal(staples, complex_like(U, 0.0))
-        add_staples(staples, links, start, mu, nu, full_like(U, 1 / 8), full_like(U, -1 / 8))
-        if start[0] == x[0]:
+        add_staples(staples, links, start, mu, nu, k_upper, k_lower)
+        if not is_behind:
             multiply(ahead, link, staples, N)
         else:
             multiply(behind, staples, link, N)
@@ -50,8 +56,10 @@ def field_strength(G: Matrix, links: Links, x: Indices, mu: int, nu: int) -> Lan
     return inner(G, G) - trace * trace * (1 / N)
 
 
-def clover_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarray) -> None:
-    """Set sums[batch] to the E and the q of its sites."""
+def clover_densities(
+    links: Links, sites: Sites, first: int, end: int, out: np.ndarray, phases: Factors | None
+) -> None:
+    """Set out[batch] to E and q."""
     align_stack()
     G = room(links)
     dual = room(links)
@@ -60,9 +68,8 @@ def clover_sums(links: Links, sites: Sites, first: int, end: int, sums: np.ndarr
         energy = full_like(links.U, 0.0)
         charge = full_like(links.U, 0.0)
         for mu, nu, rho, sigma in _DUAL_PLANES:
-            energy += field_strength(G, links, x, mu, nu)
-            energy += field_strength(dual, links, x, rho, sigma)
+            energy += field_strength(G, links, x, mu, nu, phases, batch)
+            energy += field_strength(dual, links, x, rho, sigma, phases, batch)
             charge -= inner(G, dual)
-        in_use = as_mask(sites.in_use[batch], links.U)
-        sums[batch, 0] = total(where(in_use, energy, 0.0))
-        sums[batch, 1] = total(where(in_use, charge, 0.0)) / (4 * math.pi**2)
+        store(out, batch, 0, energy)
+        store(out, batch, 1, charge * (1 / (4 * math.pi**2)))

@@ -1,7 +1,8 @@
 """Lüscher's gradient flow (arXiv:1006.4518): dU/dt = Z U, with Z = -P(U Σ).
 
-P takes the traceless anti-Hermitian part. A step has three stages, each of which mixes Z into a
-field X of generators and then sets U = exp(h X) U. Only the upper triangle of X is stored.
+P takes the traceless anti-Hermitian part, and Σ has the staples of Wilson's or Symanzik's action.
+A step has three stages, each of which mixes Z into a field X of generators and then sets
+U = exp(h X) U. Only the upper triangle of X is stored.
 """
 
 import math
@@ -26,14 +27,14 @@ from ne_mpi.models.sun.group import (
     take_generator,
 )
 from ne_mpi.models.sun.links import Links, link_at, store_link
+from ne_mpi.models.sun.tables import Weights
 
 # X = new Z + old X, and h over the step. Then the weight of Σ|Z|² in the estimate of the error.
 _STAGES = ((1.0, 0.0, 1 / 4, 5 / 4), (8 / 9, -17 / 36, 1.0, -2.0), (3 / 4, -1.0, 1.0, 3 / 4))
 _FIRST_STEP = 0.02
 _GROWTH = 1.5
-_LONGEST_STEP = 0.15  # Beyond 0.157 the shortest waves would grow.
+_LONGEST_STEP = 0.15  # Beyond 0.157 the shortest waves would grow, under Wilson's action.
 _TOLERANCE = 0.002
-_NO_MARKS = (0,) * 8
 
 
 def mix_forces(
@@ -45,6 +46,7 @@ def mix_forces(
     new: float,
     old: float,
     X: np.ndarray,
+    weights: Weights,
 ) -> None:
     """X = new Z + old X. Set sums[batch] to its Σ|Z|²."""
     align_stack()
@@ -57,7 +59,7 @@ def mix_forces(
         size2 = full_like(X, 0.0)
         column = 0
         for mu in range(links.neighbours.shape[1] // 2):
-            staple_sum(staples, links, x, mu, _NO_MARKS, 1.0)
+            staple_sum(staples, links, x, mu, weights, 4 * batch + mu, 1.0)
             multiply(Z, link_at(spare, links, x, mu, N), staples, N)
             take_generator(Z)
             size2 += inner(Z, Z)
@@ -101,13 +103,17 @@ def move_links(
 
 
 def integrate(
-    stage: Callable[[float, float, float], float], times: np.ndarray, fixed_step: float = 0.0
+    stage: Callable[[float, float, float], float],
+    times: np.ndarray,
+    c1: float,
+    fixed_step: float = 0.0,
 ) -> Iterator[None]:
     """Flow from 0, and pause at each of the times. stage(new, old, h) returns Σ|Z|².
 
     The action falls at the rate Σ|Z|². The stages integrate that to second and to third order,
     and the difference sets the next step. This is gauge invariant, and needs no copy of the field.
     """
+    longest = _LONGEST_STEP / (1 - 4 * c1)  # Rectangles damp those waves so much faster.
     wanted = fixed_step or _FIRST_STEP
     for left in np.diff(times, prepend=0.0).tolist():
         while left > 1e-12:
@@ -115,6 +121,6 @@ def integrate(
             rates = [stage(new, old, h * step) for new, old, h, _ in _STAGES]
             error = abs(np.dot(rates, [weight for *_, weight in _STAGES])) / (rates[0] + 1e-30)
             allowed = step * math.sqrt(_TOLERANCE / (error + 1e-30))
-            wanted = fixed_step or min(allowed, _GROWTH * wanted, _LONGEST_STEP)
+            wanted = fixed_step or min(allowed, _GROWTH * wanted, longest)
             left -= step
         yield

@@ -3,9 +3,9 @@
 An element of SU(2) is a pair (p, q), which stands for the matrix [[p, q], [-q̄, p̄]].
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from ne_mpi.kernels.cache import inline
+from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
 from ne_mpi.kernels.matrices import Matrix, settle
 from ne_mpi.kernels.samplers import NO_FORCE
@@ -29,6 +29,39 @@ def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
         for j in range(len(out)):
             out[i, j] = element_of_product(a, b, i, j)
         settle(b)
+
+
+@helper
+def unitary_product(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """a b, where both are in the group."""
+    multiply(out, a, b, free_rows(out))
+    complete(out, free_rows(out))
+
+
+@helper
+def add_product(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """out += a b"""
+    for i in range(len(out)):
+        for j in range(len(out)):
+            total = out[i, j]
+            for k in range(len(out)):
+                total = multiply_add(a[i, k], b[k, j], total)
+            out[i, j] = total
+        settle(b)
+
+
+@inline
+def mix(out: Matrix, x: Any, a: Matrix, y: Any, b: Matrix) -> None:
+    """out = x a + y b, with real or complex x and y. `out` may be a or b."""
+    for i in range(len(out)):
+        for j in range(len(out)):
+            out[i, j] = x * a[i, j] + y * b[i, j]
+
+
+@inline
+def assign(out: Matrix, a: Matrix) -> None:
+    for k in range(len(out) * len(out)):
+        out[k] = a[k]
 
 
 @inline

@@ -1,8 +1,4 @@
-"""A field with a constant strength, which solves the equations of motion.
-
-It has one quantum of flux in the planes (0, 1) and (2, 3), along diag(1, -1, 0, ...) in colour. So
-G_01 = i sin φ_01 diag(1, -1, 0, ...), with φ_01 = 2π / (L0 L1), and likewise G_23.
-"""
+"""Fields whose observables are known by formula."""
 
 import math
 
@@ -10,9 +6,35 @@ import numpy as np
 
 from ne_mpi.lattice.protocol import Known
 from ne_mpi.models.plane.known import uniform_flux
+from ne_mpi.models.sun.theory import PLANES, GaugeTheory
 
 
-def constant_field(shape: tuple[int, ...], N: int, rng: np.random.Generator) -> Known:
+def known_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+    if theory.is_twisted or theory.is_open:
+        return _unit_field(theory, rng)
+    return _constant_field(theory, rng)
+
+
+def _unit_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+    """Every plaquette is 1, but for the phase of those in a twisted corner."""
+    shape = theory.shape
+    U = np.broadcast_to(np.eye(theory.N, dtype=complex), (*shape, 4, theory.N, theory.N))
+    losses = [
+        (1 - math.cos(2 * math.pi * n / theory.N)) / (shape[mu] * shape[nu])
+        for (mu, nu), n in zip(PLANES, theory.twist, strict=True)
+    ]
+    values = {"plaquette": 1 - sum(losses) / len(PLANES)}
+    return Known({"U": _in_random_gauge(U, rng)}, values, is_stationary=not theory.is_twisted)
+
+
+def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+    """A constant strength, which solves the equations of motion.
+
+    It has one quantum of flux in the planes (0, 1) and (2, 3), along diag(1, -1, 0, ...) in colour.
+    So G_01 = i sin φ_01 diag(1, -1, 0, ...), with φ_01 = 2π / (L0 L1), and likewise G_23.
+    """
+    shape = theory.shape
+    N = theory.N
     angles = np.zeros((*shape, 4))
     angles[..., :2] = uniform_flux(*shape[:2])[:, :, None, None]
     angles[..., 2:] = uniform_flux(*shape[2:])

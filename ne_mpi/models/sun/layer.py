@@ -34,6 +34,7 @@ from ne_mpi.models.sun.group import (
 )
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, store_link
 from ne_mpi.models.sun.plan import Plan
+from ne_mpi.models.sun.tables import Weights
 
 _MOST_ROUNDS = 20  # About four do. The layer is exact in any basis.
 
@@ -94,6 +95,7 @@ def _find_pull(out: Matrix, links: Links, x: Indices, mu: int, marks: Any) -> No
 def layer(
     links: Links,
     plan: Plan,
+    weights: Weights,
     batches: range,
     beta: float,
     c: float,
@@ -110,10 +112,10 @@ def layer(
     for batch in batches:
         x = sites_of(plan.sites, batch, links)
         mu = int(plan.direction[batch])
-        staple_sum(staples, links, x, mu, plan.marks[batch], c)
+        staple_sum(staples, links, x, mu, weights, batch, c)
         for k in range(N * N):
             pull[k] = (1.0 - layers.bulk) * staples[k]
-        _find_pull(pull, links, x, mu, plan.marks[batch])
+        _find_pull(pull, links, x, mu, weights.marks[batch])
         for i in range(N):
             for j in range(N):
                 V[i, j] = conj(staples[j, i] + pull[j, i])  # Not 0, even where c = 0.

@@ -68,6 +68,11 @@ class Layout:
     def empty(self) -> np.ndarray:
         return aligned_zeros((len(self.sites), 8 * self.N**2, self.lanes), self.real)
 
+    def duplicate(self, field: np.ndarray) -> np.ndarray:
+        copy = self.empty()
+        copy[:] = field
+        return copy
+
     def links(self, field: np.ndarray) -> Links:
         assert field.ctypes.data % CACHE_LINE == 0, "a field must come from `empty`"
         U = field if self.lanes > 1 else field[..., 0].view(np.result_type(self.real, 1j))

@@ -8,11 +8,10 @@ a block that slot is not the first of its row, and the lanes swap places.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from ne_mpi.kernels.across import swap_lanes
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import INLINE
+from ne_mpi.kernels.choices import either
 from ne_mpi.kernels.cpu import VECTOR_BYTES
 from ne_mpi.kernels.gathers import Indices, gather_two, look_up, scatter_two
 from ne_mpi.kernels.matrices import Matrix, matrix_at
@@ -88,23 +87,13 @@ def _scatter_link(links: Links, x: Indices, mu: int, m: Matrix) -> None:
         scatter_two(links.U, x, mu * size + first, m[first], m[first + 1])
 
 
-def _either(in_lanes: Any, gathered: Any, position: int) -> Any:
-    """The function that the compiler picks by the `Indices` among its arguments."""
-
-    def chosen(*args: Any) -> Any:
-        raise TypeError("only for kernels")
-
-    @overload(chosen, jit_options=INLINE, strict=False)
-    def _(*args: Any) -> Any:
-        function = in_lanes if len(args[position]) == 1 else gathered
-        return lambda *args: function(*args)
-
-    return chosen
+def _fills_lanes(x: Any) -> bool:
+    return len(x) == 1
 
 
-step = _either(_step_in_lanes, _step_each, 1)
+step = either(_step_in_lanes, _step_each, 1, _fills_lanes)
 """(links, x, direction): the neighbours of x."""
-link_at = _either(_link_in_lanes, _gather_link, 2)
+link_at = either(_link_in_lanes, _gather_link, 2, _fills_lanes)
 """(room, links, x, μ, rows): U_μ(x), in the room or in the field. It need read only these rows."""
-store_link = _either(_store_in_lanes, _scatter_link, 1)
+store_link = either(_store_in_lanes, _scatter_link, 1, _fills_lanes)
 """(links, x, μ, matrix), for the sites of a batch itself."""

@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ne_mpi.config.measurement import Measurement
+from ne_mpi.errors import SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import choice, integer
+from ne_mpi.models.sun.theory import GaugeTheory
 
 
 def _read_loop_sides(key: str, node: Node) -> tuple[int, ...]:
@@ -35,6 +37,12 @@ class GaugeMeasurement(Measurement):
     @property
     def smoothing(self) -> dict[str, Any]:
         return super().smoothing | {"flow_action": self.flow_action}
+
+    def check(self, theory: GaugeTheory) -> None:
+        largest = theory.width - 1, len(theory.middle) - 1
+        if any(side > most for side, most in zip(self.wilson_loops, largest, strict=False)):
+            cause = f"wilson_loops is {list(self.wilson_loops)}, too large for this lattice"
+            raise SettingError("wilson_loops", f"{cause}. Choose at most {list(largest)}.")
 
     def shortened(self) -> Self:
         loops = (1, 1) if self.wilson_loops else ()

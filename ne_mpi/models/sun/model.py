@@ -1,5 +1,7 @@
 """SU(N) as a `Model`. Packed, it is U[x0, x1, x2, x3, μ, row, column]."""
 
+from dataclasses import replace
+from functools import cached_property, partialmethod
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,17 @@ from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.sun.known import constant_field
+from ne_mpi.models.sun.bias import CooledBias
+from ne_mpi.models.sun.biasing import sweep_with_tests
+from ne_mpi.models.sun.known import known_field
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.observables import Observables, flow_times
+from ne_mpi.models.sun.measure import Meter, flow_times
+from ne_mpi.models.sun.measurement import GaugeMeasurement
 from ne_mpi.models.sun.patchwork import LanePatchwork
 from ne_mpi.models.sun.regions import count_sites, touched_margin
 from ne_mpi.models.sun.sweeper import Sweeper
 from ne_mpi.models.sun.theory import GaugeTheory
+from ne_mpi.models.sun.twist import centre_phases, turn_links
 
 
 class SUN:
@@ -39,7 +45,7 @@ class SUN:
             block = layout.only(lattice.region(touched_margin(max(margins)), rim=theory.reach))
             self._aside = Sweeper(theory, block, margins)
         self.streams = max(sweeper.n_streams for sweeper in (self._sweeper, self._aside) if sweeper)
-        self._observables = Observables(layout)
+        self._meter = Meter(theory, setup.section(GaugeMeasurement), layout, self._cool)
 
     def sites(self, margin: int) -> int:
         return self._sites[margin]
@@ -59,25 +65,34 @@ class SUN:
         sweeps: Sweeps,
         rng: np.random.Generator,
         layers: Layers | None = None,
+        backward: bool = False,
     ) -> np.ndarray:
-        after = []
-        is_aside = (sweeps.margin != WHOLE) & bool(self._aside)
+        after = [np.zeros((0, self._layout.width))]
         random = seeded(rng, self.streams)
-        for own in np.split(np.arange(len(sweeps.c)), np.flatnonzero(np.diff(is_aside)) + 1):
-            part = Sweeps(*(column[own] for column in sweeps))
-            rest = layers and layers.skipping(own[0])
-            if self._aside and is_aside[own[0]]:
+        is_aside = (sweeps.margin != WHOLE) & bool(self._aside)
+        firsts = np.flatnonzero(np.diff(is_aside, prepend=~is_aside[:1])).tolist()
+        for first, end in zip(firsts, [*firsts[1:], len(is_aside)], strict=False):
+            part = Sweeps(*(column[first:end] for column in sweeps))
+            own_layers = layers and layers.skipping(first)
+            if self._aside and is_aside[first]:
                 block = self._aside.layout.empty()
                 slots = self._layout.slots[self._aside.layout.sites]
                 rows = np.arange(len(block))
                 self._layout.copy(field, slots, block, rows)
-                after.append(self._aside.sweep(block, beta, part, False, random, rest))
+                after.append(self._aside.sweep(block, beta, part, backward, random, own_layers))
                 self._layout.copy(block, rows, field, slots)
             else:
-                after.append(self._sweeper.sweep(field, beta, part, False, random, rest))
+                after.append(self._sweeper.sweep(field, beta, part, backward, random, own_layers))
         return np.concatenate(after).sum(axis=1)
 
+    sweep_back = partialmethod(sweep, backward=True)
     sweep_with_layers = sweep
+    sweep_with_bias = sweep_with_tests
+
+    def charge(self, field: np.ndarray) -> float:
+        cooled = self.copy(field)
+        self._cool(cooled, self._setup.section(CooledBias).bias_cooling)
+        return float(self._meter.observables.clover(cooled)["Q_clover"])
 
     def patchwork(self) -> LanePatchwork:
         return LanePatchwork(self._setup, self._layout)
@@ -86,27 +101,35 @@ class SUN:
         return float(self._sweeper.defect_action(field).sum())
 
     def action(self, field: np.ndarray) -> float:
-        return -6 * self._lattice.volume * self._observables.plaquette(field)
+        return self._meter.observables.action(field)
 
     def translate(self, field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         layout = self._layout
-        moved = self._layout.empty()
-        taken = layout.slots[self._lattice.random_shift(rng)[layout.sites]]
+        moved = layout.empty()
+        shift = rng.integers(self._lattice.shape)
+        taken = layout.slots[self._lattice.shifted(shift)[layout.sites]]
         layout.copy(field, taken, moved, np.arange(taken.size))
+        if self._theory.is_twisted:
+            x = self._lattice.coordinates(layout.sites)
+            turn_links(moved, centre_phases(self._theory, x, (shift - 1) % self._lattice.shape))
         return moved
 
     def measure(self, field: np.ndarray) -> dict[str, Any]:
-        plaquette = self._observables.plaquette(field)
-        loop = self._observables.polyakov(field)
-        found = {"energy": 1 - plaquette, "plaquette": plaquette}
-        found |= {"polyakov": loop.real, "polyakov_im": loop.imag, "polyakov_abs": abs(loop)}
-        found |= (
-            self._flowed(field) if self._setup.measurement.gradient_flow else self._cooled(field)
-        )
-        return found | {"Q": np.rint(found["Q_clover"])}
+        found = self._meter.measure(field)
+        offset = self._theory.charge_offset
+        nearest = offset + np.rint(found["Q_clover"] - offset)
+        return found | {"Q": found["Q_clover"] if self._theory.is_open else nearest}
+
+    def flow(self, field: np.ndarray, time: float) -> None:
+        """The gradient flow in place, by the same steps as in a measurement."""
+        for _ in self._meter.smoother.flow(field, flow_times(time)):
+            pass
 
     def known(self, rng: np.random.Generator) -> Known:
-        return constant_field(self._lattice.shape, self._theory.N, rng)
+        return known_field(self._theory, rng)
+
+    def copy(self, field: np.ndarray) -> np.ndarray:
+        return self._layout.duplicate(field)
 
     def pack(self, field: np.ndarray) -> Arrays:
         return {"U": self._layout.to_array(field)}
@@ -114,22 +137,14 @@ class SUN:
     def unpack(self, arrays: Arrays) -> np.ndarray:
         return self._layout.from_array(arrays["U"])
 
-    def _cooled(self, field: np.ndarray) -> dict[str, Any]:
-        def cool(n_steps: int) -> dict[str, float]:
-            self._sweeper.cool(field, n_steps)
-            return self._observables.clover(field)
+    def _cool(self, field: np.ndarray, n_steps: int) -> None:
+        self._cooler.cool(field, n_steps)
 
-        if "cooling" not in self._setup.measurement.save:
-            return cool(self._setup.measurement.cooling_steps)
-        history = [cool(min(n, 1)) for n in range(self._setup.measurement.cooling_steps + 1)]
-        by_step = {f"{key}_cooling": np.array([h[key] for h in history]) for key in history[0]}
-        return history[-1] | by_step
-
-    def _flowed(self, field: np.ndarray) -> dict[str, Any]:
-        times = flow_times(self._setup.measurement.gradient_flow)
-        history = [self._observables.clover(field) for _ in self._observables.flow(field, times)]
-        by_time = {f"{x}_flow": np.array([h[f"{x}_clover"] for h in history]) for x in "EQ"}
-        return history[-1] | by_time
+    @cached_property
+    def _cooler(self) -> Sweeper:
+        """Cooling lowers Wilson's action, whatever action has made the field."""
+        wilson = replace(self._theory, action="wilson", theta=0.0)
+        return self._sweeper if wilson == self._theory else Sweeper(wilson, self._layout, [WHOLE])
 
 
 MODEL = SUN

@@ -1,83 +1,112 @@
-"""What is measured of an SU(N) field, before and after smoothing."""
+"""The observables of an SU(N) field as it stands. With open boundaries, means are of the middle."""
 
-import math
-from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.memory import aligned_zeros
-from ne_mpi.models.sun import gradient_flow as flow
-from ne_mpi.models.sun.action import plaquette_sums
-from ne_mpi.models.sun.batching import in_batches
-from ne_mpi.models.sun.clover import clover_sums
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import tiles
-from ne_mpi.pool import Pool
-
-_FEWEST_INTERVALS = 12
-_LONGEST_INTERVAL = 0.3
-
-
-def flow_times(end: float) -> np.ndarray:
-    """Close enough to interpolate t²E."""
-    return np.linspace(0, end, max(_FEWEST_INTERVALS, math.ceil(end / _LONGEST_INTERVAL)) + 1)
+from ne_mpi.models.sun import traces
+from ne_mpi.models.sun.clover import clover_densities
+from ne_mpi.models.sun.factors import of_clovers
+from ne_mpi.models.sun.loops import Loop, shapes
+from ne_mpi.models.sun.survey import Survey
+from ne_mpi.models.sun.theory import PLANES, GaugeTheory
 
 
 class Observables:
-    """Sums are taken batch by batch, so they do not depend on how threads share the work."""
+    def __init__(self, theory: GaugeTheory, survey: Survey) -> None:
+        self._theory = theory
+        self._survey = survey
+        self._x: Any = np.indices(theory.shape, sparse=True)
+        self._middle = slice(theory.middle.start, theory.middle.stop)
+        self._leaf_phases = of_clovers(theory, survey.layout, survey.sites.slots)
+        self._small_loops = Kernel(traces.small_loops)
+        self._polyakov_loops = Kernel(traces.polyakov_loops)
+        self._wilson_loops = Kernel(traces.wilson_loops)
+        self._clover_densities = Kernel(clover_densities)
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._volume = layout.lattice.volume
-        x1 = layout.lattice.coordinates(layout.sites[:, 0])[1]
-        by_tile = tiles(layout, 4 * self._volume, reach=1)
-        self._sites, _ = in_batches(layout, np.arange(len(x1)), *by_tile, x1)
-        self._plaquette_sums = Kernel(plaquette_sums)
-        self._clover_sums = Kernel(clover_sums)
-        self._mix_forces = Kernel(flow.mix_forces)
-        self._move_links = Kernel(flow.move_links)
+    def action(self, field: np.ndarray) -> float:
+        """At β = 1, and without θ."""
+        total = 0.0
+        for lengths in shapes(self._theory):
+            for plane, trace in zip(PLANES, self._traces(field, lengths), strict=True):
+                total -= (Loop(*plane, lengths).factor(self._theory, self._x) * trace).real.sum()
+        return total
 
-    def plaquette(self, field: np.ndarray) -> float:
-        with Pool() as pool:
-            return float(self._sum(pool, self._plaquette_sums, field)[0]) / (6 * self._volume)
+    def plaquettes(self, field: np.ndarray) -> dict[str, float]:
+        means = [
+            (Loop(*plane).phase(self._theory, self._x) * trace)[self._middle].real.mean()
+            for plane, trace in zip(PLANES, self._traces(field, (1, 1)), strict=True)
+        ]
+        temporal = float(np.mean(means[:3]))
+        spatial = float(np.mean(means[3:]))
+        mean = (spatial + temporal) / 2
+        return {
+            "energy": 1 - mean,
+            "plaquette": mean,
+            "plaquette_s": spatial,
+            "plaquette_t": temporal,
+        }
 
-    def polyakov(self, field: np.ndarray) -> complex:
-        """The mean of tr Π U_0 / N."""
-        layout = self._layout
-        N = self._layout.N
+    def polyakov_loops(self, field: np.ndarray) -> dict[str, float]:
+        """The mean of tr Π U_μ / N in each direction. No loop winds around an open time."""
+        loops = []
+        for mu, survey in enumerate(self._slices):
+            values = survey.values(self._polyakov_loops, field, 2, mu, self._theory.shape[mu])
+            in_slice = values[self._middle].take(0, axis=mu) if mu else values[0]
+            is_cut = mu == 0 and self._theory.is_open
+            loops.append(0j if is_cut else complex(*in_slice.mean(axis=(0, 1, 2))))
+        found = {"polyakov_abs": abs(loops[0])}
+        for name, loop in zip(("", "_1", "_2", "_3"), loops, strict=True):
+            found |= {f"polyakov{name}": loop.real, f"polyakov{name}_im": loop.imag}
+        return found
 
-        def links_at(slots: np.ndarray) -> np.ndarray:
-            reals = field[slots // layout.lanes, : 2 * N * N, slots % layout.lanes]
-            return reals.astype(float).view(complex).reshape(-1, N, N)
+    def clover(self, field: np.ndarray) -> dict[str, Any]:
+        densities = self._survey.values(self._clover_densities, field, 2, self._leaf_phases)
+        E_slices = densities[..., 0].mean(axis=(1, 2, 3))
+        in_space = densities[..., 1].sum(axis=0)
+        Q_slices = densities[..., 1].sum(axis=(1, 2, 3))
+        found = {"E_clover": E_slices[self._middle].mean(), "Q_clover": Q_slices.sum()}
+        if not self._theory.is_open:
+            others = in_space.sum(axis=(1, 2)), in_space.sum(axis=(0, 2)), in_space.sum(axis=(0, 1))
+            found["chi_prime"] = _chi_prime([Q_slices, *others]) / self._theory.volume
+        return found | {"E_slices": E_slices, "Q_slices": Q_slices}
 
-        loops = reduce(np.matmul, map(links_at, layout.lattice.grid(layout.slots)))
-        return complex(np.trace(loops, axis1=-2, axis2=-1).mean() / N)
+    def wilson_loops(self, field: np.ndarray, R: int, T: int) -> np.ndarray:
+        """[r - 1, t - 1]. Those that meet a twist or leave the middle slices are left out."""
+        theory = self._theory
+        means = np.zeros((3, R, T))
+        for axis, r in np.ndindex(3, R):
+            values = self._survey.values(self._wilson_loops, field, T, axis + 1, r + 1)
+            if not (theory.is_open or any(theory.twist[:3])):
+                means[axis, r] = values.mean(axis=(0, 1, 2, 3))
+                continue
+            for t in range(T):
+                counts = Loop(0, axis + 1, (t + 1, r + 1)).phase(theory, self._x) == 1
+                if theory.is_open:
+                    counts = counts & np.isin(self._x[0], theory.middle[: -t - 1])
+                counts = np.broadcast_to(counts, theory.shape)
+                means[axis, r, t] = values[..., t][counts].sum() / max(counts.sum(), 1)
+        return np.asarray(means.mean(axis=0))
 
-    def clover(self, field: np.ndarray) -> dict[str, float]:
-        with Pool() as pool:
-            energy, charge = self._sum(pool, self._clover_sums, field)
-        return {"E_clover": energy / self._volume, "Q_clover": charge}
+    def _traces(self, field: np.ndarray, lengths: tuple[int, int]) -> np.ndarray:
+        """[plane, x0, x1, x2, x3]"""
+        parts = self._survey.values(self._small_loops, field, 2 * len(PLANES), lengths)
+        return np.moveaxis(parts.view(complex), -1, 0)
 
-    def flow(self, field: np.ndarray, times: np.ndarray, fixed_step: float = 0.0) -> Iterator[None]:
-        """Flow in place, and pause at each of the times."""
-        N = self._layout.N
-        width = self._layout.width
-        X = aligned_zeros((len(self._sites.slots), 4 * N * (N + 1), width), field.dtype)
+    @cached_property
+    def _slices(self) -> list[Survey]:
+        return [Survey(self._survey.layout, only_slice=mu) for mu in range(4)]
 
-        def stage(new: float, old: float, h: float) -> float:
-            rate = self._sum(pool, self._mix_forces, field, new, old, X)[0]
-            self._sum(pool, self._move_links, field, h, X)
-            return float(rate)
 
-        with Pool() as pool:
-            yield from flow.integrate(stage, times, fixed_step)
+def _chi_prime(slices_by_axis: list[np.ndarray]) -> float:
+    """V χ' = Σ_xy |x - y|² q(x) q(y) / 8.
 
-    def _sum(self, pool: Pool, kernel: Kernel, field: np.ndarray, *more: Any) -> np.ndarray:
-        """The kernel sets up to two sums[batch]."""
-        links = self._layout.links(field)
-        sums = np.zeros((len(self._sites.slots), 2))
-        pool.split(lambda *own: kernel(links, self._sites, *own, sums, *more), 0, len(sums))
-        return np.asarray(sums.sum(axis=0))
+    |x - y|² is a sum over the axes, and each term needs only the charges of the slices across one.
+    """
+    total = 0.0
+    for slices in slices_by_axis:
+        apart = abs(np.subtract.outer(range(len(slices)), range(len(slices))))
+        total += slices @ np.minimum(apart, len(slices) - apart) ** 2 @ slices
+    return total / 8

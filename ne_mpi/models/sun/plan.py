@@ -12,6 +12,9 @@ order. Two things happen at once here:
   phase takes those with the same parities in both. Between any two of them lies a whole tile, and
   that is at least as wide as the reach.
 
+With θ a sweep has four **passes**, one for each direction, since the clovers that a direction feels
+must be found anew before it (theta.py). Without θ it has one.
+
 All else is sequential, so any order will do, and this one is chosen for the cache. A sweep that
 walks the tables from their end is the exact reverse. Nothing depends on the number of threads.
 """
@@ -22,12 +25,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.sun.batching import Sites, in_batches, lanes_where
+from ne_mpi.models.sun.batching import Sites, in_batches, joined
 from ne_mpi.models.sun.colours import colours
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.links import DOWN, UP
 from ne_mpi.models.sun.regions import links_in_region
+from ne_mpi.models.sun.theory import GaugeTheory
 
 _LINKS_PER_TASK = 4096  # Fewer are not worth a thread.
 _LINKS_PER_SLICE = 2048  # Where links are gathered, fewer would leave lanes empty.
@@ -40,13 +42,8 @@ class Plan(NamedTuple):
     sites: Sites
     direction: np.ndarray
     """[batch]"""
-    marks: np.ndarray
-    """[batch, UP + ν or DOWN + ν]: a bit for each lane, set where that staple has c."""
     first_batch: np.ndarray
     """Of each task, and after the last."""
-    defect: Sites
-    """Where the plaquettes with c begin: those of the plane (0, ν) from defect_batch[ν - 1] on."""
-    defect_batch: np.ndarray
 
 
 class Tiles(NamedTuple):
@@ -57,7 +54,7 @@ class Tiles(NamedTuple):
 
 
 class _Order(NamedTuple):
-    """Of one region."""
+    """Of one pass over one region."""
 
     sites: Sites
     direction: np.ndarray
@@ -65,22 +62,26 @@ class _Order(NamedTuple):
     tasks_per_phase: np.ndarray
 
 
+def passes(theory: GaugeTheory) -> list[tuple[int, ...]]:
+    """The directions that each takes."""
+    return [(mu,) for mu in range(4)] if theory.theta else [(0, 1, 2, 3)]
+
+
 def make_plan(
-    layout: Layout, margins: Iterable[int], reach: int
-) -> tuple[Plan, dict[int, np.ndarray]]:
-    """Also return for each margin the first task of each phase, and the one after its last."""
-    orders = {margin: _order(layout, margin, reach) for margin in sorted(margins)}
-    phases = {}
+    theory: GaugeTheory, layout: Layout, margins: Iterable[int]
+) -> tuple[Plan, dict[int, list[np.ndarray]]]:
+    """Also return phases[margin][pass]: the first task of each phase, and the end of the last."""
+    orders = []
+    phases: dict[int, list[np.ndarray]] = {margin: [] for margin in sorted(margins)}
     tasks_so_far = 0
-    for margin, order in orders.items():
-        phases[margin] = tasks_so_far + np.cumsum([0, *order.tasks_per_phase])
-        tasks_so_far += len(order.batches_per_task)
-    sites = Sites(*map(np.concatenate, zip(*(o.sites for o in orders.values()), strict=True)))
-    direction = np.concatenate([order.direction for order in orders.values()])
-    first_batch = np.cumsum(np.concatenate([[0], *(o.batches_per_task for o in orders.values())]))
-    has_c = _plaquettes_with_c(layout.lattice)
-    marks = _marks(layout, sites, direction, has_c)
-    return Plan(sites, direction, marks, first_batch, *_defect_batches(layout, has_c)), phases
+    for margin in phases:
+        for directions in passes(theory):
+            orders.append(order := _order(theory, layout, margin, directions))
+            phases[margin].append(tasks_so_far + np.cumsum([0, *order.tasks_per_phase]))
+            tasks_so_far += len(order.batches_per_task)
+    direction = np.concatenate([order.direction for order in orders])
+    first_batch = np.cumsum(np.concatenate([[0], *(order.batches_per_task for order in orders)]))
+    return Plan(joined([order.sites for order in orders]), direction, first_batch), phases
 
 
 def tiles(layout: Layout, links: int, reach: int) -> Tiles:
@@ -101,47 +102,20 @@ def tiles(layout: Layout, links: int, reach: int) -> Tiles:
     return Tiles(phase=2 * (along3 % 2) + along2 % 2, number=along3 * sides[2] + along2)
 
 
-def _order(layout: Layout, margin: int, reach: int) -> _Order:
+def _order(theory: GaugeTheory, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:
     lattice = layout.lattice
     in_region = lattice.flatten(links_in_region(lattice.defect, margin, lattice.shape))
-    rows, direction = np.nonzero(in_region[layout.sites[:, 0]])
-    phase, tile = (column[rows] for column in tiles(layout, len(rows) * layout.lanes, reach))
+    rows, direction = np.nonzero(in_region[layout.sites[:, 0]] & np.isin(range(4), directions))
+    phase, tile = (own[rows] for own in tiles(layout, len(rows) * layout.lanes, theory.reach))
     x = lattice.coordinates(layout.sites[rows, 0])
     if layout.lanes > 1:  # Each link is a batch. Site by site, with x1 slowest.
         within_tile = [x[1], x[3], x[2], x[0], direction]
     else:  # Slice by slice in x1, each just thick enough to fill the lanes.
         L1 = lattice.shape[1]
-        thickness = math.ceil(_LINKS_PER_SLICE * len(np.unique(tile)) * L1 / len(rows))
-        within_tile = [x[1] // thickness, direction, colours(lattice.shape, x)]
+        thickness = math.ceil(_LINKS_PER_SLICE * len(np.unique(tile)) * L1 / max(len(rows), 1))
+        thickness = max(thickness, 1)
+        within_tile = [x[1] // thickness, direction, colours(theory, lattice.shape, x, direction)]
     sites, first = in_batches(layout, rows, phase, tile, *within_tile)
     task_begins = np.flatnonzero(np.diff(tile[first], prepend=-1))
     _, tasks_per_phase = np.unique(phase[first[task_begins]], return_counts=True)
     return _Order(sites, direction[first], np.diff(task_begins, append=len(first)), tasks_per_phase)
-
-
-def _plaquettes_with_c(lattice: Lattice) -> np.ndarray:
-    """[site, ν]: whether the plaquette of the plane (0, ν) that begins there has a defect link."""
-    has_c = lattice.in_defect[:, None] | lattice.in_defect[lattice.neighbours[:, UP : UP + 4]]
-    has_c[:, 0] = False
-    return has_c
-
-
-def _marks(layout: Layout, sites: Sites, direction: np.ndarray, has_c: np.ndarray) -> np.ndarray:
-    marks = np.zeros((len(direction), 8), np.uint16)
-    for mu, nu in np.ndindex(4, 4):
-        if min(mu, nu) == 0:
-            own = direction == mu
-            upper = has_c[:, max(mu, nu)]
-            lower = upper[layout.lattice.neighbours[:, DOWN + nu]]
-            marks[own, UP + nu] = lanes_where(layout, sites.slots[own], upper)
-            marks[own, DOWN + nu] = lanes_where(layout, sites.slots[own], lower)
-    return marks
-
-
-def _defect_batches(layout: Layout, has_c: np.ndarray) -> tuple[Sites, np.ndarray]:
-    rows, planes = np.nonzero(has_c[layout.sites].any(axis=1))
-    defect, first = in_batches(layout, rows, planes)
-    for nu in (1, 2, 3):
-        own = planes[first] == nu
-        defect.in_use[own] &= lanes_where(layout, defect.slots[own], has_c[:, nu])
-    return defect, np.searchsorted(planes[first], [1, 2, 3, 4])

@@ -1,6 +1,7 @@
 """Sweeps of the fields in one layout, shared among the threads."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
 
@@ -12,24 +13,41 @@ from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.models.sun.action import find_defect_action
 from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import make_plan
-from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH, OVERRELAX, Program, run_program
+from ne_mpi.models.sun.plan import make_plan, passes
+from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH, OVERRELAX, Program, Tables, run_program
+from ne_mpi.models.sun.tables import defect_loops, weights_of
 from ne_mpi.models.sun.theory import GaugeTheory
+from ne_mpi.models.sun.theta import Theta, plan_corners
 from ne_mpi.pool import Pool
 
 
 class Sweeper:
     def __init__(self, theory: GaugeTheory, layout: Layout, margins: Iterable[int]) -> None:
         self.layout = layout
-        self.plan, self.phases = make_plan(layout, margins, theory.reach)
-        self.n_streams = max(np.diff(phases).max() for phases in self.phases.values())
+        self._theory = theory
+        self.plan, self.phases = make_plan(theory, layout, margins)
+        weights = weights_of(theory, layout, self.plan.sites, self.plan.direction)
+        self._tables = Tables(self.plan, weights, defect_loops(theory, layout))
+        self._n_passes = len(passes(theory))
+        all_phases = [phases for own in self.phases.values() for phases in own]
+        self.n_streams = max(np.diff(phases).max(initial=1) for phases in all_phases)
+
+        self._ranges = np.full((max(self.phases) + 2, self._n_passes, 4), -1)
+        """[margin + 1, pass]: the first and the end of its tasks, and then of its corners."""
+        for margin, own in self.phases.items():
+            self._ranges[margin + 1] = [(phases[0], phases[-1], 0, 0) for phases in own]
+        if theory.theta:
+            self._corners, bounds = plan_corners(theory, layout, list(self.phases))
+            for margin, own_bounds in bounds.items():
+                self._ranges[margin + 1, :, 2:] = list(pairwise(own_bounds))
+        self._of_thread = threading.local()
         self._run_program = Kernel(run_program)
         self._find_defect_action = Kernel(find_defect_action)
 
     def defect_action(self, field: np.ndarray) -> np.ndarray:
         """Each lane's share of S_defect."""
         shares = np.zeros((1, self.layout.width))
-        self._find_defect_action(self.layout.links(field), self.plan, shares)
+        self._find_defect_action(self.layout.links(field), self._tables.defect, shares)
         return shares[0]
 
     def sweep(
@@ -60,39 +78,70 @@ class Sweeper:
         random: np.ndarray,
         layers: Layers | None,
     ) -> np.ndarray:
-        program = Program(*self._tasks_of(sweeps.margin), sweeps.c, kinds)
-        actions = np.zeros((len(kinds), self.layout.width))
-        call = partial(self._run_program, self.layout.links(field), self.plan, float(beta))
+        # The program has a row for each pass of each sweep.
+        sweep, turn = np.divmod(np.arange(len(kinds) * self._n_passes), self._n_passes)
+        which_pass = self._n_passes - 1 - turn if backward else turn
+        margin = sweeps.margin[sweep]
+        ends_sweep = turn == self._n_passes - 1
+        first_task, end_task, first_corner, end_corner = self._ranges[
+            margin + 1, which_pass
+        ].T.copy()
+        assert (first_task >= 0).all(), "a region was not planned"
+        program = Program(
+            first_task,
+            end_task,
+            first_corner,
+            end_corner,
+            sweeps.c[sweep],
+            kinds[sweep],
+            ends_sweep,
+        )
+        actions = np.zeros((len(sweep), self.layout.width))
+        given = self.layout.links(field), self._tables, float(beta), self._theta()
 
-        def run_sweeps(first: int, end: int) -> None:
-            own_layers = layers and layers.skipping(first)
-            call(program.part(first, end), backward, random, actions[first:end], own_layers)
-
-        def run_tasks(n: int, first: int, end: int) -> None:
-            """A thread's share of one phase of sweep n."""
-            tasks = {"first_task": np.array([first]), "end_task": np.array([end])}
-            share = program.part(n, n + 1)._replace(**tasks)
-            call(share, backward, random, actions[:0], layers and layers.skipping(n))
+        def run(n: int, part: Program) -> None:
+            """Some rows from n on, or a part of row n."""
+            own_layers = layers and layers.skipping(n)
+            self._run_program(*given, part, backward, random, actions[n:], own_layers)
 
         with Pool() as pool:
-            is_shared = (program.end_task - program.first_task > 1) & (pool.size > 1)
+            is_shared = (end_task - first_task > 1) & (pool.size > 1)
             done = 0
             for n in np.flatnonzero(is_shared).tolist():
-                run_sweeps(done, n)  # Those of small regions, in one call.
-                phases = list(pairwise(self.phases[sweeps.margin[n]]))
-                for tasks in reversed(phases) if backward else phases:
-                    pool.split(partial(run_tasks, n), *tasks)
+                run(done, program.part(done, n))  # Those of small regions, in one call.
+                phases = list(pairwise(self.phases[margin[n]][which_pass[n]]))
+                _share(pool, partial(run, n), program.part(n, n + 1), phases, backward)
                 actions[n] = self.defect_action(field)
                 done = n + 1
-            run_sweeps(done, len(kinds))
-        return actions
+            run(done, program.part(done, len(sweep)))
+        return actions[ends_sweep]
 
-    def _tasks_of(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first task of each sweep, and the one after its last."""
-        first = np.zeros(len(margins), np.int64)
-        end = np.zeros(len(margins), np.int64)
-        for margin, phases in self.phases.items():
-            first[margins == margin] = phases[0]
-            end[margins == margin] = phases[-1]
-        assert end.all(), "a region was not planned"
-        return first, end
+    def _theta(self) -> Theta | None:
+        """Threads may sweep different patches at once, so each has its own room for D."""
+        if not self._theory.theta:
+            return None
+        if not hasattr(self._of_thread, "duals"):
+            self._of_thread.duals = self.layout.links(self.layout.empty())
+        return Theta(self._theory.theta, self._corners, self._of_thread.duals)
+
+
+def _share(
+    pool: Pool,
+    run: Callable[[Program], None],
+    row: Program,
+    phases: list[tuple[int, int]],
+    backward: bool,
+) -> None:
+    """One pass on all threads: its corners, and then one phase after the other."""
+    none = np.zeros(1, np.int64)
+    idle = Program(none, none, none, none, row.c, row.kind, np.zeros(1, bool))
+
+    def run_corners(first: int, end: int) -> None:
+        run(idle._replace(first_corner=np.array([first]), end_corner=np.array([end])))
+
+    def run_tasks(first: int, end: int) -> None:
+        run(idle._replace(first_task=np.array([first]), end_task=np.array([end])))
+
+    pool.split(run_corners, row.first_corner[0], row.end_corner[0])
+    for tasks in reversed(phases) if backward else phases:
+        pool.split(run_tasks, *tasks)

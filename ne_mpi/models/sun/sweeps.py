@@ -30,18 +30,33 @@ from ne_mpi.models.sun.group import (
 from ne_mpi.models.sun.layer import layer
 from ne_mpi.models.sun.links import Links, link_at, store_link
 from ne_mpi.models.sun.plan import Plan
+from ne_mpi.models.sun.tables import DefectLoops, Weights
+from ne_mpi.models.sun.theta import Theta, add_theta_staples, find_duals
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 
 
+class Tables(NamedTuple):
+    """All that sweeps know of the lattice and the action."""
+
+    plan: Plan
+    weights: Weights
+    defect: DefectLoops
+
+
 class Program(NamedTuple):
-    """Sweeps or parts of them, as arrays of equal length."""
+    """Passes or parts of them, as arrays of equal length."""
 
     first_task: np.ndarray
     end_task: np.ndarray
+    first_corner: np.ndarray
+    """With θ: of the batches at which D must be found first."""
+    end_corner: np.ndarray
     c: np.ndarray
     kind: np.ndarray
     """OVERRELAX, HEAT_BATH or COOL."""
+    wants_action: np.ndarray
+    """Whether S_defect is to be found after it."""
 
     def part(self, first: int, end: int) -> "Program":
         return Program(*(column[first:end] for column in self))
@@ -68,9 +83,10 @@ def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
 @helper
 def sweep_batches(
     links: Links,
-    plan: Plan,
+    tables: Tables,
     batches: range,
     beta: float,
+    theta: Theta | None,
     c: float,
     kind: int,
     backward: bool,
@@ -80,10 +96,17 @@ def sweep_batches(
     U = room(links)
     staples = room(links)
     N = len(U)
+    plan = tables.plan
     for batch in turned(batches, backward):
         x = sites_of(plan.sites, batch, links)
         mu = int(plan.direction[batch])
-        staple_sum(staples, links, x, mu, plan.marks[batch], c)
+        staple_sum(staples, links, x, mu, tables.weights, batch, c)
+        coupling = beta / N  # U has the weight exp(coupling × Re tr U Σ).
+        if theta is not None:
+            for n in range(N * N):
+                staples[n] = coupling * staples[n]
+            add_theta_staples(staples, links, x, mu, theta, tables.weights.factors, batch)
+            coupling = 1.0
         old = link_at(U, links, x, mu, N)
         for n in range(N * N):
             U[n] = old[n]
@@ -93,7 +116,7 @@ def sweep_batches(
                 if kind == OVERRELAX:
                     g = su2_product(g, g)
                 elif kind == HEAT_BATH:
-                    g = su2_product(about_unity(k * (beta / N), random), g)
+                    g = su2_product(about_unity(k * coupling, random), g)
                 rotate_rows(U, i, j, g)
         if kind == HEAT_BATH:
             project(U, staples)
@@ -102,27 +125,30 @@ def sweep_batches(
 
 def run_program(
     links: Links,
-    plan: Plan,
+    tables: Tables,
     beta: float,
+    theta: Theta | None,
     program: Program,
     backward: bool,
     random: np.ndarray,
     actions: np.ndarray,
     layers: Layers | None,
 ) -> None:
-    """`actions` gets S_defect after each row of the program, unless it is empty.
-
-    The tasks of a phase have random streams of their own, so threads may share them in any way.
-    """
+    """The tasks of a phase have random streams of their own, so threads may share them at will."""
+    first_batch = tables.plan.first_batch
     for n in range(len(program.c)):
         c = program.c[n]
+        kind = program.kind[n]
+        if theta is not None:
+            find_duals(links, theta, program.first_corner[n], program.end_corner[n])
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
-            batches = range(plan.first_batch[task], plan.first_batch[task + 1])
+            batches = range(first_batch[task], first_batch[task + 1])
             stream = task % len(random)
             if layers is not None and layers.amount[layers.offset + n]:
-                layer(links, plan, batches, beta, c, layers, (layers.offset + n, stream, 0))
+                at = layers.offset + n, stream, 0
+                layer(links, tables.plan, tables.weights, batches, beta, c, layers, at)
             else:
-                kind = program.kind[n]
-                sweep_batches(links, plan, batches, beta, c, kind, backward, random[stream])
-        if len(actions) and (layers is None or needs_action(program.c, n)):
-            store(actions, n, 0, defect_action(links, plan))
+                own = random[stream]
+                sweep_batches(links, tables, batches, beta, theta, c, kind, backward, own)
+        if program.wants_action[n] and (layers is None or needs_action(program.c, n)):
+            store(actions, n, 0, defect_action(links, tables.defect))

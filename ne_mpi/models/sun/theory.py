@@ -65,6 +65,20 @@ class GaugeTheory(Theory):
         )
         return tuple(term for term in terms if term.coefficient)
 
+    def coefficient(self, name: str) -> float:
+        return sum(term.coefficient for term in self.terms if term.name == name)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every loop has the factor 1, so that the kernels need no table of them."""
+        return not (self.c1 or self.is_twisted or self.is_open)
+
+    @property
+    def key_without_layer(self) -> str | None:
+        usual = GaugeTheory(N=self.N)
+        keys = ("action", "twist", "boundary", "theta")
+        return next((key for key in keys if getattr(self, key) != getattr(usual, key)), None)
+
     @property
     def is_open(self) -> bool:
         return self.boundary == "open"

@@ -1,0 +1,160 @@
+"""Imaginary θ: the weight exp(θ Q_bare), as one more staple (Panagopoulos and Vicari, 1109.6815).
+
+The terms of the clover charge that hold links of direction μ are
+
+    Q_bare = Σ_y Σ_ν Re tr G_μν(y) D_ν(y) / 4π²,   D_ν = ½ ε_μνρσ G_ρσ
+
+D has no link of direction μ, so it stays as it is while all of those are updated, and is found once
+before. A leaf holds no link twice if the sides are at least 4. Hence Q_bare is linear in each link,
+and the heat bath stays exact.
+
+D is anti-Hermitian, so a leaf P counts as Re tr(P D) / 16π². A plaquette U a b c is a leaf at each
+of its four corners, and so gives the staple
+
+    (D a + a D) b c + a b (D c + c D)
+
+with each D at its own corner. On the side of x - ν it runs against the sense μ, ν, and has a minus.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.complex import complex_like
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.matrices import Matrix, dagger, room
+from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.vectors import full_like
+from ne_mpi.models.sun.batching import Sites, in_batches, joined, sites_of
+from ne_mpi.models.sun.clover import field_strength
+from ne_mpi.models.sun.factors import LEAF, Factors, of_clovers, with_factor
+from ne_mpi.models.sun.group import add_product, free_rows, mix, set_diagonal, unitary_product
+from ne_mpi.models.sun.layout import Layout
+from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step, store_link
+from ne_mpi.models.sun.regions import links_in_region
+from ne_mpi.models.sun.theory import GaugeTheory
+
+_DUAL = (
+    ((0, 0), (2, 3), (3, 1), (1, 2)),
+    ((3, 2), (0, 0), (0, 3), (2, 0)),
+    ((1, 3), (3, 0), (0, 0), (0, 1)),
+    ((2, 1), (0, 2), (1, 0), (0, 0)),
+)
+"""[μ][ν]: the ρ and σ with ε_μνρσ = 1."""
+
+
+class Corners(NamedTuple):
+    """The sites at which D is needed, for one pass after the other."""
+
+    sites: Sites
+    direction: np.ndarray
+    phases: Factors | None
+
+
+class Theta(NamedTuple):
+    value: float
+    corners: Corners
+    duals: Links
+    """D_ν lies where a field has its link of direction ν."""
+
+
+def plan_corners(
+    theory: GaugeTheory, layout: Layout, margins: list[int]
+) -> tuple[Corners, dict[int, np.ndarray]]:
+    """Also return for each margin the first batch of each pass, and the one after the last."""
+    lattice = layout.lattice
+    parts: list[Sites] = []
+    for margin in margins:
+        links = links_in_region(lattice.defect, margin, lattice.shape)
+        for mu in range(4):
+            ends = links[..., mu] | np.roll(links[..., mu], 1, mu)
+            beside = [np.roll(ends, side, nu) for nu in range(4) for side in (1, -1) if nu != mu]
+            is_corner = lattice.flatten(np.any([ends, *beside], axis=0))
+            rows = np.flatnonzero(is_corner[layout.sites].any(axis=1))
+            parts.append(in_batches(layout, rows, np.zeros(len(rows), int))[0])
+    counts = [len(part.slots) for part in parts]
+    bounds = np.cumsum([0, *counts])
+    sites = joined(parts)
+    direction = np.repeat(np.arange(len(parts)) % 4, counts)
+    corners = Corners(sites, direction, of_clovers(theory, layout, sites.slots))
+    return corners, {margin: bounds[4 * k : 4 * k + 5] for k, margin in enumerate(margins)}
+
+
+@helper
+def find_duals(links: Links, theta: Theta, first: int, end: int) -> None:
+    align_stack()
+    D = room(links)
+    corners = theta.corners
+    for batch in range(first, end):
+        y = sites_of(corners.sites, batch, links)
+        mu = corners.direction[batch]
+        for nu in range(4):
+            if nu != mu:
+                rho, sigma = _DUAL[mu][nu]
+                field_strength(D, links, y, rho, sigma, corners.phases, batch)
+                store_link(theta.duals, y, nu, D)
+
+
+@inline
+def _add_side(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, D: Any, links: Links) -> None:
+    """D is given at the four corners, in the order of the path a b c."""
+    zero = complex_like(links.U, 0.0)
+    marked = room(links)
+    rest = room(links)
+    staple = room(links)
+    set_diagonal(staple, zero)
+
+    set_diagonal(marked, zero)
+    add_product(marked, D[0], a)
+    add_product(marked, a, D[1])
+    unitary_product(rest, b, c)
+    add_product(staple, marked, rest)
+
+    set_diagonal(marked, zero)
+    add_product(marked, D[2], c)
+    add_product(marked, c, D[3])
+    unitary_product(rest, a, b)
+    add_product(staple, rest, marked)
+    mix(out, 1.0, out, k, staple)
+
+
+@helper
+def add_theta_staples(
+    out: Matrix, links: Links, x: Indices, mu: int, theta: Theta, phases: Any, batch: int
+) -> None:
+    """Add the T with which θ Q_bare = Re tr(U T) + terms without U."""
+    align_stack()
+    first, second, third = room(links), room(links), room(links)
+    rooms = room(links), room(links), room(links), room(links)
+    N = len(out)
+    rows = free_rows(out)
+    k = full_like(links.U, theta.value / (16 * math.pi**2))
+    ahead = step(links, x, UP + mu)
+    for turn in range(1, links.neighbours.shape[1] // 2):
+        nu = (mu + turn) & 3
+        at_start = link_at(rooms[0], theta.duals, ahead, nu, N)
+        at_end = link_at(rooms[3], theta.duals, x, nu, N)
+
+        beside = step(links, x, UP + nu)
+        across = step(links, beside, UP + mu)
+        a = link_at(first, links, ahead, nu, rows)
+        b = link_at(second, links, beside, mu, rows)
+        c = link_at(third, links, x, nu, rows)
+        at_across = link_at(rooms[1], theta.duals, across, nu, N)
+        at_beside = link_at(rooms[2], theta.duals, beside, nu, N)
+        D = at_start, at_across, at_beside, at_end
+        upper = with_factor(k, phases, batch, LEAF + UP + nu)
+        _add_side(out, upper, a, dagger(b), dagger(c), D, links)
+
+        beside = step(links, x, DOWN + nu)
+        across = step(links, beside, UP + mu)
+        a = link_at(first, links, across, nu, rows)
+        b = link_at(second, links, beside, mu, rows)
+        c = link_at(third, links, beside, nu, rows)
+        at_across = link_at(rooms[1], theta.duals, across, nu, N)
+        at_beside = link_at(rooms[2], theta.duals, beside, nu, N)
+        D = at_start, at_across, at_beside, at_end
+        lower = with_factor(-k, phases, batch, LEAF + DOWN + nu)
+        _add_side(out, lower, dagger(a), dagger(b), c, D, links)

@@ -20,6 +20,16 @@ PROGRAM = (sys.executable, "-m", "ne_mpi")
 ENVIRONMENT = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'docs' / 'example'}"}
 SIGMAS = 4
 """Every statistical test allows this many standard errors."""
+USUAL_CEILINGS = {
+    "Q": (0.12, 0),
+    "Q2": (0.04, 0.22),
+    "delta_F": (0.18, 0),
+    "energy": (0.0025, 0),
+    "plaquette": (0.007, 0),
+    "G0": (0, 0.05),
+    "xi": (0, 0.07),
+}
+"""Of errors, absolute and relative: about twice the largest that the short runs have."""
 
 SMALL = {
     "N": 4,
@@ -127,21 +137,22 @@ def rank_process(rank):
     return psutil.Process(int(Path(f"rank{rank}.pid").read_text()))
 
 
-def assert_agrees(found, value, error=0.0, what="", *, ceiling=None):
+def assert_agrees(found, value, error=0.0, what="", *, ceiling):
     """`found` is a value and its error. That has a ceiling, or an inflated one would pass."""
-    if log := os.environ.get("ERRLOG"):
-        with open(log, "a") as f:
-            print(os.environ.get("PYTEST_CURRENT_TEST"), what, value, found[1], sep="\t", file=f)
+    assert found[1] <= ceiling, f"{what} is {found}, whose error is above {ceiling}"
     allowed = SIGMAS * np.hypot(found[1], error)
     assert abs(found[0] - value) <= allowed, f"{what} is {found}, not {value} ± {error}"
 
 
-def assert_results(output, expected):
+def assert_results(output, expected, **ceilings):
     """Compare with values and their errors by name. `make validation` shows what this prints."""
     results = ne_mpi.analyze(output)
     print("; ".join(f"{name} {results[name]}" for name in expected))
-    for name, reference in expected.items():
-        assert_agrees(results[name], *reference, what=name)
+    for name, (value, *error) in expected.items():
+        if name not in ceilings:
+            absolute, relative = USUAL_CEILINGS[name]
+            ceilings[name] = max(absolute, relative * abs(value))
+        assert_agrees(results[name], value, *error, what=name, ceiling=ceilings[name])
     return results
 
 

@@ -78,7 +78,7 @@ class Setup(Section):
 
     @property
     def sections(self) -> tuple[Section, ...]:
-        return self.theory, self.method, self.defect, self.bias, self.sampling, self.measurement
+        return self.theory, self.defect, self.method, self.bias, self.sampling, self.measurement
 
     def section(self, kind: type[S]) -> S:
         """For the code of one model or method, which knows what kind its section is."""

@@ -43,7 +43,7 @@ def test_the_cost_is_that_of_an_equally_good_run_without_weights():
 
 def test_runs_with_different_biases_combine():
     both = with_depth(8, output="runs/a"), with_depth(10, output="runs/b", seed=2)
-    error = assert_results("runs", {"Q2": (RARE_Q2,)})["Q2"].error
+    error = assert_results("runs", {"Q2": (RARE_Q2,)}, Q2=2.5e-5)["Q2"].error
     assert error < min(ne_mpi.analyze(one)["Q2"].error for one in both)
 
 

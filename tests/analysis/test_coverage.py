@@ -20,7 +20,13 @@ def assert_covers(estimates, exact, what, error=0.0):
     ratio = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
     print(f"{what}: scatter / error = {ratio:.2f}")
     assert 0.8 < ratio < 1.2, what
-    assert_agrees((values.mean(), values.std() / np.sqrt(len(values))), exact, error, what)
+    assert_agrees(
+        (values.mean(), values.std() / np.sqrt(len(values))),
+        exact,
+        error,
+        what,
+        ceiling=0.03 * abs(exact),
+    )
 
 
 @pytest.mark.parametrize(

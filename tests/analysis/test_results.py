@@ -39,12 +39,12 @@ def test_every_result_of_a_synthetic_run_with_known_answers():
     expected |= {"energy": 0.67, "chi": synthetic.Q2 / 100, "b2": 1 / 120 / 12 / synthetic.Q2}
     expected["tau_int"] = 0.5 + ess * rho / (1 - np.exp(-2 / 4))
     for name, value in expected.items():
-        assert_agrees(results[name], value, what=name)
+        assert_agrees(results[name], value, what=name, ceiling=0.05)
     assert "chi" in results
     assert "pion_mass" not in results
-    assert_agrees(results.P_Q[0], 0.19741)
-    assert_agrees(results.rho[1], ess * rho)
-    assert_agrees(results["cost_updates"], 2 * 2 * expected["tau_int"] / ess)
+    assert_agrees(results.P_Q[0], 0.19741, ceiling=0.004)
+    assert_agrees(results.rho[1], ess * rho, ceiling=0.01)
+    assert_agrees(results["cost_updates"], 2 * 2 * expected["tau_int"] / ess, ceiling=0.4)
     assert results["var_chi_cost"].value == approx(results["chi"].error ** 2 * 80_000 * 2)
 
 
@@ -105,7 +105,7 @@ def test_independent_runs_combine():
 def test_a_frozen_run_does_not_outweigh_a_sound_one():
     frozen = synthetic.columns(1) | {"Q": np.zeros((4, 1000))}
     both = summarise([synthetic.as_sample(synthetic.columns()), synthetic.as_sample(frozen, 1)])
-    assert_agrees(both["Q2"], synthetic.Q2)
+    assert_agrees(both["Q2"], synthetic.Q2, ceiling=0.2)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_the_scales_of_another_group_from_two_runs():
     samples = [synthetic.as_sample(flows(seed)[0], seed, **SUN | {"N": 2}) for seed in (0, 1)]
     results = summarise(samples)
     for name, value in exact(2).items():
-        assert_agrees(results[name], value, what=name)
+        assert_agrees(results[name], value, what=name, ceiling=0.04 * value)
 
 
 @pytest.mark.parametrize(

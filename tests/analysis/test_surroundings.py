@@ -106,6 +106,6 @@ def test_plotting_settings_change_no_figure_and_stay_as_they_are():
     ("backend", "settings"),
     [("module://matplotlib_inline.backend_inline", b""), ("none", b"font.size: 9 # caf\xe9\n")],
 )
-def test_plotting_settings_that_matplotlib_refuses_do_no_harm(backend, setup):
-    Path("matplotlibrc").write_bytes(setup)
+def test_plotting_settings_that_matplotlib_refuses_do_no_harm(backend, settings):
+    Path("matplotlibrc").write_bytes(settings)
     assert command("analyze", small("run"), env={"MPLBACKEND": backend}).stderr == ""

@@ -46,7 +46,7 @@ def read(text):
     ],
 )
 def test_values_mean_what_people_intend(line, value):
-    assert getattr(read(text_with(line)), line.partition(":")[0]) == value
+    assert read(text_with(line)).as_keys()[line.partition(":")[0]] == value
 
 
 @pytest.mark.parametrize(

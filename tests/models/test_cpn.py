@@ -32,7 +32,7 @@ def overrelaxation(c, margin=WHOLE, count=1):
 
 
 def groups_in_kernel_order(model, L0, margin):
-    plan = model._plan
+    plan = model._batches
     batches = plan.stencil[plan.first_batch[margin + 1] : plan.first_batch[margin + 2], :, -1]
     return [np.divmod(np.unique(batch), L0)[::-1] for batch in batches]
 

@@ -49,4 +49,9 @@ def test_both_identities_hold_in_the_bulk_and_at_the_defect(N, L, c, precision):
         "links in line with the defect": links[:, [-2, 0], :3, 0],
     }
     for what, values in parts.items():
-        assert_agrees(binned(values.reshape(8000, -1).mean(axis=1)), 0, what=what)
+        assert_agrees(
+            binned(values.reshape(8000, -1).mean(axis=1)),
+            0,
+            what=what,
+            ceiling=0.35 if "sites" in what else 0.016,
+        )

@@ -131,7 +131,7 @@ def test_the_mean_of_exp_minus_delta_H_is_one(length):
         changes.append(delta_H)
     changes = np.array(changes[50:])
     assert np.std(changes) > 0.1
-    assert_agrees(binned(np.exp(-changes)), 1)
+    assert_agrees(binned(np.exp(-changes)), 1, ceiling=0.01)
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,7 @@ def test_the_identity_holds_in_and_beside_the_defect(N, c):
         rows.append([part.mean() for part in (*parts, across[[-1, 0]][:, [-1, 0, 1], :2, :2])])
     names = "time links", "space links", "in the defect", "beside it", "at its ends"
     for what, values in zip(names, np.transpose(rows[20:]), strict=True):
-        assert_agrees(binned(values), 0, what=what)
+        assert_agrees(binned(values), 0, what=what, ceiling=0.15 * N**2 + 0.3)
 
 
 @pytest.mark.parametrize("smoothing", [{"cooling_steps": 1}, {"gradient_flow": 0.02}])

@@ -47,8 +47,10 @@ def test_the_example_model_as_it_was_released():
     # On so long a ring, the steps between neighbours are as good as independent.
     step = np.linspace(-np.pi, np.pi, 1000, endpoint=False)
     weights = np.exp(2 * np.cos(step))
-    assert_agrees(results["energy"], 1 - np.average(np.cos(step), weights=weights))
-    assert_agrees(results["Q2"], 32 * np.average(step**2, weights=weights) / (2 * np.pi) ** 2)
+    assert_agrees(results["energy"], 1 - np.average(np.cos(step), weights=weights), ceiling=0.012)
+    assert_agrees(
+        results["Q2"], 32 * np.average(step**2, weights=weights) / (2 * np.pi) ** 2, ceiling=0.15
+    )
 
 
 def test_the_points_of_a_campaign_keep_their_folders_and_seeds():

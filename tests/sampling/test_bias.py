@@ -91,8 +91,10 @@ def test_chains_draw_with_the_bias(changes, length):
     biased = P * np.exp(-np.interp(Q, *np.transpose(UNEVEN)))
     for power in (1, 2):
         drawn = found.estimate(found.unweighted(found["Q"] ** power))
-        assert_agrees(drawn, biased @ Q**power / biased.sum(), what=f"drawn Q^{power}")
-        assert_agrees(found.estimate(found.obs(found["Q"] ** power)), P @ Q**power)
+        assert_agrees(
+            drawn, biased @ Q**power / biased.sum(), what=f"drawn Q^{power}", ceiling=0.25
+        )
+        assert_agrees(found.estimate(found.obs(found["Q"] ** power)), P @ Q**power, ceiling=0.3)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +119,9 @@ def test_a_charge_in_ten_thousand(method, length):
     assert exact["Q2"][0] == pytest.approx(RARE_Q2, rel=1e-5)
     if method != "jarzynski":
         del exact["delta_F"]
-    results = assert_results(run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), exact)
+    results = assert_results(
+        run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), exact, Q=4e-5, Q2=4e-5
+    )
     assert results["Q2"].error < 0.25 * RARE_Q2
     assert 0.2 < results.details["charged_share"] < 0.8
     V = np.loadtxt("run/inputs/potential.dat")
@@ -140,7 +144,7 @@ def test_the_weights_of_cpn_undo_a_tilt(changes, length):
     found = ne_mpi.load(run(**config | changes, n_ev=length(1500, 15_000)))
     drawn = found.estimate(found.unweighted(found["Q"]))
     assert drawn.value > 5 * drawn.error
-    assert_agrees(found.estimate(found.obs("Q")), 0, what="Q")
+    assert_agrees(found.estimate(found.obs("Q")), 0, what="Q", ceiling=0.04)
 
 
 @slow

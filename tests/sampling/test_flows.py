@@ -63,7 +63,7 @@ def test_u1_is_exact_with_large_random_parameters(changes, length):
     expected = known(COARSE)
     if "theta" in keys:
         expected = {name: solution(3, 64, 0, keys["theta"])[name] for name in ("Q", "Q2")}
-    found = assert_results(run(**with_flow(keys, LARGE), n_ev=length(800, 8000)), expected)
+    found = assert_results(run(**with_flow(keys, LARGE), n_ev=length(800, 8000)), expected, Q2=0.4)
     plain = ne_mpi.analyze(run(**keys, n_ev=200, output="plain"))
     assert found["var_W"].value > 1.5 * plain["var_W"].value, "the flow is too weak to test"
 
@@ -89,7 +89,7 @@ def test_su3_is_exact_with_random_parameters(length):
     keys |= {"n_step": 120, "hierarchy": [], "n_or": 1, "n_relax": 10, "n_therm": 100}
     keys |= {"cooling_steps": 0}
     expected = {"delta_F": (-65.152, 0.012), "plaquette": (0.58617, 0.00011)}
-    assert_results(run(**with_flow(keys, 0.4), n_ev=length(150, 1500)), expected)
+    assert_results(run(**with_flow(keys, 0.4), n_ev=length(150, 1500)), expected, delta_F=0.7)
 
 
 @pytest.mark.slow

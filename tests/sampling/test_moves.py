@@ -101,8 +101,8 @@ def test_the_work_of_proposals_obeys_the_fluctuation_theorem(name, length):
         moves.advance(walker, range(1), rng)
         works.append(moves.move(walker, rng))
     W = np.concatenate(works)
-    assert_agrees(binned(np.exp(-W)), 1, what="⟨exp(-W)⟩")
-    assert_agrees(binned(np.sign(W) * np.exp(-np.maximum(W, 0))), 0, what="Crooks")
+    assert_agrees(binned(np.exp(-W)), 1, what="⟨exp(-W)⟩", ceiling=0.1)
+    assert_agrees(binned(np.sign(W) * np.exp(-np.maximum(W, 0))), 0, what="Crooks", ceiling=0.035)
 
 
 @pytest.mark.parametrize(

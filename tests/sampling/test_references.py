@@ -76,7 +76,7 @@ def test_evolutions_in_beta_against_a_direct_run_and_the_integral_of_the_energy(
     expected = {name: direct[-1][name] for name in ("energy", "Q2", "G0")}
     expected["delta_F"] = weights @ (energy - 2.5), np.linalg.norm(weights * error)
     changes = {"method": "beta", "beta_prior": 0.6, "n_step": 100, "seed": 9}
-    assert_results(run(**point | changes, n_ev=n_ev // 2), expected)
+    assert_results(run(**point | changes, n_ev=n_ev // 2), expected, energy=0.008)
 
 
 def test_raising_c_after_every_sweep_dissipates_less(length):
@@ -84,5 +84,5 @@ def test_raising_c_after_every_sweep_dissipates_less(length):
         ne_mpi.analyze(run(**B[0], schedule=name, n_ev=length(400, 1500), output=name))["var_W"]
         for name in ("global", "sweep")
     )
-    assert_agrees(whole, 0.50, 0.01, "Var W")
+    assert_agrees(whole, 0.50, 0.01, "Var W", ceiling=0.06)
     assert whole.value - sweep.value > 3 * np.hypot(whole.error, sweep.error)

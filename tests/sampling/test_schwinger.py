@@ -32,7 +32,7 @@ slow = pytest.mark.slow
 
 def test_the_reference_values_through_evolutions(length):
     output = run(**POINT, n_relax=1, n_step=6, n_ev=length(600, 20_000))
-    results = assert_results(output, PERIODIC | {"delta_F": (-1.7993, 0.0028)})
+    results = assert_results(output, PERIODIC | {"delta_F": (-1.7993, 0.0028)}, plaquette=0.01)
     assert 0.7 < results["acceptance"].value < 0.9
     assert 0.5 < results["window_acceptance"].value < 1
 
@@ -64,8 +64,15 @@ def exact(count):
 def test_every_method_against_dense_determinants(changes, length):
     expected = dict(exact(length(5000, 100_000)))
     C1 = expected.pop("C1")
-    results = assert_results(run(**TINY | changes, n_ev=length(1000, 12_000)), expected)
-    assert_agrees(tuple(results.details["pion_correlator"][1].values()), *C1, what="C(1)")
+    results = assert_results(
+        run(**TINY | changes, n_ev=length(1000, 12_000)),
+        expected,
+        plaquette=0.014,
+        condensate=0.006,
+    )
+    assert_agrees(
+        tuple(results.details["pion_correlator"][1].values()), *C1, what="C(1)", ceiling=0.004
+    )
 
 
 @pytest.mark.parametrize("changes", [{}, {"method": "ptbc", "n_replicas": 2, "n_or": 1}])

@@ -36,13 +36,13 @@ LOCAL = {"schedule": "local", "n_step": 432}
     ids=["global", "sweep", "local"],
 )
 def test_the_free_energy_of_a_defect(changes, length):
-    assert_results(run(**SMALL | changes, n_ev=length(150, 2000)), PLAQUETTE | DELTA_F)
+    assert_results(run(**SMALL | changes, n_ev=length(150, 2000)), PLAQUETTE | DELTA_F, delta_F=0.7)
 
 
 def test_the_free_energy_of_one_link(length):
     point = SMALL | LOCAL | {"L": 6, "beta": 5.6, "L_d": 1, "n_step": 72}
     expected = {"delta_F": (-9.315, 0.012), "plaquette": (0.52472, 0.00017)}
-    assert_results(run(**point, n_ev=length(200, 3000)), expected)
+    assert_results(run(**point, n_ev=length(200, 3000)), expected, delta_F=0.3)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,9 @@ def test_the_scale_and_the_charge_of_ce_consonni_engel_and_giusti():
     """arXiv:1506.06052, where Q is the unrounded clover charge at t0."""
     point = SU3 | {"beta": 5.96, "L": 10, "L_d": 2, "n_relax": 12, "chains": 1, "n_therm": 200}
     point |= {"schedule": "local", "n_step": 2592, "hierarchy": [], "gradient_flow": 3.3}
-    assert_results(run(**point, n_ev=800), {"t0": (2.995, 0.004), "Q2_t0": (0.701, 0.006)})
+    assert_results(
+        run(**point, n_ev=800), {"t0": (2.995, 0.004), "Q2_t0": (0.701, 0.006)}, t0=0.06, Q2_t0=0.1
+    )
 
 
 def test_ranks_threads_and_extending_change_no_bit():

@@ -80,7 +80,7 @@ def test_the_gain_has_an_honest_error_and_says_if_there_is_none(fall, slower, pa
     work = np.random.default_rng(0).normal(-20, [fall**0.5, 1], (1000, 2))
     gain = Gain.of(np.stack([work, np.ones_like(work) * [1, slower]], axis=2))
     assert gain.error == approx((4 / 1000) ** 0.5, rel=0.35)
-    assert_agrees((gain.at_equal_time, gain.error * gain.at_equal_time), fall / slower)
+    assert_agrees((gain.at_equal_time, gain.error * gain.at_equal_time), fall / slower, ceiling=0.3)
     assert ("pays back" if pays else "There is no gain") in gain.verdict(60)
 
 

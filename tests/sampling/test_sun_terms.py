@@ -89,7 +89,7 @@ def test_the_middle_of_an_open_lattice_has_the_periodic_plaquette(length):
 
 @pytest.mark.parametrize("method", ["periodic", *(pytest.param(m, marks=slow) for m in METHODS)])
 def test_the_weights_undo_a_tilt(method, length):
-    """V = -4 Q of the uncooled charge is θ = 4. So the fields have a charge, and the results none."""
+    """V = -4 Q of the uncooled charge is θ = 4. So the fields are charged, and the results not."""
     keys = of_method(method, 5.7) if method in METHODS else {"method": method, "beta": 5.7}
     keys |= {"multicanonical": [[-2, 8], [2, -8]], "bias_cooling": 0, "n_or": 1}
     if method == "jarzynski":
@@ -97,9 +97,7 @@ def test_the_weights_undo_a_tilt(method, length):
     found = ne_mpi.load(run(**SU3 | keys, n_ev=length(700, 7000)))
     drawn = found.estimate(found.unweighted(found["Q_clover"]))
     assert drawn.value > 4 * drawn.error
-    assert_agrees(
-        found.estimate(found.obs("Q_clover")), 0, what="Q_clover", ceiling=0.6 * drawn.value
-    )
+    assert_agrees(found.estimate(found.obs("Q_clover")), 0, ceiling=0.6 * drawn.value)
 
 
 @pytest.mark.validation

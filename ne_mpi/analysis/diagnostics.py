@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.sectors import sectors_of
 from ne_mpi.analysis.series import Series
 
 _FEWEST_SAMPLES = 100  # Even then, the error of ⟨Q²⟩ is known to only 20%.
@@ -49,11 +50,15 @@ def heavy_weights(sample: Sample) -> str | None:
 
 
 def frozen_charge(sample: Sample) -> str | None:
+    """Open boundaries leave no sectors to jump between. There `short_chains` sees a slow Q."""
+    setup = sample.setup
+    if setup.theory.is_open:
+        return None
     same_chain = np.diff(sample.columns["chain"]) == 0
-    jumps = int((same_chain & (np.diff(np.rint(sample.columns["Q"])) != 0)).sum())
+    sector = sectors_of(sample.columns["Q"], setup.theory)
+    jumps = int((same_chain & (np.diff(sector) != 0)).sum())
     if jumps >= min(_FEWEST_JUMPS, same_chain.sum() / 5):
         return None
-    setup = sample.setup
     remedy = f"{setup.method.unfreeze}, or raise n_ev."
     could_take_bias = setup.description.takes_bias and not setup.bias.is_on
     if could_take_bias and np.mean(sample.columns["Q"] ** 2) < 0.1:
@@ -66,9 +71,12 @@ def frozen_charge(sample: Sample) -> str | None:
 
 def lopsided(sample: Sample) -> str | None:
     """A bias can hold the chain on one side, where Q may still change and the ESS be high."""
-    if not sample.setup.bias.is_on or not sample.setup.theory.is_even_in_Q:
+    theory = sample.setup.theory
+    if not sample.setup.bias.is_on or not theory.is_even_in_Q:
         return None
-    Q = np.rint(sample.columns["Q"])
+    if theory.is_open or theory.charge_offset:  # ⟨Q²⟩ does not rest on leaving a sector Q = 0.
+        return None
+    Q = sectors_of(sample.columns["Q"], theory)
     same_chain = np.diff(sample.columns["chain"]) == 0
     crossings = int((same_chain & np.diff(Q == 0)).sum())
     if crossings < _FEWEST_JUMPS:

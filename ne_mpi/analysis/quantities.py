@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.analysis.arrays import common_column
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import analyses_of
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import SHORTEST_REPLICA, pe
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.defect import Defect
-from ne_mpi.records import BOOKKEEPING
+from ne_mpi.records import measured_numbers
 
 
 def _delta_F(sample: Sample) -> Any:
@@ -40,11 +41,14 @@ def work_statistics(sample: Sample) -> dict[str, Any]:
 
 
 def observables(ensemble: Ensemble, setup: Setup) -> dict[str, Any]:
-    plain = [n for n in ensemble.names if n not in BOOKKEEPING and ensemble[n].ndim == 1]
+    columns = {name: common_column(ensemble, name) for name in ensemble.names}
+    plain = measured_numbers({name: own for name, own in columns.items() if own is not None})
     measured = {name: ensemble.obs(name) for name in sorted(plain, key=str.lower)}
-    found = {"energy": measured["energy"], "Q": measured["Q"]} | _moments(
-        ensemble, setup.theory.is_even_in_Q
-    )
+    found = {"energy": measured["energy"], "Q": measured["Q"]}
+    if setup.theory.is_open:  # The whole charge feels the ends, so only the model can give χ.
+        found |= {"Q2": ensemble.obs(ensemble["Q"] ** 2), "chi": None}
+    else:
+        found |= _moments(ensemble, setup.theory.is_even_in_Q)
     for analysis in analyses_of(setup):
         found |= analysis.derive(ensemble, setup, measured | found)
     found |= {name: obs for name, obs in measured.items() if name not in found}

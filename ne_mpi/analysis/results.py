@@ -27,7 +27,8 @@ class Results:
     n_ev: int
     warnings: list[str]
     estimates: dict[str, Estimate] = field(default_factory=dict)
-    P_Q: dict[int, Estimate] = field(default_factory=dict)
+    P_Q: dict[float, Estimate] = field(default_factory=dict)
+    """Its keys are integers, unless a twist makes the charge fractional."""
     rho: list[Estimate] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     counted: str = "evolutions"
@@ -48,7 +49,7 @@ class Results:
         return {
             "n_ev": self.n_ev,
             **{name: estimate._asdict() for name, estimate in self.estimates.items()},
-            "P_Q": {str(q): estimate._asdict() for q, estimate in self.P_Q.items()},
+            "P_Q": {str(round(q, 6)): estimate._asdict() for q, estimate in self.P_Q.items()},
             "rho": [estimate._asdict() for estimate in self.rho],
             **self.details,
             "warnings": self.warnings,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.analysis.arrays import add_users_arrays
 from ne_mpi.analysis.diagnostics import diagnose
 from ne_mpi.analysis.ensemble import Ensemble, repeated_fields
 from ne_mpi.analysis.estimate import Estimate
@@ -13,6 +14,7 @@ from ne_mpi.analysis.extension import analyses_of
 from ne_mpi.analysis.quantities import free_energy, observables, work_statistics
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.sectors import is_charged, sectors_of
 from ne_mpi.config.setup import Setup
 
 _MOST_SECTORS = 41
@@ -34,8 +36,9 @@ def all_obs(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, Any]:
 def summarise(samples: Sequence[Sample]) -> Results:
     ensemble = Ensemble(samples)
     counted = "evolutions" if any(s.setup.method.has_work for s in samples) else "measurements"
-    analyses = analyses_of(samples[0].setup)
-    results = Results(len(ensemble), [], counted=counted, labels=_label_of_chi(samples[0].setup))
+    setup = samples[0].setup
+    analyses = analyses_of(setup)
+    results = Results(len(ensemble), [], counted=counted, labels=_label_of_chi(setup))
     for analysis in analyses:
         results.labels |= analysis.labels
         results.json_only += analysis.json_only
@@ -43,10 +46,8 @@ def summarise(samples: Sequence[Sample]) -> Results:
         estimate = ensemble.estimate(obs)
         if math.isfinite(estimate.value + (estimate.error or 0)):
             results.estimates[name] = estimate
-    sector = np.rint(ensemble["Q"]).astype(int)
-    sectors, counts = np.unique(sector, return_counts=True)
-    for q in np.sort(sectors[np.argsort(-counts, kind="stable")[:_MOST_SECTORS]]):
-        results.P_Q[int(q)] = ensemble.estimate(ensemble.obs(sector == q))
+    if not setup.theory.is_open:
+        results.P_Q = _distribution(ensemble, sectors_of(ensemble["Q"], setup.theory))
     for sample in samples:
         prefix = f"{sample.path}: " if len(samples) > 1 else ""
         results.warnings += [prefix + warning for warning in warnings_of(sample)]
@@ -55,11 +56,19 @@ def summarise(samples: Sequence[Sample]) -> Results:
     if len(samples) == 1:
         _add_efficiency(results, samples[0])
     if any(sample.setup.bias.is_on for sample in samples):
-        results.details["charged_share"] = share = float(np.mean(sector != 0))
-        results.further_rows.append(("Q ≠ 0 under the bias", f"{share:.0%}"))
+        results.details["charged_share"] = share = float(np.mean(is_charged(ensemble["Q"])))
+        charged = "|Q| > ½" if setup.theory.charge_offset or setup.theory.is_open else "Q ≠ 0"
+        results.further_rows.append((f"{charged} under the bias", f"{share:.0%}"))
+    add_users_arrays(results, ensemble, setup)
     for analysis in analyses:
         analysis.annotate(results, samples)
     return results
+
+
+def _distribution(ensemble: Ensemble, sector: np.ndarray) -> dict[float, Estimate]:
+    sectors, counts = np.unique(sector, return_counts=True)
+    commonest = np.sort(sectors[np.argsort(-counts, kind="stable")[:_MOST_SECTORS]])
+    return {q.item(): ensemble.estimate(ensemble.obs(sector == q)) for q in commonest}
 
 
 def _label_of_chi(setup: Setup) -> dict[str, str]:
@@ -94,8 +103,9 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
     def like_tau(value: float) -> Estimate:
         return tau.scaled(value / tau.value)
 
-    variance = (results["chi"].error or 0) ** 2 * sample.size
-    results.estimates["var_chi_cost"] = like_tau(variance * updates_per_evolution(sample))
+    if "chi" in results:
+        variance = (results["chi"].error or 0) ** 2 * sample.size
+        results.estimates["var_chi_cost"] = like_tau(variance * updates_per_evolution(sample))
     if not sample.imported:
         c = sample.with_discarded
         visits = float(c["prior_visits"].sum(dtype=float) + c["visits"].sum(dtype=float))

@@ -7,7 +7,8 @@ exp(θ Q_bare), which acts on the integer charge as exp(x Q) with x = Z θ. That
     ln ⟨exp(x Q)⟩ / V = ½ χ x² (1 - b₂ x² + b₄ x⁴ - ...),
 
 and the n-th cumulant k_n / V is the n-th derivative of this in x. See Bonati, D'Elia and
-Scapellato, arXiv:1512.01544.
+Scapellato, arXiv:1512.01544. One constant Z holds only up to lattice artefacts, so the b₂ of such a
+fit and that of a run at θ = 0 need agree only in the continuum limit.
 """
 
 from collections.abc import Sequence

@@ -57,7 +57,8 @@ def as_csv(fit: Fit) -> str:
     quality = {"chi2": fit.solution.chi2, "dof": fit.solution.dof, "p": fit.solution.p}
     rows.append(_csv_row({keys[0]: "fit"} | fit.estimates | quality))
     text = io.StringIO()
-    header = list(dict.fromkeys(key for row in rows for key in row))
+    fullest_first = [*sorted(rows[:-1], key=len, reverse=True), rows[-1]]  # Errors beside values.
+    header = list(dict.fromkeys(key for row in fullest_first for key in row))
     writer = csv.DictWriter(text, header, lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.sectors import sectors_of
 from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, new_plot
 from ne_mpi.config import catalog
 
@@ -21,6 +22,15 @@ def run_plots(row: Row) -> Iterator[Plot]:
         yield _history(row, "W")
         yield work_distribution([row], [""], "Distribution of the work.")
         yield weight_distribution([row], [""], "Distribution of the weights.")
+    if row.results.P_Q:
+        yield _sectors(row)
+    if row.results.rho:
+        yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
+    if own := catalog.file_of_model(row.sample.setup.theory.model, "figures"):
+        yield from own.plots(row)
+
+
+def _sectors(row: Row) -> Plot:
     caption = "Distribution of the charge" + (", reweighted." if _is_weighted(row) else ".")
     plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
     name = "reweighted" if row.sample.setup.bias.is_on else ""
@@ -31,15 +41,12 @@ def run_plots(row: Row) -> Iterator[Plot]:
         _add_drawn_charges(row, axes)
     else:
         axes.set_ylim(0, None)
-    yield plot
-    if row.results.rho:
-        yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
-    if own := catalog.file_of_model(row.sample.setup.theory.model, "figures"):
-        yield from own.plots(row)
+    return plot
 
 
 def _add_drawn_charges(row: Row, axes: Any) -> None:
-    Q, counts = np.unique(np.rint(row.sample.columns["Q"]), return_counts=True)
+    drawn = sectors_of(row.sample.columns["Q"], row.sample.setup.theory)
+    Q, counts = np.unique(drawn, return_counts=True)
     axes.bar(Q, counts / counts.sum(), 0.5, color=colour(1), alpha=0.3, label="drawn with the bias")
     axes.set_yscale("log")
     add_legend(axes)

@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 import jinja2
@@ -17,6 +18,7 @@ from ne_mpi.analysis.plotting import own_style
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
+from ne_mpi.analysis.report.spacings import over_spacings
 from ne_mpi.analysis.report.tables import comparison_tables
 from ne_mpi.analysis.sample import NothingYet, Sample
 from ne_mpi.analysis.style import SETTINGS, Plot
@@ -71,7 +73,8 @@ def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str
 def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
     runs = []
     gallery = _Gallery(folder)
-    across = gallery.save(comparison_plots(rows), "")
+    scales, limits = over_spacings(rows)
+    across = gallery.save(chain(limits, comparison_plots(rows)), "")
     bar = tqdm(rows, "Drawing", unit="run", leave=False, disable=None)  # Only on a terminal.
     for number, row in enumerate(bar, 1):
         name = re.sub(r"[^A-Za-z0-9.=-]+", "_", row.sample.path.absolute().name)[:60]
@@ -88,7 +91,7 @@ def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
         version=__version__,
         runs=runs,
         left_out=left_out,
-        tables=list(comparison_tables(rows)),
+        tables=[*scales, *comparison_tables(rows)],
         figures=across,
     )
 

@@ -1,0 +1,76 @@
+"""Runs of one theory at several β: their scales, and their continuum limit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.extension import Scale, analysis_of_model
+from ne_mpi.analysis.fits.continuum import MAY_DIFFER, fit_continuum
+from ne_mpi.analysis.fits.points import differing_key, grouped
+from ne_mpi.analysis.fits.result import Fit
+from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.report.tables import Table
+from ne_mpi.analysis.style import Plot
+from ne_mpi.errors import InputError
+
+
+def over_spacings(rows: Sequence[Row]) -> tuple[list[Table], list[Plot]]:
+    tables = []
+    plots: list[Plot] = []
+    for scan, scale in _scans(rows):
+        tables.append(_scales(scan, scale))
+        usable = [row.sample for row in scan if scale.name in row.results and row.sample.has_errors]
+        try:
+            fit = fit_continuum(usable or [row.sample for row in scan], None)
+        except InputError as error:
+            tables.append(Table("There is no continuum limit.", [], [[str(error)]]))
+            continue
+        tables.append(_limit(fit))
+        plot = fit.draw()
+        plots.append(replace(plot, name=plot.name + (f"_{len(plots) + 1}" if plots else "")))
+    return tables, plots
+
+
+def _scans(rows: Sequence[Row]) -> Iterator[tuple[list[Row], Scale]]:
+    """The runs of each theory that has a scale and several β, in order of β."""
+    ordered = sorted(rows, key=lambda row: (row.setting("beta"), row.setting("L")))
+    for scan in grouped(ordered, lambda a, b: not differing_key(a.sample, b.sample, MAY_DIFFER)):
+        scale = analysis_of_model(scan[0].sample.setup).scale
+        betas = {row.setting("beta") or row.name for row in scan}  # An unknown β is 0.
+        if scale and len(betas) > 1 and any(scale.name in row.results for row in scan):
+            yield scan, scale
+
+
+def _scales(scan: Sequence[Row], scale: Scale) -> Table:
+    label = scan[0].results.label
+    lengths = (scale.name, *scale.others)
+    header = ["run", "β", "L", *map(label, lengths), f"L/{scale.length}"]
+    lines = [
+        [
+            *(row.name, str(row.setting("beta") or "–"), row.shown("L")),
+            *(_shown(row, name) for name in lengths),
+            *(_physical_side(row, scale), _shown(row, scale.usual_quantity)),
+        ]
+        for row in scan
+    ]
+    return Table("The scales, in order of β.", [*header, label(scale.usual_quantity)], lines)
+
+
+def _shown(row: Row, name: str) -> str:
+    return row.results.shown(name) if name in row.results else "–"
+
+
+def _physical_side(row: Row, scale: Scale) -> str:
+    """L / x^(1/n) has 1/n times the relative error of x."""
+    if scale.name not in row.results:
+        return "–"
+    value, error = row.results[scale.name]
+    side = row.sample.setup.theory.shape[-1] / value ** (1 / scale.dimension)
+    return str(Estimate(side, error and side * error / (scale.dimension * value)))
+
+
+def _limit(fit: Fit) -> Table:
+    lines = [list(line) for line in fit.summary()]
+    lines += [["Note", note] for note in fit.notes]
+    lines += [["Warning", warning] for warning in fit.warnings]
+    return Table(fit.title, [], lines)

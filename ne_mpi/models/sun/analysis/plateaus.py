@@ -1,0 +1,74 @@
+"""The static potential and its force, from Wilson loops.
+
+W(r, t) = A exp(-V(r) t) + excited states, so ln W(r, t) / W(r, t + 1) falls to V(r) as t grows,
+while its noise rises. `plateau` is the rule that picks one t.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ne_mpi.analysis.ensemble import Ensemble
+
+FIRST_T = 2
+"""At t = 1, excited states matter even with smeared links."""
+_CLEAR_SIGMAS = 4  # A loop nearer to zero has no usable logarithm.
+_AGREE_SIGMAS = 2
+_LAST_SIGMAS = 3
+
+
+class Plateau(NamedTuple):
+    obs: Any
+    t: int
+    """It is from the loops of the lengths t and t + 1."""
+
+
+class Potential:
+    """`V` and `F` by r, with F(r) = V(r) - V(r - 1). An r without a plateau is left out."""
+
+    def __init__(self, ensemble: Ensemble, loops: np.ndarray) -> None:
+        """`loops` is indexed by [row, r - 1, t - 1]."""
+        self._ensemble = ensemble
+        _, self.R, self.T = loops.shape
+        effective = {r: self._effective(loops[:, r - 1]) for r in range(1, self.R + 1)}
+        # The force has a plateau of its own, at one t for both r. Then most of their noise and
+        # of their excited states cancels.
+        forces = {
+            r: [far - near for near, far in zip(effective[r - 1], effective[r], strict=False)]
+            for r in range(2, self.R + 1)
+        }
+        self.V = {r: found for r in effective if (found := self.plateau(effective[r]))}
+        self.F = {r: found for r in forces if (found := self.plateau(forces[r]))}
+
+    def plateau(self, effective: Sequence[Any]) -> Plateau | None:
+        """The first t from 2 on whose value agrees with the next one within two errors.
+
+        The last value has no next one. It counts if that is lost in noise, or else, if the loops
+        just end there, if it agrees with the one before within three errors.
+        """
+        by_t = dict(enumerate(effective, 1))
+        for t in range(FIRST_T, len(by_t)):
+            if self._is_zero(by_t[t] - by_t[t + 1], _AGREE_SIGMAS):
+                return Plateau(by_t[t], t)
+        last = len(by_t)
+        if last < FIRST_T:
+            return None
+        is_cut_by_noise = last + 1 < self.T
+        if is_cut_by_noise or self._is_zero(by_t[last] - by_t[last - 1], _LAST_SIGMAS):
+            return Plateau(by_t[last], last)
+        return None
+
+    def _effective(self, loops: np.ndarray) -> list[Any]:
+        """ln W(t) / W(t + 1) for t = 1, 2, ..., as long as the loops are clearly positive."""
+
+        def is_clear(W: Any) -> bool:
+            return float(W) > 0 and not self._is_zero(W, _CLEAR_SIGMAS)
+
+        clear = takewhile(is_clear, map(self._ensemble.obs, loops.T))
+        return [np.log(W / longer) for W, longer in pairwise(clear)]
+
+    def _is_zero(self, obs: Any, sigmas: float) -> bool:
+        value, error = self._ensemble.estimate(obs)
+        return error is None or abs(value) <= sigmas * error

@@ -1,0 +1,120 @@
+"""Sommer's scale r0 and the string tension σ, from the force between static quarks.
+
+A string gives F(r) = σ + e / r², which is a line in 1 / r². r0 is where r² F = 1.65, so
+r0² = (1.65 - e) / σ for a line through the forces near it.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.analysis.arrays import common_column
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.fits.least_squares import fit_line
+from ne_mpi.analysis.results import Results
+from ne_mpi.config.setup import Setup
+from ne_mpi.models.sun.analysis.distances import improved_distances
+from ne_mpi.models.sun.analysis.plateaus import FIRST_T, Potential
+from ne_mpi.models.sun.theory import GaugeTheory
+
+SOMMER = 1.65
+_NEAREST = 3  # Forces, for r0.
+_STRING_FROM = 0.4  # In units of r0. At shorter distances, the running coupling bends the line.
+_NOISIEST_FORCE = 0.3  # These three are relative errors.
+_NOISIEST_R0 = 0.1
+_NOISIEST_TENSION = 0.25
+_TOO_NOISY = "the Wilson loops are too noisy. Raise n_ev, or try another stout_steps."
+
+
+class _NoScale(Exception):
+    """Says why, with the remedy."""
+
+
+def derive(ensemble: Ensemble, setup: Setup) -> dict[str, Any]:
+    if (loops := common_column(ensemble, "wilson_loops")) is None:
+        return {}
+    try:
+        return _scales(ensemble, setup, Potential(ensemble, loops))
+    except _NoScale:
+        return {}
+
+
+def annotate(results: Results, ensemble: Ensemble, setup: Setup) -> None:
+    if (loops := common_column(ensemble, "wilson_loops")) is None:
+        if setup.measurement.as_keys()["wilson_loops"]:
+            results.warnings.append(
+                "The runs differ in their wilson_loops, so there is no static potential. Analyse "
+                "them one by one."
+            )
+        return
+    potential = Potential(ensemble, loops)
+    r_I = improved_distances(potential.R, setup.section(GaugeTheory).c1)
+    results.details["potential"] = [
+        {"r": r, "t": V.t} | ensemble.estimate(V.obs)._asdict() for r, V in potential.V.items()
+    ]
+    results.details["force"] = [
+        {"r": r_I[r], "t": F.t} | ensemble.estimate(F.obs)._asdict() for r, F in potential.F.items()
+    ]
+    if "r0" not in results.estimates:
+        try:
+            _scales(ensemble, setup, potential)
+        except _NoScale as cause:
+            results.warnings.append(f"There is no r0 or string tension: {cause}")
+    elif "string_tension" not in results.estimates:
+        results.warnings.append(f"There is no string tension: {_TOO_NOISY}")
+
+
+def _scales(ensemble: Ensemble, setup: Setup, potential: Potential) -> dict[str, Any]:
+    if potential.T <= FIRST_T or potential.R < 3:
+        raise _NoScale("the Wilson loops are too small. Raise wilson_loops to at least [3, 3].")
+    r_I = improved_distances(potential.R, setup.section(GaugeTheory).c1)
+    forces = {
+        r_I[r]: force.obs
+        for r, force in potential.F.items()
+        if _is_known(ensemble, force.obs, _NOISIEST_FORCE)
+    }
+    guess = _crossing(forces, r_I[potential.R])
+    nearest = sorted(forces, key=lambda r: abs(r - guess))[:_NEAREST]
+    sigma, e = _string(ensemble, forces, nearest)
+    r0_squared = (SOMMER - e) / sigma
+    if not _is_known(ensemble, r0_squared, 2 * _NOISIEST_R0):
+        raise _NoScale(_TOO_NOISY)
+    found = {"r0": np.sqrt(r0_squared)}
+    far = [r for r in forces if r >= _STRING_FROM * guess]
+    if len(far) >= 2:
+        sigma, _ = _string(ensemble, forces, far)
+        if _is_known(ensemble, sigma, _NOISIEST_TENSION):
+            found["string_tension"] = sigma
+    return found
+
+
+def _crossing(forces: Mapping[float, Any], largest_r: float) -> float:
+    """Roughly r0. It must lie between two forces, since it is never extrapolated."""
+    r2F = {r: r**2 * float(force) for r, force in forces.items()}
+    for near, far in pairwise(r2F):
+        if r2F[near] < SOMMER <= r2F[far]:
+            return float(np.interp(SOMMER, [r2F[near], r2F[far]], [near, far]))
+    if r2F and min(r2F.values()) >= SOMMER:
+        raise _NoScale(f"r²F is above {SOMMER} at every distance with a plateau. Raise beta.")
+    if largest_r in r2F:
+        raise _NoScale(
+            f"the Wilson loops are too small. At their end r²F is {r2F[largest_r]:.2f}, short of "
+            f"{SOMMER}. Raise the first number of wilson_loops."
+        )
+    raise _NoScale(
+        f"the Wilson loops are too noisy or too short in time to show the force where r²F is "
+        f"{SOMMER}. Raise n_ev or the second number of wilson_loops, or try another stout_steps."
+    )
+
+
+def _string(ensemble: Ensemble, forces: Mapping[float, Any], at: Sequence[float]) -> list[Any]:
+    """σ and e, from the forces at these distances."""
+    return fit_line([r**-2 for r in at], [forces[r] for r in at], ensemble.estimate).parameters
+
+
+def _is_known(ensemble: Ensemble, obs: Any, relative_error: float) -> bool:
+    """Whether it is positive, and its error no larger than that."""
+    value, error = ensemble.estimate(obs)
+    return bool(error and error <= relative_error * value)

@@ -73,11 +73,9 @@ def test_every_method_has_the_rectangles(method, length):
 @slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_the_bare_charge_of_the_authors_program(method, length):
+    """The reference is from 2000 updates of their tempering program, built with its θ term."""
     keys = of_method(method, 5.7) | {"theta": 10, "n_ev": length(300, 3000)}
-    assert_results(run(**SU3 | keys), {"Q_bare": AUTHORS_Q_BARE}, Q_bare=0.04)
-
-
-AUTHORS_Q_BARE = (0.0, 0.0)
+    assert_results(run(**SU3 | keys), {"Q_bare": (0.0690, 0.0023)}, Q_bare=0.014)
 
 
 @slow
@@ -89,9 +87,9 @@ def test_the_middle_of_an_open_lattice_has_the_periodic_plaquette(length):
 
 @pytest.mark.parametrize("method", ["periodic", *(pytest.param(m, marks=slow) for m in METHODS)])
 def test_the_weights_undo_a_tilt(method, length):
-    """V = -4 Q of the uncooled charge is θ = 4. So the fields are charged, and the results not."""
+    """V = -8 Q of the uncooled charge is θ = 8. So the fields are charged, and the results not."""
     keys = of_method(method, 5.7) if method in METHODS else {"method": method, "beta": 5.7}
-    keys |= {"multicanonical": [[-2, 8], [2, -8]], "bias_cooling": 0, "n_or": 1}
+    keys |= {"multicanonical": [[-2, 16], [2, -16]], "bias_cooling": 0, "n_or": 1}
     if method == "jarzynski":
         keys |= {"schedule": "global", "n_step": 8}
     found = ne_mpi.load(run(**SU3 | keys, n_ev=length(700, 7000)))

@@ -9,7 +9,7 @@ from ne_mpi.keys.values import integer
 
 @dataclass(frozen=True, kw_only=True)
 class CooledBias(Multicanonical):
-    bias_cooling: int = key(integer(0, 1000), 4)
+    bias_cooling: int = key(integer(0, 1000), 3)
 
     def uses(self, name: str) -> bool:
         return name != "bias_cooling" or self.is_on

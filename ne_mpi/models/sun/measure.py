@@ -52,9 +52,7 @@ class Meter:
     def _cooled(self, field: np.ndarray) -> dict[str, Any]:
         n_steps = self._measurement.cooling_steps
         if "cooling" not in self._measurement.save:
-            bare = (
-                {"Q_bare": self.observables.clover(field)["Q_clover"]} if self._theory.theta else {}
-            )
+            bare = {"Q_bare": self.observables.charge(field)} if self._theory.theta else {}
             self._cool(field, n_steps)
             return bare | self.observables.clover(field)
         history = [self.observables.clover(field)]

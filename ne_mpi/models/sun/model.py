@@ -92,7 +92,7 @@ class SUN:
     def charge(self, field: np.ndarray) -> float:
         cooled = self.copy(field)
         self._cool(cooled, self._setup.section(CooledBias).bias_cooling)
-        return float(self._meter.observables.clover(cooled)["Q_clover"])
+        return self._meter.observables.charge(cooled)
 
     def patchwork(self) -> LanePatchwork:
         return LanePatchwork(self._setup, self._layout)

@@ -20,6 +20,7 @@ class Observables:
         self._survey = survey
         self._x: Any = np.indices(theory.shape, sparse=True)
         self._middle = slice(theory.middle.start, theory.middle.stop)
+        self._plaquette_phases = [Loop(*plane).phase(theory, self._x) for plane in PLANES]
         self._leaf_phases = of_clovers(theory, survey.layout, survey.sites.slots)
         self._small_loops = Kernel(traces.small_loops)
         self._polyakov_loops = Kernel(traces.polyakov_loops)
@@ -35,10 +36,8 @@ class Observables:
         return total
 
     def plaquettes(self, field: np.ndarray) -> dict[str, float]:
-        means = [
-            (Loop(*plane).phase(self._theory, self._x) * trace)[self._middle].real.mean()
-            for plane, trace in zip(PLANES, self._traces(field, (1, 1)), strict=True)
-        ]
+        pairs = zip(self._plaquette_phases, self._traces(field, (1, 1)), strict=True)
+        means = [(phase * trace)[self._middle].real.mean() for phase, trace in pairs]
         temporal = float(np.mean(means[:3]))
         spatial = float(np.mean(means[3:]))
         mean = (spatial + temporal) / 2
@@ -62,6 +61,9 @@ class Observables:
             found |= {f"polyakov{name}": loop.real, f"polyakov{name}_im": loop.imag}
         return found
 
+    def charge(self, field: np.ndarray) -> float:
+        return float(self._survey.sum(self._clover_densities, field, 2, self._leaf_phases)[1])
+
     def clover(self, field: np.ndarray) -> dict[str, Any]:
         densities = self._survey.values(self._clover_densities, field, 2, self._leaf_phases)
         E_slices = densities[..., 0].mean(axis=(1, 2, 3))
@@ -78,10 +80,11 @@ class Observables:
         theory = self._theory
         means = np.zeros((3, R, T))
         for axis, r in np.ndindex(3, R):
-            values = self._survey.values(self._wilson_loops, field, T, axis + 1, r + 1)
+            arguments = self._wilson_loops, field, T, axis + 1, r + 1
             if not (theory.is_open or any(theory.twist[:3])):
-                means[axis, r] = values.mean(axis=(0, 1, 2, 3))
+                means[axis, r] = self._survey.sum(*arguments) / theory.volume
                 continue
+            values = self._survey.values(*arguments)
             for t in range(T):
                 counts = Loop(0, axis + 1, (t + 1, r + 1)).phase(theory, self._x) == 1
                 if theory.is_open:

@@ -27,6 +27,7 @@ class Survey:
         )
         in_cache_order = *tiles(layout, 4 * layout.lattice.volume, reach=1), x[1]
         self.sites, _ = in_batches(layout, rows, *(key[rows] for key in in_cache_order))
+        self._sites_in_lanes = sites_in_lanes(layout, self.sites.slots)
 
     def run(
         self, pool: Pool, kernel: Kernel, field: np.ndarray, out: np.ndarray, *more: Any
@@ -38,10 +39,20 @@ class Survey:
 
     def values(self, kernel: Kernel, field: np.ndarray, count: int, *more: Any) -> np.ndarray:
         """[x0, x1, x2, x3, k], from a kernel that stores `count` vectors for each batch."""
-        layout = self.layout
-        out = np.empty((len(self.sites.slots), count, layout.width), layout.real)
+        lattice = self.layout.lattice
+        by_site = np.zeros((lattice.volume, count))
+        by_site[self._sites_in_lanes] = self._by_lane(kernel, field, count, *more)
+        return lattice.grid(by_site)
+
+    def sum(self, kernel: Kernel, field: np.ndarray, count: int, *more: Any) -> np.ndarray:
+        """[k]: the sum of those values over the lattice."""
+        in_use = self.sites.in_use[:, None] >> np.arange(self.layout.width) & 1
+        return np.asarray(
+            np.einsum("blk,bl->k", self._by_lane(kernel, field, count, *more), 1.0 * in_use)
+        )
+
+    def _by_lane(self, kernel: Kernel, field: np.ndarray, count: int, *more: Any) -> np.ndarray:
+        out = np.empty((len(self.sites.slots), count, self.layout.width), self.layout.real)
         with Pool() as pool:
             self.run(pool, kernel, field, out, *more)
-        by_site = np.zeros((layout.lattice.volume, count))
-        by_site[sites_in_lanes(layout, self.sites.slots)] = out.swapaxes(1, 2)
-        return layout.lattice.grid(by_site)
+        return out.swapaxes(1, 2)

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.timing import Timer, shipped, thermalised, timer
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.formats import authors_spins
+from ne_mpi.storage.formats.label import Label
 from tests import oracle
 
 _SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/run/input"
@@ -47,7 +48,7 @@ class Peer:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(text)
             if start:
-                authors_spins.write(Path(folder, "conf.dat"), start)
+                authors_spins.write(Path(folder, "conf.dat"), start, Label())
             command = [str(self._binary), "input", "protocol"]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
             return Path(folder, "log.dat").read_text()

@@ -3,7 +3,22 @@
 The names in `__all__` are the public API, described in docs/api.md. Everything else may change.
 """
 
-from ne_mpi.api import analyze, export, import_run, load, measure, report, run, status, train, tune
+from ne_mpi.api import (
+    analyze,
+    export,
+    fit,
+    gradient_flow,
+    import_run,
+    load,
+    measure,
+    read_configuration,
+    report,
+    run,
+    status,
+    train,
+    tune,
+    write_configuration,
+)
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.version import __version__ as __version__
 
@@ -12,12 +27,16 @@ __all__ = [
     "RunError",
     "analyze",
     "export",
+    "fit",
+    "gradient_flow",
     "import_run",
     "load",
     "measure",
+    "read_configuration",
     "report",
     "run",
     "status",
     "train",
     "tune",
+    "write_configuration",
 ]

@@ -11,12 +11,15 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from ne_mpi.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ne_mpi.analysis.ensemble import Ensemble
+    from ne_mpi.analysis.fits.result import Fit
     from ne_mpi.analysis.results import Results
     from ne_mpi.production.status import Status
 
@@ -94,15 +97,41 @@ def load(*runs: PathLike, discard: int = 0) -> Ensemble:
     return Ensemble(samples)
 
 
-def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | None = None) -> None:
-    """Write one row per evolution as CSV, or the results as a dict of `Obs` in pyerrors' JSON."""
+def export(
+    run: PathLike,
+    *,
+    csv: PathLike | None = None,
+    pyerrors: PathLike | None = None,
+    configurations: PathLike | None = None,
+    format: str | None = None,
+) -> None:
+    """Write a run for other programs.
+
+    Parameters
+    ----------
+    csv
+        A file with one row per evolution.
+    pyerrors
+        A file with the results, as a dict of `Obs` in pyerrors' JSON.
+    configurations, format
+        A folder with a file for each saved field, and `weights.csv`. For `sun` the default is ILDG.
+    """
     from ne_mpi.analysis.revision import revised
     from ne_mpi.storage.export import write_csv
     from ne_mpi.storage.folder import read_run
 
-    if csv is None and pyerrors is None:
-        raise InputError("export has no file to write. Give --csv FILE or --pyerrors FILE.")
+    if csv is None and pyerrors is None and configurations is None:
+        raise InputError(
+            "export has no file to write. Give --csv FILE, --pyerrors FILE or --configurations DIR."
+        )
+    if format is not None and configurations is None:
+        raise InputError("--format is that of --configurations DIR. Add that, or drop it.")
     stored = read_run(Path(run))
+    if configurations is not None:
+        from ne_mpi.storage.handing_on import export_configurations
+
+        usual = "ildg" if stored.setup.theory.model == "sun" else "authors"
+        export_configurations(Path(run), Path(configurations), (format or usual).lower())
     if csv is not None:
         for cause in stored.damaged.values():
             log.warning("%s It is left out. Run the config again to redo it.", cause)
@@ -113,34 +142,104 @@ def export(run: PathLike, *, csv: PathLike | None = None, pyerrors: PathLike | N
         write_pyerrors(stored, Path(pyerrors))
 
 
+@overload
+def measure(file: PathLike, *more: PathLike, output: PathLike, **keys: Any) -> bool | None: ...
+@overload
+def measure(file: PathLike, **keys: Any) -> dict[str, float]: ...
 def measure(
     file: PathLike,
-    *,
+    *more: PathLike,
+    output: PathLike | None = None,
     cooling_steps: int | None = None,
     gradient_flow: float | None = None,
     row: int | None = None,
     L: int | Sequence[int] | None = None,
     N: int | None = None,
-) -> dict[str, float]:
-    """The observables of a checkpoint, a saved configuration or another program's file.
+    workers: int | None = None,
+    threads: int = 1,
+    time_limit: str | None = None,
+    **overrides: Any,
+) -> dict[str, float] | bool | None:
+    """Measure stored configurations: one, or with `output` all of them, into a new run.
 
     Parameters
     ----------
-    file
-        Its format is known by its content.
+    file, *more
+        Files, whose format is known by their content. With `output` also folders, or one run.
     cooling_steps, gradient_flow
-        The smoothing: so many steps, 20 by default, or else the flow to this time.
+        The smoothing: so many steps, or else the flow to this time. By default that of the run
+        that is measured, or else 20 steps.
     row
-        Which configuration, of a file that holds several. By default the first, with a warning.
+        Which configuration, of one file that holds several. By default the first, with a warning.
     L, N
         For a file that does not state them: one side or all extents, time first, and the group.
-    """
-    from ne_mpi.config.setup import readers
-    from ne_mpi.keys.document import from_python
-    from ne_mpi.production.measure import measure_file
+    workers, threads, time_limit
+        With `output`, as for `run`.
+    **overrides
+        Keys of the measurement, `precision`, and what the files do not state, like ``beta=6.0``.
 
-    extents = () if L is None else readers()["L"]("L", from_python(L, "--L"))
-    return measure_file(Path(file), cooling_steps, gradient_flow, row, extents, N)
+    Returns
+    -------
+    The observables of the one file. With `output`, what `run` returns.
+    """
+    from ne_mpi.keys.document import from_python
+    from ne_mpi.measuring import changes, launch, single
+
+    given = from_python(overrides, "measure()").items("overrides")
+    nodes = changes.with_flags(given, cooling_steps, gradient_flow)
+    if output is None:
+        if more:
+            raise InputError("measure() has several sources. Give an `output` for them.")
+        extents = changes.extents_in(changes.with_lattice({}, L, None))
+        return single.measure_file(Path(file), nodes, row, extents, N)
+    if row is not None:
+        raise InputError("`row` is for the values of one file. Drop it, or `output`.")
+    request = launch.Request(_paths([file, *more]), Path(output), changes.with_lattice(nodes, L, N))
+    return launch.launch(
+        request, workers=workers, threads=threads, time_limit=time_limit, began=time.time()
+    )
+
+
+def read_configuration(
+    file: PathLike, *, row: int | None = None, L: int | Sequence[int] | None = None
+) -> np.ndarray:
+    """The checked links U[x0, x1, x2, x3, μ, row, column] of a gauge file in any format."""
+    from ne_mpi.measuring import changes, links
+
+    return links.read_links(Path(file), row, changes.extents_in(changes.with_lattice({}, L, None)))
+
+
+def write_configuration(file: PathLike, U: np.ndarray, format: str = "ildg", **theory: Any) -> None:
+    """Write links as a gauge file. ILDG also states the keys of the theory, like ``beta=6.0``."""
+    from ne_mpi.keys.document import from_python
+    from ne_mpi.measuring.links import write_links
+
+    nodes = from_python(theory, "write_configuration()").items("the theory")
+    write_links(Path(file), U, format.lower(), nodes)
+
+
+def gradient_flow(U: np.ndarray, time: float, **keys: Any) -> np.ndarray:
+    """The links after the flow to this time. `keys` may be `twist`, `boundary` or `flow_action`."""
+    from ne_mpi.keys.document import from_python
+    from ne_mpi.measuring.links import flowed
+
+    return flowed(U, from_python(keys | {"gradient_flow": time}, "gradient_flow()").items("keys"))
+
+
+def fit(
+    kind: str,
+    *runs: PathLike,
+    quantity: str | None = None,
+    output: PathLike | None = None,
+    discard: int = 0,
+) -> Fit:
+    """Fit over runs or campaigns, and write the figure and the tables into the folder `output`.
+
+    `kind` is "continuum", "large-n" or "theta". docs/analysis.md describes each.
+    """
+    from ne_mpi.analysis.fits.run import fit
+
+    return fit(kind, _paths(runs), quantity, None if output is None else Path(output), discard)
 
 
 def report(*runs: PathLike, output: PathLike, discard: int = 0) -> Path:

@@ -11,7 +11,22 @@ Columns: TypeAlias = dict[str, np.ndarray]
 """Many records: for each name, an array with one row per evolution."""
 
 COSTS = ("prior_visits", "prior_seconds", "visits", "seconds", "volume")
-BOOKKEEPING = ("chain", "index", "W", "work", "replica_c", "swap_rate", "round_trips", *COSTS)
+SOURCE_KEY = "source_key"
+"""Of a field that was measured later. See storage/listing.py."""
+FINGERPRINT = "fingerprint"
+"""Of the links of a file, whatever its format."""
+OF_FILES = ("trajectory", FINGERPRINT, SOURCE_KEY)
+BOOKKEEPING = (
+    "chain",
+    "index",
+    "W",
+    "work",
+    "replica_c",
+    "swap_rate",
+    "round_trips",
+    *COSTS,
+    *OF_FILES,
+)
 DERIVED = ("delta_F", "D_KL", "ESS", "var_W", "Q2", "chi", "xi", "xi2_chi", "b2", "tau_int")
 DERIVED_COSTS = ("cost_updates", "cost_seconds", "var_chi_cost", "thermalisation_share")
 RESERVED = frozenset(
@@ -38,6 +53,21 @@ def join_columns(parts: list[Columns]) -> Columns:
     """Those that all parts have. A run that went on in a later release may have gained some."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+
+def row_numbers(columns: Columns) -> np.ndarray:
+    """One for each chain and index, in their order."""
+    return columns["chain"] << 40 | columns["index"]
+
+
+def in_real_parts(columns: Columns) -> Columns:
+    """A complex column becomes NAME and NAME_im."""
+    parts = {}
+    for name, column in columns.items():
+        parts[name] = column.real
+        if np.iscomplexobj(column):
+            parts[f"{name}_im"] = column.imag
+    return parts
 
 
 def measured_numbers(columns: Columns) -> list[str]:

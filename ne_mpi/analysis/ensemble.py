@@ -1,10 +1,10 @@
 """One or more runs at a physics point, as a source of `Obs` and errors."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,24 @@ from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.identity import each_once
 from ne_mpi.analysis.repeats import between_runs
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.series import pe
 from ne_mpi.errors import InputError
+from ne_mpi.lattice.protocol import Arrays
+from ne_mpi.records import FINGERPRINT
 from ne_mpi.storage.folder import find_runs, is_run, read_run
+from ne_mpi.storage.saved import field_keys, fields_of, not_saved
 
 log = logging.getLogger(__name__)
+
+
+class Configuration(NamedTuple):
+    field: Arrays
+    """As an observable gets it."""
+    chain: int
+    index: int  # type: ignore[assignment]
+    W: float
+    weight: float
+    """Its entry in `Ensemble.weights`."""
 
 
 class Ensemble:
@@ -39,7 +53,17 @@ class Ensemble:
         """The unweighted values of a column, such as "W", "Q" or "chain"."""
         if name not in self.names:
             raise KeyError(f"{name!r} is not one of {', '.join(self.names)}")
-        return np.concatenate([sample.columns[name] for sample in self._samples])
+        return np.concatenate([_column(sample, name) for sample in self._samples])
+
+    def configurations(self) -> Iterator[Configuration]:
+        """The saved fields, one at a time, in the order of the rows."""
+        for sample, weights in zip(self._samples, np.split(self.weights, self._cuts), strict=True):
+            columns = sample.columns
+            if sample.imported and FINGERPRINT not in columns:
+                raise not_saved(sample.path)
+            fields = fields_of(sample.paths, field_keys(columns, sample.imported))
+            numbers = (columns[name].tolist() for name in ("chain", "index", "W"))
+            yield from map(Configuration, fields, *numbers, weights.tolist())
 
     @property
     def names(self) -> list[str]:
@@ -60,13 +84,19 @@ class Ensemble:
         ----------
         values
             The name of a column, or one number for each evolution, like ``ensemble["Q"] ** 4``.
+            The name of a complex column means its real part, and NAME_im the other. Complex
+            numbers give a `CObs`, and an array for each evolution gives an array of means.
         """
-        numbers = np.asarray(self[values] if isinstance(values, str) else values, float)
-        if numbers.shape != (len(self),):
+        numbers = self[values].real if isinstance(values, str) else np.asarray(values)
+        if numbers.shape[:1] != (len(self),):
             raise ValueError(
                 f"need one number for each of {len(self)} evolutions, not {numbers.shape}"
             )
-        parts = zip(self._samples, np.split(numbers, self._cuts), strict=True)
+        if numbers.ndim > 1:
+            return np.array([self.obs(entry) for entry in np.moveaxis(numbers, 1, 0)])
+        if np.iscomplexobj(numbers):
+            return pe.CObs(self.obs(numbers.real), self.obs(numbers.imag))
+        parts = zip(self._samples, np.split(numbers.astype(float), self._cuts), strict=True)
         return self.over_runs([sample.reweighted(part) for sample, part in parts])
 
     def unweighted(self, values: np.ndarray) -> Any:
@@ -108,12 +138,23 @@ def repeated_fields(samples: Sequence[Sample]) -> list[str]:
     return between_runs({sample.path: (sample.setup, sample.columns) for sample in samples})
 
 
+def _column(sample: Sample, name: str) -> np.ndarray:
+    if name in sample.complex_names:
+        return sample.columns[name] + 1j * sample.columns[f"{name}_im"]
+    return sample.columns[name]
+
+
 def _share(sample: Sample) -> float:
     """Independent samples, not inverse variance: that would favour runs with a low ⟨Q²⟩."""
     return len(sample.series.lengths) if frozen_charge(sample) else sample.worth
 
 
 def _require_combinable(a: Sample, b: Sample) -> None:
+    if unknown := [sample.path for sample in (a, b) if not sample.setup.theory.beta]:
+        raise InputError(
+            f"{unknown[0]}: has an unknown beta, so it cannot be combined with another ensemble. "
+            "Measure its files with --set beta=..., or analyse the runs one by one."
+        )
     for key, mine in a.setup.physics.items():
         if mine != (theirs := b.setup.physics[key]):
             raise InputError(

@@ -1,17 +1,18 @@
 """Which evolutions are the same, wherever they are stored, so that each counts once.
 
-Ours are a function of their config, chain and index. Imported ones are known by their values.
+Ours are a function of their config, chain and index. Imported ones are known by their values, or by
+the fingerprints of their links.
 """
 
 import hashlib
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
+from ne_mpi.analysis.joining import as_keys, joined, overlap
 from ne_mpi.config.setup import Setup
-from ne_mpi.records import BOOKKEEPING, Columns, join_columns
+from ne_mpi.records import FINGERPRINT, Columns
 from ne_mpi.storage.folder import StoredRun
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,6 @@ _IN_EVERY_NAME = (
     *("c_prior", "beta_prior", "n_replicas", "n_relax", "n_therm"),
 )
 """Users have stored `Obs` under names made of these."""
-_CHANGE_NO_EVOLUTION = {"chains", "save", "observables"}
 
 _imports: dict[str, Columns] = {}
 """The imported runs that this process has named."""
@@ -29,13 +29,14 @@ _imports: dict[str, Columns] = {}
 def each_once(
     runs: Iterable[StoredRun], warn: Callable[[str], None] = log.warning
 ) -> list[StoredRun]:
-    """Join the runs that have evolutions in common: copies, parts and extensions of one run."""
+    """Join the runs that have evolutions in common: copies, parts, extensions, measurements."""
     distinct: list[StoredRun] = []
     for run in runs:
-        for other in [other for other in distinct if _overlap(other, run)]:
+        for other in [other for other in distinct if overlap(other, run)]:
             distinct = [kept for kept in distinct if kept is not other]
-            warn(f"{run.path}: holds evolutions of {other.path} again. They count once.")
-            run = _joined(*sorted((other, run), key=lambda part: -part.done))
+            again = f"{run.path}: holds evolutions of {other.path} again. They count once."
+            run, remark = joined(other, run)
+            warn(again + remark)
         distinct.append(run)
     return distinct
 
@@ -50,9 +51,12 @@ def identify(run: StoredRun, columns: Columns) -> tuple[str, np.ndarray, np.ndar
     index = columns["index"]
     if not run.imported:
         return _name_of_prior(run.setup), chain, index
-    keys = _fingerprints(columns, ("energy", "W"))
+    keys = as_keys(columns, [FINGERPRINT if run.measured else "energy", "W"])
     for name, known in _imports.items():
         _, own, theirs = np.intersect1d(keys, known["key"], return_indices=True)
+        same = theirs[np.argsort(own)]
+        if run.measured and len(own) == len(keys) and (np.diff(same) > 0).all():
+            return name, known["chain"][same], known["index"][same]
         if len(own):
             return name, *_renumbered(chain, index, own, known, theirs)
     _imports[name := _name(keys[0].tobytes())] = {"key": keys, "chain": chain, "index": index}
@@ -86,39 +90,3 @@ def _renumbered(
 
 def _name(content: bytes) -> str:
     return f"ne-mpi-{hashlib.sha256(content).hexdigest()[:12]}"
-
-
-def _fingerprints(columns: Columns, names: Iterable[str]) -> np.ndarray:
-    table = np.column_stack([columns[name] for name in names]).astype(float)
-    return table.view(f"V{table[0].nbytes}").ravel()
-
-
-def _is_in(a: StoredRun, b: StoredRun) -> np.ndarray:
-    """For each evolution of one run, whether the other has it too."""
-    measured = sorted(a.columns.keys() & b.columns.keys() - set(BOOKKEEPING))
-    names = measured if a.imported else ("chain", "index")
-    return np.isin(_fingerprints(a.columns, names), _fingerprints(b.columns, names))
-
-
-def _overlap(a: StoredRun, b: StoredRun) -> bool:
-    if a.imported != b.imported or not (a.done and b.done):
-        return False
-    differing = a.setup.differences(b.setup).keys()
-    if not a.imported:
-        return differing <= _CHANGE_NO_EVOLUTION
-    return a.setup.physics == b.setup.physics and bool(_is_in(a, b).any())
-
-
-def _joined(larger: StoredRun, smaller: StoredRun) -> StoredRun:
-    is_new = ~_is_in(smaller, larger)
-    if not is_new.any():
-        return larger
-    common = [name for name in larger.columns if name in smaller.columns]
-    added = {name: smaller.columns[name][is_new] for name in common}
-    if larger.imported:  # The numbers of its rows mean nothing in the other import.
-        added["index"] = np.arange(is_new.sum()) - np.searchsorted(added["chain"], added["chain"])
-        added["chain"] += larger.columns["chain"].max() + 1
-    columns = join_columns([added, larger.columns])
-    order = np.lexsort((columns["index"], columns["chain"]))
-    columns = {name: column[order] for name, column in columns.items()}
-    return replace(larger, columns=columns, damaged=larger.damaged | smaller.damaged)

@@ -11,7 +11,7 @@ from ne_mpi.analysis.repeats import shared_start
 from ne_mpi.analysis.revision import revised
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
-from ne_mpi.records import Columns, measured_numbers
+from ne_mpi.records import Columns, in_real_parts, measured_numbers
 from ne_mpi.storage.folder import StoredRun, read_run
 
 
@@ -22,7 +22,10 @@ class Sample:
         self.path = run.path
         self.setup = run.setup
         self.imported = run.imported
-        self.with_discarded = columns = revised(run).without_gaps()
+        self.has_costs = "visits" in run.columns
+        self.paths = run.paths
+        self.complex_names = {name for name, c in run.columns.items() if np.iscomplexobj(c)}
+        self.with_discarded = columns = in_real_parts(revised(run).without_gaps())
         self.notes = _notes(run, len(columns["W"]))
         if not (kept := columns["index"] >= discard).any():
             longest = columns["index"].max() + 1
@@ -94,15 +97,15 @@ def load_sample(path: Path, discard: int) -> Sample:
 
 def _notes(run: StoredRun, usable: int) -> list[str]:
     """About all that is stored or planned, but not used."""
+    again = "`measure`" if run.measured else "the config"
     notes = [
-        f"{cause} It is left out. Run the config again to redo it."
-        for cause in run.damaged.values()
+        f"{cause} It is left out. Run {again} again to redo it." for cause in run.damaged.values()
     ]
     if not usable:
         raise NothingYet(" ".join([f"{run.path}: has no usable evolution yet.", *notes]))
     if usable < (planned := max(run.setup.n_ev, run.done)):
         notes.append(
             f"The run is not complete: this uses {usable} of {planned} evolutions, each "
-            "chain up to its first gap. Let it finish, or run the config again to resume."
+            f"chain up to its first gap. Let it finish, or run {again} again to resume."
         )
     return notes

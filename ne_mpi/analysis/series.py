@@ -38,14 +38,15 @@ class Series:
     ) -> None:
         self.name = name
         self._unweighted = unweighted
-        self._idl: dict[str, range] = {}
+        self._idl: dict[str, range | list[int]] = {}
         held = []
+        step = int(np.gcd.reduce(np.diff(index)[np.diff(chain) == 0]))
         for rows in np.split(np.arange(len(chain)), _replica_cuts(chain)):
             if kept[rows].any():
                 # Discarded rows fill up a replica that is too short, with no fluctuation.
                 skip = max(0, min(int(kept[rows].argmax()), len(rows) - SHORTEST_REPLICA))
-                first = int(index[rows[0]]) + 1
-                self._idl[f"{name}|r{chain[rows[0]]:05d}"] = range(first + skip, first + len(rows))
+                idl = _idl(chain[rows], index[rows], step)
+                self._idl[f"{name}|r{chain[rows[0]]:05d}"] = idl[skip:]
                 held.append(kept[rows[skip:]])
         self._is_kept = np.concatenate(held)
         self.size = len(self._is_kept)
@@ -144,6 +145,18 @@ class Series:
                 at = dict(zip(theirs, obs.deltas.get(replica, []), strict=True))
                 parts.append(np.array([at.get(number, 0.0) for number in idl]))
         return np.concatenate(parts)
+
+
+def _idl(chain: np.ndarray, index: np.ndarray, step: int) -> range | list[int]:
+    """Rows keep their numbers where files are missing, so that two measurements stay aligned.
+
+    Chains that were joined are counted through, as is one whose step pyerrors would refuse.
+    """
+    first = int(index[0]) + 1
+    steps = np.diff(index)
+    if np.ptp(chain) or not len(steps) or steps.min() != step:
+        return range(first, first + len(index) * max(step, 1), max(step, 1))
+    return (index + 1).tolist() if np.ptp(steps) else range(first, int(index[-1]) + 2, step)
 
 
 def _replica_cuts(chain: np.ndarray) -> list[int]:

@@ -106,7 +106,7 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
     if "chi" in results:
         variance = (results["chi"].error or 0) ** 2 * sample.size
         results.estimates["var_chi_cost"] = like_tau(variance * updates_per_evolution(sample))
-    if not sample.imported:
+    if sample.has_costs:
         c = sample.with_discarded
         visits = float(c["prior_visits"].sum(dtype=float) + c["visits"].sum(dtype=float))
         seconds = float(c["prior_seconds"].sum() + c["seconds"].sum())
@@ -126,7 +126,7 @@ def updates_per_evolution(sample: Sample) -> float:
     """An evolution and its n_relax, in full updates of 5 V site visits."""
     columns = sample.columns
     volume = int(columns["volume"][0])
-    if not sample.imported:
+    if sample.has_costs:
         relaxation = columns["prior_visits"][columns["index"] > 0].max(initial=0)
         return float(columns["visits"][0] + relaxation) / (5 * volume)
     setup = sample.setup

@@ -103,7 +103,7 @@ def _execute(args: argparse.Namespace) -> int:
     try:
         return int(args.execute(args) or 0)
     except KeyboardInterrupt:
-        if args.execute not in (run.execute, tune.execute, train.execute):
+        if args.execute not in (run.execute, measure.execute, tune.execute, train.execute):
             raise
     from ne_mpi.parallel.stopping import WORK_LEFT
 

@@ -7,25 +7,15 @@ import logging
 import os
 import tempfile
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
 from pathlib import Path
 
-from ne_mpi.cli.options import add_L, add_N, add_row
+from ne_mpi.cli.options import WritableFormats, add_format, add_L, add_N, add_row
 from ne_mpi.errors import InputError
 
 _DEFAULT_FORMAT = "authors"
 _ONLY_FOR_INPUT_FILES = ("protocol", "method")
 _ONLY_FOR_CONFIGURATIONS = ("row", "L")
 log = logging.getLogger(__name__)
-
-
-class _WritableFormats:
-    """The choices of --format. They are looked up late, or every command would load NumPy."""
-
-    def __iter__(self) -> Iterator[str]:
-        from ne_mpi.storage import formats
-
-        return iter(formats.choices())
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -35,12 +25,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="NEW", help="the file to write"
     )
-    parser.add_argument(
-        "--format",
-        type=str.lower,
-        choices=_WritableFormats(),
-        metavar="F",
-        help=f"of a configuration: %(choices)s (default for a file of ours: {_DEFAULT_FORMAT})",
+    add_format(
+        parser, f"of a configuration: %(choices)s (default for a file of ours: {_DEFAULT_FORMAT})"
     )
     parser.add_argument(
         "--protocol",
@@ -70,7 +56,7 @@ def execute(args: Namespace) -> None:
         configurations.convert_configuration(args.file, args.output, wanted, args.row, L, args.N)
         _warn_of_unused(args, _ONLY_FOR_INPUT_FILES, "a configuration")
     elif kind:
-        choices = ", ".join(_WritableFormats())
+        choices = ", ".join(WritableFormats())
         raise InputError(f"{args.file}: is a configuration. Give the --format to write: {choices}.")
     else:
         convert_input(args.file, args.output, args.N, args.method, args.protocol)

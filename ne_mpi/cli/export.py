@@ -1,8 +1,9 @@
-"""Write a run's evolutions as CSV, or its results for pyerrors."""
+"""Write a run's evolutions as CSV, its results for pyerrors, or its fields with their weights."""
 
 from argparse import ArgumentParser, Namespace
 
 from ne_mpi import api
+from ne_mpi.cli.options import add_format
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -13,7 +14,17 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--pyerrors", metavar="FILE", help="a dict of Obs in pyerrors' format; name it *.json.gz"
     )
+    parser.add_argument(
+        "--configurations", metavar="DIR", help="a file for each saved field, and weights.csv"
+    )
+    add_format(parser, "of those files: %(choices)s (default: ildg for sun)")
 
 
 def execute(args: Namespace) -> None:
-    api.export(args.run, csv=args.csv, pyerrors=args.pyerrors)
+    api.export(
+        args.run,
+        csv=args.csv,
+        pyerrors=args.pyerrors,
+        configurations=args.configurations,
+        format=args.format,
+    )

@@ -2,23 +2,57 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Iterator
 
 
 def add_config(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("config", metavar="CONFIG", help=what)
+    add_set(parser, "override a config key")
+    add_workers(parser)
+
+
+def add_set(parser: ArgumentParser, what: str) -> None:
     parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a config key; repeatable",
+        "--set", action="append", default=[], metavar="KEY=VALUE", help=f"{what}; repeatable"
     )
+
+
+def add_workers(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--workers",
         type=int,
         metavar="K",
         help="local processes (default: the usable cores); ignored under an MPI launcher",
     )
+
+
+def add_time_limit(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--time-limit", metavar="HH:MM:SS", help="stop cleanly before this much wall time"
+    )
+
+
+def add_bar(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--bar",
+        action="store_true",
+        help="draw the progress bar even without a terminal, as under mpirun",
+    )
+
+
+def add_format(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--format", type=str.lower, choices=WritableFormats(), metavar="F", help=what
+    )
+
+
+class WritableFormats:
+    """The choices of --format. They are looked up late, or every command would load NumPy."""
+
+    def __iter__(self) -> Iterator[str]:
+        from ne_mpi.storage import formats
+
+        return iter(formats.choices())
 
 
 def add_threads(parser: ArgumentParser) -> None:

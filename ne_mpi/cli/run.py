@@ -6,26 +6,20 @@ SIGUSR1, or create the file STOP in the run's folder.
 
 from argparse import ArgumentParser, Namespace
 
-from ne_mpi.cli.options import add_config, add_threads
+from ne_mpi.cli.options import add_bar, add_config, add_threads, add_time_limit
 
 
 def configure(parser: ArgumentParser) -> None:
     add_config(parser, "a config or campaign file")
     add_threads(parser)
-    parser.add_argument(
-        "--time-limit", metavar="HH:MM:SS", help="stop cleanly before this much wall time"
-    )
+    add_time_limit(parser)
     parser.add_argument(
         "--point", type=int, metavar="K", help="run only point K of a campaign, from 0"
     )
     parser.add_argument(
         "--part", default="0/1", metavar="K/M", help="run only the chains K, K+M, K+2M, ..."
     )
-    parser.add_argument(
-        "--bar",
-        action="store_true",
-        help="draw the progress bar even without a terminal, as under mpirun",
-    )
+    add_bar(parser)
     parser.add_argument(
         "--dry-run",
         action="store_true",

@@ -76,7 +76,7 @@ def ignored_physics(
     Those of another method are not among them, since every method gives the same physics.
     """
     measurement = setup.measurement
-    for key in _keys_of_models():
+    for key in keys_of_models():
         if key not in written or not values[key] or setup.uses(key):
             continue
         if key == "cooling_steps" and measurement.uses("gradient_flow"):
@@ -95,7 +95,7 @@ def ignored_physics(
 _SMOOTHINGS = ("cooling_steps", "gradient_flow")
 
 
-def _keys_of_models() -> list[str]:
+def keys_of_models() -> list[str]:
     models = [catalog.describe(name) for name in catalog.MODELS]
     sections = [kind for model in models for kind in (model.theory, model.measurement)]
     return [name for name in all_keys() if any(name in kind.declared() for kind in sections)]

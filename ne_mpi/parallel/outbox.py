@@ -19,6 +19,8 @@ class Outbox:
         self._sent_at = clock()
 
     def add(self, record: Record) -> None:
+        if self._records and record.keys() != self._records[0].keys():  # A batch is one table.
+            self.send()
         self._records.append(record)
         size = sum(getattr(value, "nbytes", 8) for value in record.values())
         if size * len(self._records) >= _FULL_BYTES:

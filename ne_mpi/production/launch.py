@@ -7,10 +7,17 @@ from ne_mpi.config.reader import Config, Nodes, Source
 from ne_mpi.errors import InputError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
-from ne_mpi.parallel.stopping import Stopped, own_deadline, slurm_deadline, stopping_within
+from ne_mpi.parallel.stopping import (
+    Deadline,
+    Stopped,
+    own_deadline,
+    slurm_deadline,
+    stopping_within,
+)
 from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.dry_run.summary import TargetNode, summary
-from ne_mpi.production.job import STOPPED, Options, run_all
+from ne_mpi.production.foreman import Options
+from ne_mpi.production.job import STOPPED, run_all
 from ne_mpi.production.preparation import parse_part
 
 log = logging.getLogger(__name__)
@@ -41,10 +48,13 @@ def launch(
             return False
         return run_all(team, configs, Options(parse_part(part), deadline.stop, bar))
 
-    limit = None
-    if time_limit is not None:
-        limit = duration("the limit", Node(str(time_limit), "--time-limit"))
-    return with_team(workers, lead, threads, own_deadline(limit, began), owns_process)
+    return with_team(workers, lead, threads, deadline_of(time_limit, began), owns_process)
+
+
+def deadline_of(time_limit: str | None, began: float) -> Deadline:
+    if time_limit is None:
+        return own_deadline(None, began)
+    return own_deadline(duration("the limit", Node(str(time_limit), "--time-limit")), began)
 
 
 def dry_run(

@@ -13,6 +13,7 @@ from ne_mpi.production.memory import require_memory
 from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.storage import folder, inputs, lock
+from ne_mpi.storage.listing import MEASURED
 from ne_mpi.storage.lock import Part
 
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -72,13 +73,17 @@ def agree_with_stored(setup: Setup) -> Setup:
     path = Path(setup.output)
     try:
         if not folder.is_run(path):
-            _require_free(path)
+            require_free(path)
             return setup
     except OSError as error:
         raise SettingError(
             "output", f"cannot use {path}: {error.strerror}. Choose another."
         ) from None
     header = folder.read_header(path, {})
+    if header.attributes.get(MEASURED):
+        raise SettingError(
+            "output", f"{path} was made by `measure`, and has no chains. Choose another output."
+        )
     if header.attributes.get("imported"):
         raise SettingError(
             "output", f"{path} was imported and cannot go on. Choose another output."
@@ -102,7 +107,7 @@ def agree_with_stored(setup: Setup) -> Setup:
     return setup
 
 
-def _require_free(path: Path) -> None:
+def require_free(path: Path) -> None:
     """A new run needs a place that can be written, and that holds nothing of others."""
     nearest = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
     if not nearest.is_dir():

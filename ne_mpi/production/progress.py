@@ -14,7 +14,15 @@ _LONGEST_SILENCE = 300.0
 
 
 class Progress:
-    def __init__(self, total: int, work_so_far: np.ndarray, show_ess: bool, bar: bool) -> None:
+    def __init__(
+        self,
+        total: int,
+        work_so_far: np.ndarray,
+        show_ess: bool,
+        bar: bool,
+        at_first: str = "thermalising",
+    ) -> None:
+        self._at_first = at_first
         self._total = total
         self._done = 0
         self._show_ess = show_ess
@@ -41,6 +49,12 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(self._ess(), refresh=False)
             self._bar.update(len(work))
+
+    def drop(self, count: int) -> None:
+        """So many will never come."""
+        self._total -= count
+        if self._bar is not None:
+            self._bar.total = self._total
 
     def tick(self) -> None:
         """Show the progress if it is time, so that a long thermalisation does not look dead."""
@@ -81,5 +95,5 @@ class Progress:
             rate = (self._done - self._first[1]) / (now - self._first[0])
             left = tqdm.format_interval((self._total - self._done) / rate)
             parts += [f"{rate:.3g} ev/s", f"{left} left"]
-        parts.append(self._ess() if self._done else "thermalising")
+        parts.append(self._ess() if self._done else self._at_first)
         print(", ".join(filter(None, parts)), file=self._stream, flush=True)

@@ -35,7 +35,7 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
     rates = [run.rates[job] for job in living & run.rates.keys()]
     if not rates:
         rates = list(run.rates.values())[-1:]
-    rate = sum(rates) if rates and not run.imported else None
+    rate = sum(rates) if rates and (run.measured or not run.imported) else None
     if left <= 0:
         state = "complete"
     elif living:

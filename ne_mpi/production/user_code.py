@@ -10,6 +10,7 @@ from ne_mpi.config.building import build_model, import_named, settings_for_users
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.lattice.protocol import WHOLE, Model
+from ne_mpi.sampling.measuring import SMOOTHED, wants_smoothed
 from ne_mpi.sampling.schedules import region_updates
 
 
@@ -20,11 +21,22 @@ def try_user_code(setup: Setup) -> None:
     with blaming_model(setup):
         model = build_model(setup)
         _try_model(model, setup, rng)
+    try_observables(setup, model)
+
+
+def try_observables(setup: Setup, model: Model | None = None) -> None:
+    """A rough field stands in for the smoothed one too."""
+    if not setup.measurement.observables:
+        return
+    model = model or build_model(setup)
+    arrays = model.pack(model.start(True, np.random.default_rng(0)))
     for name in setup.measurement.observables:
         with _blaming("observables", name):
-            arrays = model.pack(model.start(True, rng))
-            value = import_named("observables", name)(arrays, settings_for_users(setup))
-            _require(_is_real(value), "it must return one real number")
+            observable = import_named("observables", name)
+            more = {SMOOTHED: arrays} if wants_smoothed(observable) else {}
+            value = observable(arrays, settings_for_users(setup), **more)
+            is_numeric = np.asarray(value).dtype.kind in "biufc" and np.size(value) > 0
+            _require(is_numeric, "it must return a number, real or complex, or an array of them")
 
 
 def blaming_model(setup: Setup) -> AbstractContextManager[None]:

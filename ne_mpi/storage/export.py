@@ -4,14 +4,16 @@ import csv
 from pathlib import Path
 
 from ne_mpi.errors import InputError
-from ne_mpi.records import COSTS, Columns
+from ne_mpi.records import COSTS, FINGERPRINT, Columns, in_real_parts
 
 _FIRST = ("chain", "index", "W", "Q", "energy")
 
 
 def write_csv(columns: Columns, path: Path) -> None:
     """One row per evolution, at full precision. Costs are left out: timings never repeat."""
-    others = sorted(n for n, c in columns.items() if c.ndim == 1 and n not in _FIRST + COSTS)
+    columns = in_real_parts(columns)
+    left_out = (*_FIRST, *COSTS, FINGERPRINT)
+    others = sorted(n for n, c in columns.items() if c.ndim == 1 and n not in left_out)
     names = [*_FIRST, *(name for name in others if name.isidentifier())]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,19 +7,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from stat import S_ISDIR
+from typing import NamedTuple
 
 import numpy as np
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.records import Columns, join_columns
-from ne_mpi.storage import checkpoints, lock, segments
+from ne_mpi.records import Columns, join_columns, row_numbers
+from ne_mpi.storage import checkpoints, listing, lock, segments
 from ne_mpi.storage.sealed import Contents, DamagedFile, read_sealed
 
 log = logging.getLogger(__name__)
 HEADER = "run.h5"
 STOP_FILE = "STOP"
 BULKY = ("configuration", "work")
+FILE = "place/file"
+ROW = "place/row"
+"""Two columns that say where each record lies, if that is asked for."""
 
 
 @dataclass(frozen=True)
@@ -32,21 +36,59 @@ class StoredRun:
     damaged: dict[Path, str]
     rates: dict[str, float]
     """Evolutions per second of each job that wrote here, oldest first."""
+    measured: bool = False
+    """Whether `measure` has made it, from fields that were there before."""
+    planned: Columns | None = None
+    """The chains and indices that it is to have, if these need not be all from 0 on."""
+    parts: tuple[Path, ...] = ()
+    """The runs from which it was joined, if it was."""
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.parts or (self.path,)
 
     @property
     def done(self) -> int:
         return len(self.columns["W"])
 
+    def first_gaps(self) -> dict[int, int]:
+        """For each chain that has one, the index of the first record that is missing."""
+        chain = self.columns["chain"]
+        index = self.columns["index"]
+        if self.planned is None:
+            due = np.arange(len(index)) - np.searchsorted(chain, chain)
+            missing = {"chain": chain[index != due], "index": due[index != due]}
+        else:
+            is_stored = np.isin(row_numbers(self.planned), row_numbers(self.columns))
+            missing = {name: self.planned[name][~is_stored] for name in ("chain", "index")}
+        last_to_first = np.argsort(-row_numbers(missing))
+        return dict(zip(*(missing[name][last_to_first].tolist() for name in missing), strict=True))
+
     def without_gaps(self) -> Columns:
         """Each chain up to its first missing record, so that quick evolutions are not favoured."""
         chain = self.columns["chain"]
-        index = self.columns["index"]
-        keep = index == np.arange(len(index)) - np.searchsorted(chain, chain)
+        end = np.full(chain.max(initial=0) + 1, np.inf)
+        for number, index in self.first_gaps().items():
+            end[number : number + 1] = index
+        keep = self.columns["index"] < end[chain]
         return {name: column[keep] for name, column in self.columns.items()}
 
 
+class Records(NamedTuple):
+    """All that a folder holds, as it was written."""
+
+    header: Contents
+    rows: Columns
+    damaged: dict[Path, str]
+    rates: dict[str, float]
+
+
 def is_run(path: Path) -> bool:
-    return (path / HEADER).is_file() or any((path / segments.FOLDER).glob("*-*-*.h5"))
+    return (path / HEADER).is_file() or has_records(path)
+
+
+def has_records(path: Path) -> bool:
+    return any((path / segments.FOLDER).glob("*-*-*.h5"))
 
 
 class Unreadable(InputError):
@@ -128,12 +170,25 @@ def read_header(path: Path, damaged: dict[Path, str]) -> Contents:
     raise InputError(f"{path / HEADER}: is damaged, and no other file is sound. Remove the folder.")
 
 
-def read_run(path: Path, skip: Collection[str] = BULKY) -> StoredRun:
+def read_run(path: Path, skip: Collection[str] = BULKY, with_places: bool = False) -> StoredRun:
+    header, rows, damaged, rates = read_records(path, skip, with_places)
+    planned = listing.from_datasets(header.arrays)
+    rows = listing.numbered(rows, planned)
+    _, order = np.unique(row_numbers(rows), return_index=True)
+    columns = {name: column[order] for name, column in rows.items()}
+    imported = bool(header.attributes.get("imported"))
+    measured = bool(header.attributes.get(listing.MEASURED))
+    return StoredRun(
+        path, header.setup, imported, columns, damaged, rates, measured, planned or None
+    )
+
+
+def read_records(path: Path, skip: Collection[str] = BULKY, with_places: bool = False) -> Records:
     with readable(path):
-        return _read_run(path, skip)
+        return _read_records(path, skip, with_places)
 
 
-def _read_run(path: Path, skip: Collection[str]) -> StoredRun:
+def _read_records(path: Path, skip: Collection[str], with_places: bool) -> Records:
     damaged: dict[Path, str] = {}
     header = read_header(path, damaged)
     if os.path.lexists(records := path / segments.FOLDER):
@@ -146,12 +201,10 @@ def _read_run(path: Path, skip: Collection[str]) -> StoredRun:
         if segment.setup.differences(header.setup):
             damaged[file] = f"{file}: belongs to another run."
             continue
-        parts.append(segment.arrays)
+        count = len(segment.arrays["W"])
+        places = {FILE: np.full(count, file), ROW: np.arange(count)} if with_places else {}
+        parts.append(segment.arrays | places)
         job = segment.attributes
         rates[job["job"]] = float(job["job_records"] / job["job_seconds"])
     empty = {"chain": np.zeros(0, int), "index": np.zeros(0, int), "W": np.zeros(0)}
-    columns = join_columns(parts) if parts else empty
-    _, order = np.unique(columns["chain"] << 40 | columns["index"], return_index=True)
-    columns = {name: column[order] for name, column in columns.items()}
-    imported = bool(header.attributes.get("imported"))
-    return StoredRun(path, header.setup, imported, columns, damaged, rates)
+    return Records(header, join_columns(parts) if parts else empty, damaged, rates)

@@ -6,7 +6,9 @@ its own.
 
 import logging
 import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
@@ -15,7 +17,7 @@ from ne_mpi.keys.potential import as_text
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import checkpoints
 from ne_mpi.storage.atomic import write_atomically
-from ne_mpi.storage.configurations import read_configuration
+from ne_mpi.storage.configurations import read_to_start, warn_once
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
 START = Path("inputs", "start.h5")
@@ -93,8 +95,11 @@ def _has_left_its_start(setup: Setup, stored: Setup) -> bool:
 def _read_outside(setup: Setup) -> Arrays:
     if not os.path.isfile(setup.sampling.start):
         raise _lost(setup)
-    found, arrays = read_configuration(Path(setup.sampling.start), L=setup.theory.L)
-    have, want = ("{model} with N = {N} and L = {L}".format(**s.as_dict()) for s in (found, setup))
+    path = Path(setup.sampling.start)
+    found = read_to_start(path, None, setup.theory.L)
+    have, want = (
+        "{model} with N = {N} and L = {L}".format(**s.as_dict()) for s in (found.setup, setup)
+    )
     if have != want:
         raise SettingError(
             "start", f"{setup.sampling.start} holds {have}, not {want}. Make them agree."
@@ -103,7 +108,20 @@ def _read_outside(setup: Setup) -> Arrays:
         raise SettingError(
             "start", f"{setup.sampling.start} has changed since the config was read. Start again."
         )
-    return arrays
+    for warning in _on_other_boundaries(path, found.label.theory, setup):
+        warn_once(path, warning)
+    return found.arrays
+
+
+def _on_other_boundaries(path: Path, stated: Mapping[str, Any], setup: Setup) -> Iterator[str]:
+    """Any field is a valid start. But one with another twist or boundary has a seam to heal."""
+    ours = setup.theory.as_keys()
+    for key in ("twist", "boundary"):
+        if key in stated and stated[key] != ours[key]:
+            yield (
+                f"{path}: has {key} = {stated[key]}, but the run has {ours[key]}. So it is far "
+                "from equilibrium there. Make them agree, or thermalise as from a fresh start."
+            )
 
 
 def _lost(setup: Setup) -> SettingError:

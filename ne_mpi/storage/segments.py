@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,9 @@ class SegmentWriter:
     So neither the cost of a write nor the number of files grows with the number of writes.
     """
 
-    def __init__(self, run: Path, setup: Setup, job: str) -> None:
+    def __init__(self, run: Path, setup: Setup, job: str, **attributes: Any) -> None:
+        self.run = run
+        self._attributes = attributes
         self._folder = run / FOLDER
         self._setup = setup
         self._job = job
@@ -61,6 +64,7 @@ class SegmentWriter:
             job=self._job,
             job_records=self._records,
             job_seconds=time.monotonic() - self._began,
+            **self._attributes,
         )
         self._unsaved_bytes = 0
         self._saved_at = time.monotonic()

@@ -110,7 +110,7 @@ def test_a_file_without_extents_asks_for_them(cli):
     assert "is no lattice" in convert("--L", "four", status=2).err
     convert("--L", "4x4x4x4", "--N", 4)
     assert "but --L is [6]" in cli("measure", "new", "--L", 6, status=2).err
-    assert read(make.lone_record(field(ODD, 2), ">c8"), L=ODD)[0].N == 2
+    assert read(make.lone_record(field(ODD, 2), ">c8"), L=ODD)[0].theory.N == 2
 
 
 @pytest.mark.parametrize("write", WRITERS)
@@ -135,10 +135,13 @@ def test_without_a_checksum_the_plaquette_must_agree():
 
 
 @pytest.mark.parametrize("write", WRITERS)
-def test_open_boundaries_and_other_matrices_are_refused(write):
+def test_open_boundaries_are_read_and_other_matrices_are_refused(write):
     U = field(EVEN, 3).copy()
     U[-1, ..., 0, :, :] = 0
-    assert "open boundaries" in refusal(write(U))
+    setup, arrays = read(write(U))
+    assert setup.theory.is_open
+    assert np.allclose(arrays["U"][:-1], U[:-1], atol=1e-6)
+    assert np.all(arrays["U"][-1, ..., 0, :, :] == np.eye(3))
     for factor in (1.001, -1, 0, np.nan):
         U[2, 1, 0, 3, 1] = factor * np.eye(3)
         assert "direction 1 at [2, 1, 0, 3] is not in SU(3)" in refusal(write(U))
@@ -146,7 +149,7 @@ def test_open_boundaries_and_other_matrices_are_refused(write):
 
 def test_other_fields_and_lattices_are_refused_by_name():
     U = field(EVEN, 2)
-    assert "open boundaries" in refusal(make.nersc(U, BOUNDARY_4="OPEN"))
+    assert "open boundaries" in refusal(make.nersc(U, BOUNDARY_2="OPEN"))
     assert "'sp2gauge'" in refusal(make.ildg(U, field="sp2gauge"))
     assert "'QDP_Field'" in refusal(make.scidac(U, count=1))
     assert "lacks DIMENSION_2" in refusal(make.nersc(U, DIMENSION_2=None))

@@ -92,8 +92,8 @@ def named(data):
 
 
 @pytest.mark.parametrize("write", [make.openqcd, make.ddalphaamg, make.hirep, make.ildg])
-@pytest.mark.parametrize(("mu", "name"), [(0, "time"), (2, "y")])
-def test_open_boundaries_are_named(write, mu, name):
+@pytest.mark.parametrize(("mu", "name"), [(1, "x"), (2, "y")])
+def test_open_boundaries_in_space_are_named(write, mu, name):
     U = field(EVEN, 3).copy()
     np.moveaxis(U, mu, 0)[-1, ..., mu, :, :] = 0
     assert f"open boundaries (its last {name} links" in named(write(U))
@@ -156,7 +156,7 @@ def test_nersc_for_another_group_names_the_format_for_qdp(N, cli):
 
 
 def test_one_line_adds_a_format(monkeypatch, cli):
-    def write(path, arrays):
+    def write(path, arrays, label):
         path.write_text(str(arrays["U"].shape))
 
     own = formats.FORMATS["milc"]._replace(title="Mine", writer=formats.common.Writer("my", write))

@@ -23,7 +23,7 @@ HEADER = [
 def pairs(point: Sequence[Row]) -> list[tuple[Row, Row]]:
     """For each run with a flow, the one without that differs least in n_step, and in no more."""
     found = []
-    usable = [row for row in point if row.sample.has_errors and not row.sample.imported]
+    usable = [row for row in point if row.sample.has_errors and row.sample.has_costs]
     for same in group(usable, ["L_d", *(key for key in ALGORITHM if key != "flow")]):
         plain = [row for row in same if not row.setting("flow")]
         for row in same:

@@ -16,7 +16,9 @@ import numpy as np
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, damaged, read_head
+from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
     COLOURS,
     Extents,
@@ -57,18 +59,28 @@ def _to_quaternions(slab: np.ndarray) -> np.ndarray:
 
 
 def read(path: Path, hints: Hints) -> Found:
+    payload, md5 = _open(path)
+    loading = Loading(payload)
+    if md5 and md5 != _md5(loading, "<c16") and md5 != _md5(payload.slabs(), ">c16"):
+        raise damaged(path, "its MD5 does not match")
+    return found(loading.field())
+
+
+def outline(path: Path, hints: Hints) -> Outline:
+    return _open(path)[0].outline()
+
+
+def _open(path: Path) -> tuple[Payload, str]:
+    """The links, and their MD5 if the header has one."""
     header = _HEADER.match(read_head(path))
     assert header is not None
     extents = tuple(map(int, header["extents"].split()))
     size = path.stat().st_size - header.end()
     N, rows = _shape(path, extents, size)
     payload = Payload(path, header.end(), size, extents, N, rows, _DTYPE, _time_fastest)
-    digests = (_md5(payload.slabs(), layout) for layout in ("<c16", ">c16"))
-    if header["md5"] and header["md5"].decode().lower() not in digests:
-        raise damaged(path, "its MD5 does not match")
     if (N, rows) == _QUATERNION:
         payload = replace(payload, decode=_from_quaternions)
-    return payload.found(payload.load())
+    return payload, (header["md5"] or b"").decode().lower()
 
 
 def _shape(path: Path, extents: Extents, size: int) -> tuple[int, int]:
@@ -80,7 +92,7 @@ def _shape(path: Path, extents: Extents, size: int) -> tuple[int, int]:
     raise wrong_size(path, size, f"no SU(N) on {list(extents)} takes that")
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     U = arrays["U"]
 
     def slabs() -> Iterator[np.ndarray]:
@@ -98,8 +110,8 @@ def write(path: Path, arrays: Arrays) -> None:
 def _md5(slabs: Iterable[np.ndarray], layout: str) -> str:
     digest = hashlib.md5(usedforsecurity=False)
     for slab in slabs:
-        digest.update(slab.astype(layout).tobytes())
+        digest.update(slab.astype(layout, order="C").data)
     return digest.hexdigest()
 
 
-FORMAT = Format("the authors' programs", "sun", recognises, read, Writer("authors", write))
+FORMAT = Format("the authors' programs", "sun", recognises, read, Writer("authors", write), outline)

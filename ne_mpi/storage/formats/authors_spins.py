@@ -14,6 +14,7 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
+from ne_mpi.storage.formats.label import Label
 
 _HEADER = re.compile(
     rb"\s*\d+ +(?P<N>\d{1,4}) +(?P<L0>\d{1,5}) +(?P<L1>\d{1,5})"
@@ -52,7 +53,7 @@ def read(path: Path, hints: Hints) -> Found:
     return Found(N, (L0, L1), {"z": z, "U": U})
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     z = arrays["z"]
     U = arrays["U"]
     L0, L1, N = z.shape

@@ -1,6 +1,5 @@
 """The checksums of the gauge formats, each over a stream of slabs [link, row, column]."""
 
-import zlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,7 +17,7 @@ def folded_words(slab: np.ndarray) -> np.ndarray:
 
 def word_sum(slabs: Iterable[np.ndarray]) -> int:
     """NERSC's. It cannot notice words that have changed places."""
-    return sum(int(words(slab).sum(dtype=np.uint64)) for slab in slabs) % 2**32
+    return sum(int(words(slab).sum(dtype=np.uint32)) for slab in slabs) % 2**32
 
 
 def rotated_sums(parts: Iterable[np.ndarray]) -> tuple[int, int]:
@@ -48,5 +47,6 @@ def site_sums(slabs: Iterable[np.ndarray]) -> tuple[int, int]:
 
 
 def _site_crcs(slab: np.ndarray) -> np.ndarray:
-    sites = slab.reshape(len(slab) // 4, -1)
-    return np.array([zlib.crc32(site.data) for site in sites], np.uint32)
+    from ne_mpi.storage.formats import kernels
+
+    return kernels.crcs(slab.reshape(len(slab) // 4, -1))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
+from ne_mpi.storage.formats.label import Label
 
 HEAD_BYTES = 256
 """A format is recognised by so many bytes at the start of a file."""
@@ -32,12 +33,21 @@ class Found(NamedTuple):
     """Readers print nothing, so that a file which is refused later on still gets one message."""
     n_fields: int = 1
     """How many fields the file holds."""
+    label: Label = Label()
+
+
+class Outline(NamedTuple):
+    """What a file shows without its links being read. It may yet prove to be damaged."""
+
+    N: int
+    extents: tuple[int, ...]
+    label: Label
 
 
 class Writer(NamedTuple):
     flag: str
     """The value of `--format`. Formats of different models may share one."""
-    write: Callable[[Path, Arrays], None]
+    write: Callable[[Path, Arrays, Label], None]
 
 
 class Format(NamedTuple):
@@ -48,6 +58,8 @@ class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     read: Callable[[Path, Hints], Found]
     writer: Writer | None = None
+    outline: Callable[[Path, Hints], Outline | None] = lambda path, hints: None
+    """None if it takes the whole field to tell."""
 
 
 def read_head(path: Path) -> bytes:

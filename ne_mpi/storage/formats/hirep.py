@@ -15,7 +15,9 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links, means
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, read_head
+from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
     LONGEST_SIDE,
     Extents,
@@ -57,11 +59,16 @@ def _to_quaternions(slab: np.ndarray) -> np.ndarray:
 def read(path: Path, hints: Hints) -> Found:
     N, t, x, y, z, stated = _HEADER.unpack_from(read_head(path))
     payload = _payload(path, N, (t, x, y, z))
-    U = payload.load()
+    U = Loading(payload).field()
     plaquette = links.plaquette(U)
     if not abs(plaquette - stated) <= _WITHIN:
         raise means.wrong_plaquette(path, U, stated, plaquette)
-    return payload.found(U)
+    return found(U)
+
+
+def outline(path: Path, hints: Hints) -> Outline:
+    N, t, x, y, z, _ = _HEADER.unpack_from(read_head(path))
+    return _payload(path, N, (t, x, y, z)).outline()
 
 
 def _payload(path: Path, N: int, extents: Extents) -> Payload:
@@ -86,16 +93,16 @@ def _payload(path: Path, N: int, extents: Extents) -> Payload:
     return Payload(path, _HEADER.size, size, extents, N, N, _DTYPE, _as_in_memory)
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     """SU(2) is written as four numbers a link, which HiRep reads however it was compiled."""
     U = arrays["U"]
     N = U.shape[-1]
     with replacing(path) as file:
-        file.write(_HEADER.pack(N, *U.shape[:4], links.plaquette(U, exact=True)))
+        file.write(_HEADER.pack(N, *U.shape[:4], links.exact_plaquette(U)))
         for slab in in_file_order(U, _as_in_memory):
             exact = links.in_double_precision(slab)
             stored = _to_quaternions(exact) if N == 2 else exact
             file.write(stored.astype(_DTYPE).tobytes())
 
 
-FORMAT = Format("HiRep", "sun", recognises, read, Writer("hirep", write))
+FORMAT = Format("HiRep", "sun", recognises, read, Writer("hirep", write), outline)

@@ -4,12 +4,24 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import checksums, ildg_records, lime, means
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, require_row
+from ne_mpi.storage.formats.common import (
+    Format,
+    Found,
+    Hints,
+    Outline,
+    Writer,
+    damaged,
+    require_row,
+)
 from ne_mpi.storage.formats.ildg_records import Records
+from ne_mpi.storage.formats.label import Label, as_xml
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian, count_links
 
 _ILDG_DATA = "ildg-binary-data"
@@ -36,6 +48,30 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path, hints: Hints) -> Found:
+    payload, records, n_fields = _open(path, hints)
+    label = records.label()
+    loading = Loading(payload)
+    checksum = records.checksum()
+    if checksum and checksum != checksums.site_sums(loading):
+        raise damaged(path, "its SciDAC checksum does not match")
+    U = loading.field()
+    wrong = means.mismatches(U, records.stated_means())
+    for mismatch in wrong:
+        if mismatch.name == means.PLAQUETTE and not records.extents():  # Nothing else checks L.
+            extents = list(payload.extents)
+            raise InputError(f"{path}: on {extents} {mismatch}. Check L, with time first.")
+    warnings = means.warnings(path, payload.N, wrong, has_checksum=bool(checksum))
+    warnings += _contradictions(records, payload)
+    return found(U, warnings, label)._replace(n_fields=n_fields)
+
+
+def outline(path: Path, hints: Hints) -> Outline:
+    payload, records, _ = _open(path, hints)
+    return payload.outline(records.label())
+
+
+def _open(path: Path, hints: Hints) -> tuple[Payload, Records, int]:
+    """The links of one field, its records, and how many fields the file holds."""
     listed = lime.list_records(path)
     fields = _find_fields(path, listed)
     require_row(path, hints.row, len(fields))
@@ -43,25 +79,13 @@ def read(path: Path, hints: Hints) -> Found:
     records = _records_of(path, listed, fields[hints.row])
     records.require_whole_gauge_field()
 
-    stated_extents = records.extents()
-    extents = stated_extents or _hinted_extents(path, hints)
+    extents = records.extents() or _hinted_extents(path, hints)
     if len(extents) != 4:
         raise InputError(f"{path}: the lattice {list(extents)} does not have four dimensions.")
     layout = _layout(records, extents, data.size)
     dtype = f">c{layout.itemsize}"
     payload = Payload(path, data.offset, data.size, extents, layout.N, layout.rows, dtype)
-
-    checksum = records.checksum()
-    if checksum and checksum != checksums.site_sums(payload.slabs()):
-        raise damaged(path, "its SciDAC checksum does not match")
-    U = payload.load()
-    wrong = means.mismatches(U, records.stated_means())
-    for mismatch in wrong:
-        if mismatch.name == means.PLAQUETTE and not stated_extents:  # Nothing else checks L.
-            raise InputError(f"{path}: on {list(extents)} {mismatch}. Check L, with time first.")
-    warnings = means.warnings(path, layout.N, wrong, has_checksum=bool(checksum))
-    warnings += _contradictions(records, layout)
-    return payload.found(U, warnings)._replace(n_fields=len(fields))
+    return payload, records, len(fields)
 
 
 def _is_data(record: lime.Record) -> bool:
@@ -139,15 +163,16 @@ def _layout(records: Records, extents: Extents, size: int) -> _Layout:
     )
 
 
-def _contradictions(records: Records, layout: _Layout) -> tuple[str, ...]:
+def _contradictions(records: Records, payload: Payload) -> tuple[str, ...]:
     """A warning if a record states another N or precision than the links have."""
-    claims = [f"N = {N}" for N in records.colours() if N != layout.N]
-    claims += [f"{4 * size} bits" for size in records.itemsizes() if size != layout.itemsize]
+    itemsize = np.dtype(payload.dtype).itemsize
+    claims = [f"N = {N}" for N in records.colours() if N != payload.N]
+    claims += [f"{4 * size} bits" for size in records.itemsizes() if size != itemsize]
     if not claims:
         return ()
     return (
         f"{records.path}: its header says {' and '.join(dict.fromkeys(claims))}, but its links "
-        f"are SU({layout.N}) in {4 * layout.itemsize} bits. They are read as they are.",
+        f"are SU({payload.N}) in {4 * itemsize} bits. They are read as they are.",
     )
 
 
@@ -158,7 +183,7 @@ def _part_of_a_field(path: Path) -> InputError:
     )
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     """With the records of both conventions, grouped as QIO groups them."""
     U = arrays["U"]
     t, x, y, z = U.shape[:4]
@@ -195,7 +220,7 @@ def write(path: Path, arrays: Arrays) -> None:
         lime.write_text(file, ildg_records.FILE, lime.BEGINS, file_xml)
         lime.write_text(file, ildg_records.USER_FILE, lime.ENDS, user_xml)
         lime.write_text(file, ildg_records.RECORD, lime.BEGINS, record_xml)
-        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, user_xml)
+        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, as_xml(label))
         lime.write_text(file, ildg_records.ILDG, lime.WITHIN, format_xml)
         lime.write_text(file, "ildg-data-lfn", lime.WITHIN, "lfn://")
         lime.write_record(file, _ILDG_DATA, lime.WITHIN, U.nbytes, data)
@@ -207,4 +232,4 @@ def _xml(root: str, **tags: object) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?><{root}>{body}</{root.split()[0]}>'
 
 
-FORMAT = Format("ILDG, SciDAC", "sun", recognises, read, Writer("ildg", write))
+FORMAT = Format("ILDG, SciDAC", "sun", recognises, read, Writer("ildg", write), outline)

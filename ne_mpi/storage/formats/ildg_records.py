@@ -11,6 +11,7 @@ from pathlib import Path
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import means
 from ne_mpi.storage.formats.common import SHOWN, damaged, whole_number
+from ne_mpi.storage.formats.label import Label, from_xml
 from ne_mpi.storage.formats.payload import Extents, NotPeriodic
 
 ILDG = "ildg-format"
@@ -44,10 +45,17 @@ class Records:
                 raise self._other_field(self._tag(RECORD, "datatype") or "")
             if any(kind in self.texts for kind in _QUARKS):
                 raise self._other_field("quarks")
-        for boundary in self._grid_list("boundary"):
-            if boundary and not boundary.upper().endswith("PERIODIC"):
+
+    def label(self) -> Label:
+        """Ours, or else what Grid says of the boundaries. Its fourth direction is time."""
+        label = from_xml(self.path, self.texts.get(USER_RECORD, ""))
+        for direction, boundary in enumerate(self._grid_list("boundary"), 1):
+            if (direction, boundary.upper()) == (4, "OPEN"):
+                label = label.opened()
+            elif boundary and not boundary.upper().endswith("PERIODIC"):
                 sign = f"{GRID} says {boundary[:SHOWN]!r}"
                 raise NotPeriodic(self.path, "other than periodic", sign)
+        return label
 
     def is_split(self) -> bool:
         """Whether QIO wrote the field as several files. One that was joined may still say so."""

@@ -55,10 +55,13 @@ def distance_from_group(links: np.ndarray) -> np.ndarray:
 
 
 def in_double_precision(links: np.ndarray) -> np.ndarray:
-    """Links that were once in single precision are put back on the group. No others change."""
+    """Links that were once in single precision are put back on the group. No others change.
+
+    The zeros of an open boundary stay.
+    """
     N = links.shape[-1]
     links = links.astype(complex)
-    is_rough = distance_from_group(links) > _EXACT_WITHIN
+    is_rough = (distance_from_group(links) > _EXACT_WITHIN) & links.any(axis=(-1, -2))
     if is_rough.any():
         rough = links[is_rough]
         for _ in range(2):  # Newton's iteration for the nearest unitary matrix.
@@ -75,14 +78,25 @@ def slabs(count: int, N: int) -> Iterator[np.ndarray]:
         yield np.arange(start, min(start + step, count))
 
 
-def plaquette(U: np.ndarray, exact: bool = False) -> float:
-    """The mean of Re tr U_p / N. With `exact`, that of the links `in_double_precision`."""
-    widened = in_double_precision if exact else lambda links: links.astype(complex)
+def last_time_links(U: np.ndarray) -> np.ndarray:
+    """A view of those that an open boundary cuts."""
+    return U[-1, ..., 0, :, :]
+
+
+def plaquette(U: np.ndarray) -> float:
+    """The mean of Re tr U_p / N, with no twist and no weights."""
+    from ne_mpi.storage.formats import kernels
+
+    return kernels.plaquette_sum(U) / (6 * math.prod(U.shape[:4]) * U.shape[-1])
+
+
+def exact_plaquette(U: np.ndarray) -> float:
+    """That of the links `in_double_precision`, which are made a slice at a time."""
     axis = int(np.argmax(U.shape[:4]))  # Across the longest side, the slices are smallest.
     total = 0.0
     slices = np.moveaxis(U, axis, 0)
-    here = widened(slices[-1])
-    for following in map(widened, slices):
+    here = in_double_precision(slices[-1])
+    for following in map(in_double_precision, slices):
         for mu, nu in combinations(range(4), 2):
             one_way = here[..., mu, :, :] @ _ahead(here, following, axis, mu, nu)
             other_way = here[..., nu, :, :] @ _ahead(here, following, axis, nu, mu)
@@ -114,4 +128,4 @@ def has_fixed_first_slice(U: np.ndarray) -> bool:
 
 def link_trace(U: np.ndarray) -> float:
     """The mean of Re tr U / N."""
-    return float(np.diagonal(U, axis1=-2, axis2=-1).real.mean(dtype=float))
+    return float(np.mean([U[..., i, i].real.mean(dtype=float) for i in range(U.shape[-1])]))

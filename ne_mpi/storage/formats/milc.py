@@ -12,7 +12,8 @@ import numpy as np
 
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import checksums
-from ne_mpi.storage.formats.common import Format, Found, Hints, damaged
+from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, damaged
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import Extents, Order, Payload, count_links, time_slowest
 
 _DTYPES = {20103: "c8", 20104: "c16"}
@@ -39,6 +40,18 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path, hints: Hints) -> Found:
+    payload, sums = _open(path)
+    loading = Loading(payload)
+    warnings = _verify(payload, loading, sums)
+    return found(loading.field(), warnings)
+
+
+def outline(path: Path, hints: Hints) -> Outline:
+    return _open(path)[0].outline()
+
+
+def _open(path: Path) -> tuple[Payload, tuple[int, ...]]:
+    """The links and their two checksums."""
     with open(path, "rb") as file:
         header = file.read(_HEADER_BYTES)
         magic, endian = _MAGIC[header[:4]]
@@ -58,13 +71,12 @@ def read(path: Path, hints: Hints) -> Found:
         payload = Payload(path, offset, size, extents, 3, 3, endian + _DTYPES[magic])
         sites = np.frombuffer(file.read(list_bytes), f"{endian}i4").astype(int)
         sums = struct.unpack(f"{endian}2I", file.read(_SUMS_BYTES))
-    warnings = _verify(payload, sums)
     if has_list:
         payload = replace(payload, order=_listed_order(path, sites))
-    return payload.found(payload.load(), warnings)
+    return payload, sums
 
 
-def _verify(payload: Payload, sums: tuple[int, ...]) -> tuple[str, ...]:
+def _verify(payload: Payload, loading: Loading, sums: tuple[int, ...]) -> tuple[str, ...]:
     """Refuse a wrong checksum, and return the warning on a missing one.
 
     MILC sums 32-bit words. In double precision GLU first adds the two words of each number.
@@ -72,7 +84,8 @@ def _verify(payload: Payload, sums: tuple[int, ...]) -> tuple[str, ...]:
     ways = [checksums.words]
     if payload.dtype.endswith("c16"):
         ways.insert(0, checksums.folded_words)
-    if any(sums == checksums.rotated_sums(map(way, payload.slabs())) for way in ways):
+    passes = zip(ways, [iter(loading), payload.slabs()], strict=False)
+    if any(sums == checksums.rotated_sums(map(way, slabs)) for way, slabs in passes):
         return ()
     if sums != _NO_SUMS:
         raise damaged(payload.path, "its checksum does not match")
@@ -92,4 +105,4 @@ def _listed_order(path: Path, sites: np.ndarray) -> Order:
     return order
 
 
-FORMAT = Format("MILC", "sun", recognises, read)
+FORMAT = Format("MILC", "sun", recognises, read, outline=outline)

@@ -9,7 +9,18 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import checksums, links, means
-from ne_mpi.storage.formats.common import SHOWN, Format, Found, Hints, Writer, damaged, whole_number
+from ne_mpi.storage.formats.common import (
+    SHOWN,
+    Format,
+    Found,
+    Hints,
+    Outline,
+    Writer,
+    damaged,
+    whole_number,
+)
+from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, NotPeriodic, Payload, big_endian, count_links
 
 _LONGEST_HEADER = 2**20
@@ -17,6 +28,7 @@ _DATATYPE = re.compile(r"4D_SU(?P<N>\d{1,3})_GAUGE(?P<whole>_\w+X\w+)?")
 _FLOATING_POINT = re.compile(r"IEEE(?P<bits>32|64)(?P<order>BIG|LITTLE|SMALL)?")
 _MEANS = {"PLAQUETTE": means.PLAQUETTE, "LINK_TRACE": means.LINK_TRACE}
 _BOUNDARIES = [f"BOUNDARY_{k}" for k in (1, 2, 3, 4)]
+_TIME_BOUNDARY = _BOUNDARIES[-1]
 _PERIODIC = ("PERIODIC", "ANTIPERIODIC", "1", "-1")
 """Antiperiodic boundaries are the quarks' alone. QDP++ also reads the two as 1 and -1."""
 
@@ -29,29 +41,44 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, hints: Hints) -> Found:
     header, offset = _read_header(path)
-    for key in _BOUNDARIES:
-        if header.get(key, "PERIODIC") not in _PERIODIC:
-            kind = "open" if header[key] == "OPEN" else "other than periodic"
-            raise NotPeriodic(path, kind, f"{key} is {header[key][:SHOWN]!r}")
-    payload = _payload(path, header, offset)
-    has_checksum = _verify(payload, header)
-    U = payload.load()
+    label = _label(path, header)
+    loading = Loading(_payload(path, header, offset))
+    has_checksum = _verify(path, loading, header)
+    U = loading.field()
     stated = [means.Stated(name, header[key]) for key, name in _MEANS.items() if key in header]
-    warnings = means.warnings(path, payload.N, means.mismatches(U, stated), has_checksum)
+    warnings = means.warnings(path, U.shape[-1], means.mismatches(U, stated), has_checksum)
     if not has_checksum:
         warnings += (f"{path}: has no checksum, so only its plaquette could be verified.",)
-    return payload.found(U, warnings)
+    return found(U, warnings, label)
 
 
-def _verify(payload: Payload, header: dict[str, str]) -> bool:
+def outline(path: Path, hints: Hints) -> Outline:
+    header, offset = _read_header(path)
+    label = _label(path, header)
+    return _payload(path, header, offset).outline(label)
+
+
+def _label(path: Path, header: dict[str, str]) -> Label:
+    label = Label()
+    for key in _BOUNDARIES:
+        boundary = header.get(key, "PERIODIC")
+        if (key, boundary) == (_TIME_BOUNDARY, "OPEN"):
+            label = label.opened()
+        elif boundary not in _PERIODIC:
+            kind = "open" if boundary == "OPEN" else "other than periodic"
+            raise NotPeriodic(path, kind, f"{key} is {boundary[:SHOWN]!r}")
+    return label
+
+
+def _verify(path: Path, loading: Loading, header: dict[str, str]) -> bool:
     """Refuse a wrong checksum, and tell whether there is one. A plaquette may stand in for it."""
     text = header.get("CHECKSUM", "0" if "PLAQUETTE" in header else None)
-    stated = whole_number(payload.path, "CHECKSUM", text, 16)
-    if "CHECKSUM" in header and stated == checksums.word_sum(payload.slabs()):
+    stated = whole_number(path, "CHECKSUM", text, 16)
+    if "CHECKSUM" in header and stated == checksums.word_sum(loading):
         return True
     if stated == 0 and "PLAQUETTE" in header:
         return False
-    raise damaged(payload.path, "its checksum does not match")
+    raise damaged(path, "its checksum does not match")
 
 
 def _read_header(path: Path) -> tuple[dict[str, str], int]:
@@ -106,7 +133,7 @@ def _shapes(path: Path, text: str) -> list[tuple[int, int]]:
     return shapes
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     U = arrays["U"]
     t, x, y, z = U.shape[:4]
     N = U.shape[-1]
@@ -118,6 +145,7 @@ def write(path: Path, arrays: Arrays) -> None:
         "LINK_TRACE": f"{links.link_trace(U):.15g}",
         "PLAQUETTE": f"{links.plaquette(U):.15g}",
         **dict.fromkeys(_BOUNDARIES, "PERIODIC"),
+        _TIME_BOUNDARY: "OPEN" if label.is_open else "PERIODIC",
         "CHECKSUM": f"{checksums.word_sum(big_endian(U)):08x}",
         "ENSEMBLE_ID": "ne-mpi",
         "SEQUENCE_NUMBER": 1,  # GLU takes 0 for a missing number, and stops.
@@ -137,4 +165,4 @@ def write(path: Path, arrays: Arrays) -> None:
         )
 
 
-FORMAT = Format("NERSC", "sun", recognises, read, Writer("nersc", write))
+FORMAT = Format("NERSC", "sun", recognises, read, Writer("nersc", write), outline)

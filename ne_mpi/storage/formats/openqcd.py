@@ -16,7 +16,9 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links, means
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, read_head
+from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
     LONGEST_SIDE,
     Extents,
@@ -83,6 +85,12 @@ def read(path: Path, hints: Hints) -> Found:
     raise (boundaries or refusals)[0]
 
 
+def outline(path: Path, hints: Hints) -> Outline | None:
+    """The two orders of links may give different extents, and then only the plaquette tells."""
+    readings = _readings(path, _read_header(path))
+    return readings[0].outline() if readings[0].extents == readings[-1].extents else None
+
+
 def _read_header(path: Path) -> _Header:
     """In an exported file a double follows the extents, and its halves never pass for sides."""
     head = read_head(path).ljust(_LOCAL_HEADER.size, b"\0")
@@ -120,10 +128,11 @@ def _readings(path: Path, header: _Header) -> list[Payload]:
 
 
 def _load(payload: Payload, stated: float) -> Found:
-    U = payload.load()
+    """At an open boundary openQCD sums with the zeros, and gives every plaquette full weight."""
+    U = Loading(payload).field()
     plaquette = links.plaquette(U)
     if abs(plaquette - stated) <= _WITHIN:
-        return payload.found(U)
+        return found(U)
     if not links.has_fixed_first_slice(U) and _has_fixed_last_slice(U, stated - plaquette):
         sign = "its header counts the plaquettes of a fixed slice beyond the last"
         raise NotPeriodic(payload.path, "open-SF", sign)
@@ -140,7 +149,7 @@ def _has_fixed_last_slice(U: np.ndarray, excess: float) -> bool:
     return 0.4 < excess * len(U) < 1.1
 
 
-def write(path: Path, arrays: Arrays) -> None:
+def write(path: Path, arrays: Arrays, label: Label) -> None:
     U = arrays["U"]
     extents = U.shape[:4]
     if U.shape[-1] != N or not _is_even(extents):
@@ -148,8 +157,11 @@ def write(path: Path, arrays: Arrays) -> None:
             f"{path}: openqcd holds only SU(3) with even extents, not N = {U.shape[-1]} on "
             f"{list(extents)}. Choose another --format."
         )
+    if label.is_open:
+        U = U.copy()
+        links.last_time_links(U)[:] = 0
     with replacing(path) as file:
-        file.write(_HEADER.pack(*extents, N * links.plaquette(U, exact=True)))
+        file.write(_HEADER.pack(*extents, N * links.exact_plaquette(U)))
         for slab in in_file_order(U, _around_odd_sites):
             file.write(links.in_double_precision(slab).astype(_DTYPE).tobytes())
 
@@ -158,4 +170,4 @@ def _is_even(extents: Extents) -> bool:
     return not any(side % 2 for side in extents)
 
 
-FORMAT = Format("openQCD", "sun", recognises, read, Writer("openqcd", write))
+FORMAT = Format("openQCD", "sun", recognises, read, Writer("openqcd", write), outline)

@@ -1,8 +1,4 @@
-"""The links in a file: how they are laid out, and how they are checked, read and written.
-
-A file is passed over as a stream for its checksum and for its links' unitarity, and only then is
-memory taken for the field.
-"""
+"""The links in a file: how they are laid out. loading.py checks them and makes the field."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +11,8 @@ import psutil
 
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Found, damaged
+from ne_mpi.storage.formats.common import Outline, damaged
+from ne_mpi.storage.formats.label import Label
 
 Extents: TypeAlias = tuple[int, ...]
 Order: TypeAlias = Callable[[np.ndarray, Extents], np.ndarray]
@@ -25,18 +22,21 @@ COLOURS = range(2, 17)
 SHORTEST_SIDE = 4
 LONGEST_SIDE = 2**20
 """Formats without a magic number are recognised by extents of at most this."""
-_UNITARY_WITHIN = 1e-4  # Single precision reaches a few 1e-6.
+UNITARY_WITHIN = 1e-4  # Single precision reaches a few 1e-6.
+_LINKS_AT_A_SITE = 8  # At most: openQCD stores those that end there too.
 _SAMPLE = 64  # Links that are enough to tell the byte order.
 
 
 class NotPeriodic(InputError):
-    """A sound file, but of a lattice with boundaries, which no model here has."""
+    """A sound file, but of a lattice with boundaries that no model here has."""
 
     def __init__(self, path: Path, kind: str, sign: str) -> None:
         super().__init__(path, kind, sign)
 
     def __str__(self) -> str:
-        return "{}: has {} boundaries ({}). Give a periodic configuration.".format(*self.args)
+        path, kind, sign = self.args
+        remedy = "Give a field that is periodic, or open in time alone."
+        return f"{path}: has {kind} boundaries ({sign}). {remedy}"
 
 
 def place(x: tuple[np.ndarray, ...], mu: np.ndarray, extents: Extents) -> np.ndarray:
@@ -90,81 +90,35 @@ class Payload:
             claim = f"N = {self.N} on {list(self.extents)} takes {expected}"
             raise wrong_size(self.path, self.size, claim)
         if self.size > psutil.virtual_memory().total:
-            raise self._too_large()
+            raise self.too_large()
 
     def slabs(self) -> Iterator[np.ndarray]:
         """[link, row, column], as stored."""
-        return (slab for _, slab in self._numbered())
-
-    def seems_unitary(self) -> bool:
-        """Judged by the first sites, as a test of the byte order."""
-        with np.errstate(all="ignore"):
-            first = self.decode(next(self.slabs())[:_SAMPLE])
-        return bool(np.mean(links.distance_from_group(first) < _UNITARY_WITHIN) > 0.5)
-
-    def load(self) -> np.ndarray:
-        """U in the machine's byte order. A rebuilt row is computed in double precision."""
-        self._require_periodic_links()
-        dtype = np.dtype(self.dtype if self.rows == self.N else complex).newbyteorder("=")
-        try:
-            U = np.empty((*self.extents, 4, self.N, self.N), dtype)
-        except MemoryError:
-            raise self._too_large() from None
-        matrices = U.reshape(-1, self.N, self.N)
-        for numbers, slab in self._numbered():
-            matrices[self.order(numbers, self.extents)] = self.decode(slab)
-        return U
-
-    def found(self, U: np.ndarray, warnings: tuple[str, ...] = ()) -> Found:
-        return Found(self.N, self.extents, {"U": U}, warnings)
-
-    def _numbered(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each slab, after the numbers that its links have in the file."""
         with open(self.path, "rb") as file:
             file.seek(self.offset)
             for numbers in links.slabs(4 * math.prod(self.extents), self.N):
                 slab = np.empty((len(numbers), self.rows, self.N), self.dtype)
                 if file.readinto(slab.view(np.uint8).data) != slab.nbytes:
                     raise damaged(self.path, "it was cut short while it was read")
-                yield numbers, slab
+                yield slab
 
-    def _require_periodic_links(self) -> None:
-        """Every link must be in SU(N).
+    def seems_unitary(self) -> bool:
+        """Judged by the first sites, as a test of the byte order."""
+        with np.errstate(all="ignore"):
+            first = self.decode(next(self.slabs())[:_SAMPLE])
+        return bool(np.mean(links.distance_from_group(first) < UNITARY_WITHIN) > 0.5)
 
-        Open boundaries are stored as zeros in all links that leave the last slice. Zeros in only
-        some of them are damage.
-        """
-        sides = np.array(self.extents)
-        cut_links = np.zeros(4, int)  # For each direction.
-        first_cut: dict[int, int] = {}
-        for numbers, slab in self._numbered():
-            with np.errstate(all="ignore"):
-                is_bad = ~(links.distance_from_group(self.decode(slab)) < _UNITARY_WITHIN)
-                is_zero = ~slab[is_bad].any(axis=(1, 2))
-            places = self.order(numbers[is_bad], self.extents)
-            *x, mu = np.unravel_index(places, (*self.extents, 4))
-            is_cut = is_zero & (np.choose(mu, x) == sides[mu] - 1)
-            if not is_cut.all():
-                raise self._not_in_group(places[~is_cut][0])
-            cut_links += np.bincount(mu, minlength=4)
-            for direction in np.unique(mu):
-                first_cut.setdefault(direction, places[mu == direction][0])
-        for direction, example in first_cut.items():
-            if cut_links[direction] != sides.prod() // sides[direction]:
-                raise self._not_in_group(example)
-        if first_cut:
-            names = " and ".join(("time", "x", "y", "z")[mu] for mu in sorted(first_cut))
-            raise NotPeriodic(self.path, "open", f"its last {names} links are zero")
+    def outline(self, label: Label | None = None) -> Outline:
+        """In every order, the last site lies on the last time slice. A zero link there is cut."""
+        label = label or Label()
+        link_bytes = self.rows * self.N * np.dtype(self.dtype).itemsize
+        with open(self.path, "rb") as file:
+            file.seek(self.offset + self.size - _LINKS_AT_A_SITE * link_bytes)
+            last = [file.read(link_bytes) for _ in range(_LINKS_AT_A_SITE)]
+        is_open = any(not np.frombuffer(link, self.dtype).any() for link in last)
+        return Outline(self.N, self.extents, label.opened() if is_open else label)
 
-    def _not_in_group(self, place: int) -> InputError:
-        *x, mu = map(int, np.unravel_index(place, (*self.extents, 4)))
-        return InputError(
-            f"{self.path}: the link of direction {mu} at {x} is not in SU({self.N}): it is not "
-            "unitary, or its determinant is not 1. The file is damaged or holds another field. "
-            "Check its origin."
-        )
-
-    def _too_large(self) -> InputError:
+    def too_large(self) -> InputError:
         return InputError(
             f"{self.path}: holds {self.size / 2**30:.1f} GB of links, too much for the memory "
             "here. Use a larger machine."

@@ -1,0 +1,92 @@
+"""The configurations that a run has saved, read one at a time."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from ne_mpi.errors import InputError
+from ne_mpi.lattice.protocol import Arrays
+from ne_mpi.records import FINGERPRINT, Columns, row_numbers
+from ne_mpi.storage import folder, seals
+from ne_mpi.storage.sealed import SAVED, DamagedFile
+
+
+class Place(NamedTuple):
+    file: Path
+    row: int
+
+
+def read_with_places(
+    path: Path, skip: Collection[str] = folder.BULKY
+) -> tuple[folder.StoredRun, list[Place]]:
+    """A run that has saved its fields, and where that of each row lies."""
+    run = folder.read_run(path, skip, with_places=True)
+    if "configurations" not in run.setup.measurement.save:
+        raise not_saved(path)
+    if not run.done:
+        raise InputError(f"{path}: has no configuration yet. Let the run go on first.")
+    files = run.columns.pop(folder.FILE)
+    rows = run.columns.pop(folder.ROW).tolist()
+    return run, list(map(Place, files, rows))
+
+
+def not_saved(path: Path) -> InputError:
+    return InputError(
+        f"{path}: has saved no configurations. Make it again with `save: [configurations]`."
+    )
+
+
+def field_keys(columns: Columns, imported: bool) -> np.ndarray:
+    """A number for each row, which its field has in every copy and measurement of the run."""
+    return columns[FINGERPRINT] if imported else row_numbers(columns)
+
+
+def fields_of(paths: Sequence[Path], keys: np.ndarray) -> Iterator[Arrays]:
+    """The fields with these keys, from whichever of the runs has saved them."""
+    places: dict[int, Place] = {}
+    for path in paths:
+        if "configurations" in folder.read_header(path, {}).setup.measurement.save:
+            run, own = read_with_places(path)
+            places |= zip(field_keys(run.columns, run.imported).tolist(), own, strict=True)
+    if not places.keys() >= set(keys.tolist()):
+        raise not_saved(paths[0])
+    with closing(FieldReader()) as reader:
+        for key in keys.tolist():
+            yield reader.read(places[key])
+
+
+class FieldReader:
+    """It checks each file once and keeps the last one open, so any order of rows is quick."""
+
+    def __init__(self) -> None:
+        self._open = ExitStack()
+        self._path: Path | None = None
+        self._datasets: dict[str, h5py.Dataset] = {}
+        self._is_whole: dict[tuple[Path, int, int], bool] = {}
+
+    def read(self, place: Place) -> Arrays:
+        with folder.readable(place.file):
+            if place.file != self._path:
+                self._turn_to(place.file)
+            return {name: dataset[place.row] for name, dataset in self._datasets.items()}
+
+    def close(self) -> None:
+        self._path = None
+        self._open.close()
+
+    def _turn_to(self, path: Path) -> None:
+        self.close()
+        raw = self._open.enter_context(path.open("rb"))
+        status = os.fstat(raw.fileno())
+        version = (path, status.st_ino, status.st_mtime_ns)  # A live run replaces its last file.
+        if version not in self._is_whole:
+            self._is_whole[version] = seals.is_whole(raw)
+        if not self._is_whole[version]:
+            raise DamagedFile(f"{path}: is damaged or truncated (its checksum does not match).")
+        self._datasets = dict(self._open.enter_context(h5py.File(raw, "r"))[SAVED])
+        self._path = path

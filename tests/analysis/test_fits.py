@@ -11,6 +11,7 @@ from pytest import approx
 
 from ne_mpi.analysis.fits.continuum import fit_continuum
 from ne_mpi.analysis.fits.large_n import fit_large_n
+from ne_mpi.analysis.fits.points import points_of, shared_seeds
 from ne_mpi.errors import InputError
 from tests.analysis import synthetic
 from tests.helpers import assert_agrees
@@ -125,6 +126,14 @@ def test_runs_of_unknown_beta_are_separate_points():
     assert any("volumes differ" in warning for warning in fit.warnings)
     with pytest.raises(InputError, match="one lattice spacing"):
         fit_continuum([sample(6.0, seed, {"beta": 0.0}) for seed in (1, 2)], "ratio")
+
+
+def test_one_seed_on_one_lattice_is_pointed_out():
+    def warnings(seed, L):
+        return shared_seeds(points_of([sample(6.0, 1), sample(6.2, seed, {"L": (L,)})]))
+
+    assert "both have seed 1" in warnings(1, 6)[0]
+    assert not warnings(2, 6) + warnings(1, 8)
 
 
 def test_only_lattice_units_are_warned_of():

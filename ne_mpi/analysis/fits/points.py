@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
+from itertools import combinations, product
 from typing import Any
 
 from ne_mpi.analysis.ensemble import Ensemble
@@ -114,6 +115,21 @@ def require_one_theory(samples: Sequence[Sample], free: Collection[str], rule: s
                 f"{first.path} has {key} = {first.setup.as_dict()[key]}, but {other.path} has "
                 f"{key} = {other.setup.as_dict()[key]}. {rule} Leave one of them out."
             )
+
+
+def shared_seeds(points: Sequence[Point]) -> list[str]:
+    """A warning. On one lattice, the same random numbers pull nearby theories the same way."""
+    for first, second in combinations(points, 2):
+        for a, b in product(first.samples, second.samples):
+            seed = a.setup.sampling.seed
+            are_ours = all(s.setup.theory.beta and not s.imported for s in (a, b))
+            have_one_lattice = first.theory.shape == second.theory.shape
+            if are_ours and have_one_lattice and seed == b.setup.sampling.seed:
+                return [
+                    f"{a.path} and {b.path} both have seed {seed}, so they may be correlated, "
+                    "which the fit ignores. Give each run its own seed, as a campaign does."
+                ]
+    return []
 
 
 def estimator(points: Sequence[Point]) -> Estimator:

@@ -5,6 +5,7 @@ from pathlib import Path
 from ne_mpi.analysis.ensemble import load_samples
 from ne_mpi.analysis.fits.continuum import fit_continuum
 from ne_mpi.analysis.fits.large_n import fit_large_n
+from ne_mpi.analysis.fits.points import shared_seeds
 from ne_mpi.analysis.fits.result import Fit
 from ne_mpi.analysis.fits.tables import as_csv, as_latex
 from ne_mpi.analysis.fits.theta import fit_theta
@@ -25,6 +26,7 @@ def fit(
     if not paths:
         raise InputError("No run is given. Give the output folders of runs, or of a campaign.")
     found = KINDS[kind](load_samples(paths, discard), quantity)
+    found.warnings += shared_seeds(found.points)
     found.warnings += [warning for point in found.points for warning in point.warnings()]
     folder = output or USUAL_FOLDER
     try:

@@ -89,7 +89,8 @@ def chi_curve(row: Row, name: str) -> Plot:
     draw_points(axes, [point[key] for point in shown], _estimates(shown))
     chi = row.results["chi"]
     error = chi.error or 0
-    axes.axhline(chi.value, label=rf"quoted $a^4 \chi$ = {chi}", **_GUIDE)
+    source = "quoted" if row.sample.setup.theory.is_open else "of the rounded $Q$"
+    axes.axhline(chi.value, label=f"{source}: {chi}", **_GUIDE)
     axes.axhspan(chi.value - error, chi.value + error, color="0.88", linewidth=0, zorder=0)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=key != "t"))
     add_legend(axes)

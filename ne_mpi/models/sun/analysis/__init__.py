@@ -15,6 +15,8 @@ def _derive(ensemble: Ensemble, setup: Setup, known: Mapping[str, Any]) -> dict[
     found = slices.derive(ensemble, setup)
     found |= scales.derive(ensemble, setup)
     found |= potential.derive(ensemble, setup)
+    if setup.theory.is_open:  # No loop winds around an open time.
+        found |= dict.fromkeys(("polyakov", "polyakov_im", "polyakov_abs"))
     return found | ratios.derive({**known, **found})
 
 

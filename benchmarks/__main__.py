@@ -6,7 +6,7 @@ from ne_mpi.threads import limit_threads_at_import
 
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
-    *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run"),
+    *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
 )
 
 
@@ -27,6 +27,12 @@ def main() -> None:
         "--gauge-peer", action="append", default=[], type=Path, help="the same for yang_mills_local"
     )
     parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
+    parser.add_argument(
+        "--flow-peer",
+        type=Path,
+        help="a binary of the authors' yang_mills_gradient_flow, for SU(3)",
+    )
+    parser.add_argument("--files-side", type=int, default=24, help="of the files of `measuring`")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
     parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import ne_mpi
+from ne_mpi.config.campaign import load_configs
 from ne_mpi.storage.folder import read_run
 from tests.helpers import DATA
 from tests.storage import their_files as their
@@ -137,8 +138,7 @@ def test_evolutions_of_another_defect_are_taken_with_a_word_on_their_free_energy
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"k_twist": "0 0 0 1 0 0"}, "no twist"),
-        ({"theta": 1.5}, "no imaginary theta"),
+        ({"k_twist": "0 1"}, "six whole numbers"),
         ({"anisotropic": 1}, "no anisotropic action"),
         ({"htracedef": 0.3}, "trace deformation"),
         ({"N_replica_pt": "2 0.0 1.0"}, "not periodic"),
@@ -157,13 +157,30 @@ def test_another_theory_is_refused_by_name_and_line(keys, cause, cli):
     assert not Path("run").exists()
 
 
+def test_theta_a_twist_and_a_bias_are_translated(cli):
+    keys = {"theta": 1.5, "k_twist": "0 0 0 -1 0 4", "N_replica_pt": "1 1.0"}
+    their.write_input(TEMPERING, **keys, topo_potential_file="V")
+    Path("V").write_text("-1 -3\n0 0\n1 -3\n")
+    charges = their.write_chain()
+    assert "--enable-use-theta" in cli(*IMPORT, "--method", "periodic").err
+    assert ne_mpi.load("run")["Q_bare"] == approx(charges)
+    cli("convert", "input", "-o", "run.yaml", "--N", 3)
+    converted = load_configs("run.yaml")[0].setup
+    assert converted.theory == read_run(Path("run")).setup.theory
+    assert (converted.theory.theta, converted.theory.twist) == (1.5, (0, 0, 0, 2, 0, 1))
+    assert converted.bias.potential == ((-1, -3), (0, 0), (1, -3))
+    assert converted.bias.bias_cooling == 0
+
+
 def test_the_log_shows_what_the_input_file_cannot(cli):
     their.write_input(TEMPERING, theta=1.5)
     their.write_chain()
     their.write_log("polycorr")
     assert "yang_mills_polycorr" in cli(*IMPORT, status=2).err
     their.write_log("local", "theta: 1.5000000000")
-    assert "no imaginary theta" in cli(*IMPORT, status=2).err
+    cli(*IMPORT)
+    assert read_run(Path("run")).setup.theory.theta == 1.5
+    shutil.rmtree("run")
     their.write_log("local", "beta: 5.8000000000")
     warnings = cli(*IMPORT).err
     assert "built without the θ term" in warnings

@@ -18,7 +18,7 @@ from ne_mpi.keys.potential import read_table
 from ne_mpi.storage import folder
 from ne_mpi.storage.authors import traces, translation
 from ne_mpi.storage.authors.dialects import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import START_FROM_FILE, InputFile
+from ne_mpi.storage.authors.input_file import START_FROM_FILE, InputFile, read_real
 from ne_mpi.storage.authors.methods import method_to_convert
 from ne_mpi.storage.authors.translation import EVOLUTIONS
 
@@ -79,6 +79,11 @@ def _start_keys(given: InputFile, method: str) -> dict[str, Any]:
     saved = traces.saved_configuration(given)
     if not saved.is_file():
         start.fail(f"start 2 loads {saved}, which is no file. Put it there, or set start to 1.")
+    if any(read_real("k_twist", k) for k in given.words("k_twist")):
+        given.note(
+            f"{start.place}: {saved} has its twist at another corner than ours, so it is far from "
+            "equilibrium there. Give an n_therm as for a fresh start."
+        )
     if method == "ptbc":
         given.note(f"{start.place}: every replica starts from {saved}, not from its own file.")
     return keys | {"start": Node(as_written(str(saved.absolute())), start.place)}
@@ -175,14 +180,9 @@ def _bias_keys(given: InputFile) -> dict[str, Any]:
     potential = given.file("topo_potential_file")
     if not (traces.ran_with_bias(given) or potential.is_file()):
         return {}
-    if given.dialect is GAUGE:
-        given.note(
-            f"{given.path}: SU(N) takes no bias here, so the run is not multicanonical. It gives "
-            "the results that theirs gives after reweighting."
-        )
-        return {}
     given.note(f"The run is multicanonical, with the V of {potential.absolute()}.")
-    return {"multicanonical": translation.potential(given)}
+    uncooled = {"bias_cooling": 0} if given.dialect is GAUGE else {}
+    return {"multicanonical": translation.potential(given), **uncooled}
 
 
 def _note_missing_keys(given: InputFile) -> None:

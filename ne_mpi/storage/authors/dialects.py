@@ -84,7 +84,7 @@ GAUGE = Dialect(
 _UNUSED = {
     "all results go to the folder `output`": "data_file topo_file work_file intwork_file log_file "
     "swap_acc_file swap_track_file chiprime_data_file topcharge_tprof_file multicanonic_acc_file",
-    "only a CP(N-1) chain whose potential file exists gets `multicanonical`": "topo_potential_file",
+    "only a chain whose potential file exists gets `multicanonical`": "topo_potential_file",
     "the rows of a potential give its grid": "grid_step grid_max",
     "links are updated in sweeps": "num_single_site_stoc_upd",
     "checkpoints go by `checkpoint_every`": "save_conf_every saveconf_back_every conf_file",

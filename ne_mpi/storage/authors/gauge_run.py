@@ -80,6 +80,7 @@ def _columns(rows: np.ndarray, given: InputFile, setup: Setup, potential: Table)
         "plaquette": plaquette,
         "polyakov": uncooled["polyakov"],
         "polyakov_im": uncooled["polyakov_im"],
+        "Q_bare": uncooled["charge"],
         "Q_clover": charge,
         "polyakov_abs": np.hypot(uncooled["polyakov"], uncooled["polyakov_im"]),
     }

@@ -17,10 +17,10 @@ from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
 from ne_mpi.storage.authors import gauge_run, spin_run, traces, translation
 from ne_mpi.storage.authors.dialects import GAUGE
+from ne_mpi.storage.authors.gauge_theory import theory_keys
 from ne_mpi.storage.authors.input_file import InputFile, read_real
 from ne_mpi.storage.authors.methods import method_that_ran
 from ne_mpi.storage.authors.translation import EVOLUTIONS
-from ne_mpi.storage.authors.unsupported import refuse_other_theories
 from ne_mpi.storage.sealed import write_sealed
 
 log = logging.getLogger(__name__)
@@ -50,8 +50,10 @@ def import_folder(source: Path, output: Path, N: int | None, method: str | None 
         chains=len(chains),
         n_ev=len(columns["W"]),
         output=str(output),
-        multicanonical=potential or "none",  # Set here, as we could not run SU(N) with a bias.
+        multicanonical=potential or "none",
     )
+    if potential and given.dialect is GAUGE:
+        setup = setup.changed(bias_cooling=0)
     _write(output, setup, columns)
     for note in given.surprises():
         log.warning("%s", note)
@@ -61,7 +63,7 @@ def import_folder(source: Path, output: Path, N: int | None, method: str | None 
 def setup_of(given: InputFile, N: int | None, method: str | None) -> Setup:
     """They describe a run that is over. So only what bears on its results can be refused."""
     N = traces.find_N(given, N)
-    refuse_other_theories(given, N)  # First, since such a run's tables may differ as well.
+    theory_keys(given)  # It may refuse. That comes first, since such tables may differ as well.
     method = method_that_ran(given, method)
     keys = translation.common_keys(given, method, N)
     keys["seed"] = translation.seed(given) if given.dialect.seed in given else 0

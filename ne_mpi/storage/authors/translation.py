@@ -13,8 +13,8 @@ from ne_mpi.keys.potential import Table, read_table
 from ne_mpi.keys.text import read_text
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.dialects import GAUGE, SPINS
+from ne_mpi.storage.authors.gauge_theory import theory_keys
 from ne_mpi.storage.authors.input_file import InputFile, read_real
-from ne_mpi.storage.authors.unsupported import refuse_other_theories
 from ne_mpi.storage.formats import FORMATS
 
 EVOLUTIONS = ("jarzynski", "beta")
@@ -36,11 +36,11 @@ def common_keys(given: InputFile, method: str, N: int | None) -> dict[str, Any]:
     """The theory, the updates and the cooling."""
     dialect = given.dialect
     N = traces.find_N(given, N)
-    refuse_other_theories(given, N)
     given.mark_used("size")
     keys: dict[str, Any] = {
         "model": FORMATS[dialect.format].model,
         "N": N,
+        **theory_keys(given),
         "method": method,
         "L": Node(given.words("size"), given.place("size")),
         "beta": given.take("beta"),

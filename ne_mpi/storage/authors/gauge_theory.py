@@ -1,49 +1,52 @@
-"""Theories that their programs can simulate and ne-mpi cannot. Each is refused here, by name.
+"""The terms that their SU(N) programs may add to Wilson's action: as our keys, or refused by name."""
 
-When ne-mpi gains one, take its check out of `refuse_other_theories`, and translate its key in
-`translation.py`.
-"""
+from typing import Any
 
 from ne_mpi.errors import InputError
+from ne_mpi.keys.document import Node
 from ne_mpi.storage.authors import traces
 from ne_mpi.storage.authors.dialects import GAUGE
 from ne_mpi.storage.authors.input_file import InputFile, read_real
 
 
-def refuse_other_theories(given: InputFile, N: int) -> None:
-    if given.dialect is GAUGE:
-        _refuse_twist(given, N)
-        _refuse_theta(given)
-        _refuse_anisotropy(given)
-        _refuse_trace_deformation(given)
+def theory_keys(given: InputFile) -> dict[str, Any]:
+    if given.dialect is not GAUGE:
+        return {}
+    _refuse_anisotropy(given)
+    _refuse_trace_deformation(given)
+    return _twist(given) | _theta(given)
 
 
-def _refuse_twist(given: InputFile, N: int) -> None:
-    """The phase of a plane is exp(2πi k / N), so a multiple of N is no twist."""
-    if any(read_real("k_twist", k) % N for k in given.words("k_twist")):
-        raise InputError(
-            f"{given.place('k_twist')}: k_twist asks for twisted boundaries, and ne-mpi has no "
-            "twist. Give a run whose k_twist is 0 in every plane."
-        )
+def _twist(given: InputFile) -> dict[str, Any]:
+    """Their planes have our order, and their phases our sign.
+
+    Their corner is at 0 and ours at L - 1. That changes no result, but it does change the links.
+    """
     given.mark_used("k_twist")
+    words = given.words("k_twist")
+    if not any(read_real("k_twist", k) for k in words):
+        return {}
+    return {"twist": Node(words, given.place("k_twist"))}
 
 
-def _refuse_theta(given: InputFile) -> None:
+def _theta(given: InputFile) -> dict[str, Any]:
     """Their program ignores θ unless it was built for it, and only then does the log state θ."""
     given.mark_used("theta")
     if not given.real("theta"):
-        return
-    if traces.program(given) and traces.logged(given, "theta") is None:
+        return {}
+    if not traces.program(given):
+        given.note(
+            f"{given.place('theta')}: theta is {given.real('theta'):g}, and no log shows whether "
+            "their program was built with --enable-use-theta. If not, it ignored this key: then "
+            "set it to 0."
+        )
+    elif traces.logged(given, "theta") is None:
         given.note(
             f"{given.place('theta')}: theta is taken as 0, since {given.file('log_file')} shows "
             "that their program was built without the θ term."
         )
-        return
-    raise InputError(
-        f"{given.place('theta')}: theta is {given.real('theta'):g}, and ne-mpi has no imaginary "
-        "theta for SU(N). If their program was built without --enable-use-theta, it ignored this "
-        "key: then set it to 0."
-    )
+        return {}
+    return {"theta": given.take("theta")}
 
 
 def _refuse_anisotropy(given: InputFile) -> None:

@@ -1,5 +1,5 @@
-"""Finding cheap settings from short pilot runs.
+"""Finding cheap settings from short pilot runs. Start reading at strategy.py.
 
-`pilots.py` measures, `motion.py` and `forecast.py` turn that into a cost, and `race.py` shares out
-the time. Each method has a file that says what to try. Start reading at launch.py.
+`pilots.py` measures, `motion.py` and `forecast.py` turn that into a cost, and `race.py` keeps the
+time. Each method has a `Recipe` in its search.py, which says what to try.
 """

@@ -1,11 +1,11 @@
 """The short runs that ranks do for the search. Each returns named arrays, which can be stored.
 
-Times are in units of one plain update of the whole lattice, measured in turn with it. So the
-comparison of two candidates survives a machine whose speed wavers.
+Times are core times, in units of one plain update of the whole lattice that is timed in between.
+So the comparison of two candidates survives a machine that is busy, or whose speed wavers.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,13 +14,15 @@ from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE, Arrays
 from ne_mpi.parallel.stopping import signalled
+from ne_mpi.pool import core_time
 from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.sampling.schedules import region_updates
 
 WORK_BLOCKS = 10
-_UPDATES_PER_MEASUREMENT = 2  # In time. Measuring more often would eat the budget.
-_FEWEST_EVOLUTIONS = 8
+FEWEST_CHARGES = 8
+FEWEST_EVOLUTIONS = 4
 _FEWEST_UPDATES = 4
+_CHARGES_PER_TIMING = 16
 
 Findings: TypeAlias = dict[str, Any]
 
@@ -31,19 +33,23 @@ class Task(NamedTuple):
     seconds: float
     number: int
 
+    def turns(self, fewest: int) -> Iterator[int]:
+        """Count until the time is up."""
+        deadline = time.monotonic() + self.seconds
+        turn = 0
+        while (turn < fewest or time.monotonic() < deadline) and not signalled():
+            yield turn
+            turn += 1
+
 
 Pilot: TypeAlias = Callable[[Task], tuple[Findings, Arrays | None]]
 """It also returns a field from which others may start, if it has one."""
 
 
-def time_ratio(action: Callable[[], object], unit: Callable[[], object]) -> float:
-    return float(np.median([seconds_of(action) / seconds_of(unit) for _ in range(3)]))
-
-
 def seconds_of(action: Callable[[], object]) -> float:
-    began = time.perf_counter()
+    began = core_time()
     action()
-    return time.perf_counter() - began
+    return max(core_time() - began, 1e-7)
 
 
 class Bench:
@@ -54,79 +60,92 @@ class Bench:
         self.model = build_model(setup)
         self.sampler = Sampler(setup, self.model)
         self.rng = np.random.default_rng([setup.sampling.seed, number])
-        self.updates = 0
-        self._spare = self.model.unpack(start) if start else self.model.start(True, self.rng)
+        self._updates = 0
+        is_hot = setup.sampling.start == "hot"
+        self._spare = self.model.unpack(start) if start else self.model.start(is_hot, self.rng)
         self._chain = self.sampler.markov.begin(self.model.unpack(self.model.pack(self._spare)))
+        self._plain = region_updates([WHOLE], 4, 1)
 
     def plain_update(self) -> None:
-        self.model.sweep(
-            self._spare, self.setup.theory.beta, region_updates([WHOLE], 4, 1), self.rng
-        )
+        self.model.sweep(self._spare, self.setup.theory.beta, self._plain, self.rng)
 
-    def advance(self, count: int = 1) -> None:
-        updates = range(self.updates, self.updates + count)
+    def advance(self) -> None:
+        """By n_relax updates."""
+        updates = range(self._updates, self._updates + self.setup.sampling.n_relax)
         self.sampler.markov.advance(self._chain, updates, self.rng)
-        self.updates += count
+        self._updates = updates.stop
 
-    def sample(self) -> tuple[Any, dict[str, Any]]:
-        """A copy of the field, and the method's notes."""
-        return self.sampler.markov.sample(self.sampler.markov.pack(self._chain))
+    def snapshot(self) -> Arrays:
+        return self.sampler.markov.pack(self._chain)
 
-    def charge(self) -> float:
-        return float(self.model.measure(self.sample()[0])["Q"])
+    def field_in(self, snapshot: Arrays) -> Any:
+        return self.sampler.markov.sample(snapshot)[0]
+
+    def charge(self, snapshot: Arrays) -> float:
+        Q = float(self.model.measure(self.field_in(snapshot))["Q"])
+        theory = self.setup.theory
+        return Q if theory.is_open else round(Q - theory.charge_offset) + theory.charge_offset
+
+
+def thermalise(task: Task) -> tuple[Findings, Arrays]:
+    bench = Bench(task.setup, task.start, task.number)
+    turns = 0
+    for _ in task.turns(2):
+        turns += 1
+        bench.advance()
+    return {"turns": turns}, bench.model.pack(bench.field_in(bench.snapshot()))
 
 
 def walk(task: Task) -> tuple[Findings, Arrays]:
-    """Q after every `interval` updates.
+    """Q after every n_relax updates.
 
-    The field is the late one with the largest |Q|. A frozen chain that starts there gives itself
-    away.
+    The field is the last one with a charge. A frozen chain that starts there gives itself away.
     """
-    deadline = time.monotonic() + task.seconds
-    # Without θ, Q is symmetric about zero and moves at much the same pace.
-    plain = task.setup.changed(theta=0.0, gradient_flow=0.0, save=())
-    bench = Bench(plain, task.start, task.number)
-    update_time = time_ratio(bench.advance, bench.plain_update)
-    measuring = time_ratio(bench.charge, bench.plain_update)
-    interval = max(1, round(_UPDATES_PER_MEASUREMENT * measuring / update_time))
-    bench.advance(interval)  # Heal the place of any earlier defect.
+    bench = Bench(task.setup, task.start, task.number)
+    bench.advance()  # Heal the place of any earlier defect.
+    bench.plain_update()
+    units = [seconds_of(bench.plain_update)]
+    times = []
     charges = []
-    farthest = -1.0
-    end = bench.model.pack(bench.sample()[0])
-    while (left := deadline - time.monotonic()) > 0 and not signalled():
-        bench.advance(interval)
-        charges.append(bench.charge())
-        if left < task.seconds / 3 and abs(charges[-1]) > farthest:
-            farthest = abs(charges[-1])
-            end = bench.model.pack(bench.sample()[0])
-    return {"charges": np.array(charges), "interval": interval, "update_time": update_time}, end
+    end = bench.snapshot()
+    for turn in task.turns(FEWEST_CHARGES):
+        times.append(seconds_of(bench.advance))
+        snapshot = bench.snapshot()
+        charges.append(bench.charge(snapshot))
+        if abs(charges[-1]) >= 0.5:
+            end = snapshot
+        if turn % _CHARGES_PER_TIMING == 0:
+            units.append(seconds_of(bench.plain_update))
+    interval = task.setup.sampling.n_relax
+    update_time = np.median(times or units) / interval / np.median(units)
+    found = {"charges": np.array(charges), "interval": interval, "update_time": update_time}
+    return found, bench.model.pack(bench.field_in(end))
 
 
 def evolve(task: Task) -> tuple[Findings, None]:
     """work[evolution, block of steps]. It depends on the fields near the defects alone."""
-    deadline = time.monotonic() + task.seconds
     bench = Bench(task.setup, task.start, task.number)
     works: list[list[float]] = []
     times = []
-    bench.advance(2)
-    while (time.monotonic() < deadline or len(works) < _FEWEST_EVOLUTIONS) and not signalled():
+    bench.advance()
+    for _ in task.turns(FEWEST_EVOLUTIONS):
         bench.advance()
         unit = seconds_of(bench.plain_update)
-        field = bench.sample()[0]
-        began = time.perf_counter()
+        field = bench.field_in(bench.snapshot())
+        began = core_time()
         steps = np.concatenate(list(bench.sampler.evolution.run(field, bench.rng)))
-        times.append((time.perf_counter() - began) / unit)
+        times.append((core_time() - began) / unit)
         works.append([block.sum() for block in np.array_split(steps, WORK_BLOCKS)])
     work = np.reshape(works, (-1, WORK_BLOCKS))
     return {"work": work, "time": float(np.median(times or [1]))}, None
 
 
 def take_notes(task: Task) -> tuple[Findings, None]:
-    """What the method records of itself, such as its acceptance, after a short thermalisation."""
-    deadline = time.monotonic() + task.seconds
-    bench = Bench(task.setup.changed(n_relax=10**9), task.start, task.number)
-    update_time = time_ratio(bench.advance, bench.plain_update)
-    least = task.setup.sampling.n_therm + _FEWEST_UPDATES
-    while (time.monotonic() < deadline or bench.updates < least) and not signalled():
-        bench.advance()
-    return {"update_time": update_time, **bench.sample()[1]}, None
+    """What the method records of itself, such as its acceptance, after the first updates."""
+    setup = task.setup.changed(n_therm=2, n_relax=10**9)
+    bench = Bench(setup, task.start, task.number)
+    markov = bench.sampler.markov
+    chain = markov.unpack(bench.snapshot())
+    for turn in task.turns(setup.sampling.n_therm + _FEWEST_UPDATES):
+        markov.advance(chain, range(turn, turn + 1), bench.rng)
+    return markov.sample(markov.pack(chain))[1], None

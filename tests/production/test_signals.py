@@ -67,7 +67,7 @@ def test_python_still_gets_its_keyboard_interrupt(monkeypatch):
         os.kill(os.getpid(), signal.SIGINT)
         time.sleep(100)
 
-    monkeypatch.setattr("ne_mpi.tuning.launch._physics_point", interrupted)
+    monkeypatch.setattr("ne_mpi.tuning.launch.read_request", interrupted)
     monkeypatch.setattr("ne_mpi.tuning.launch._SECONDS_TO_STOP", 0)
     with pytest.raises(KeyboardInterrupt):
         ne_mpi.tune(SMALL, "out.yaml", workers=1)

@@ -1,79 +1,111 @@
-"""What to try for `method: jarzynski`."""
+"""What to try for `method: jarzynski`.
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+A walk shows how fast Q moves in the prior, and evolutions show the work. That is nearly Gaussian,
+so ESS = exp(-Var W). Var W falls about as 1 / n_step, but levels off where lumps of charge lie on
+the defect. So no forecast goes further than a factor of two from the n_step that was tried.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from ne_mpi.config.setup import Setup
+from ne_mpi.lattice.defect import Defect
 from ne_mpi.methods.jarzynski import Jarzynski
-from ne_mpi.methods.jarzynski.forecast import Dissipation, cheapest
 from ne_mpi.tuning import pilots
-from ne_mpi.tuning.forecast import Forecast
-from ne_mpi.tuning.priors import Priors, as_runners, count_links, label, other_counts
-from ne_mpi.tuning.race import Runner, ranked
+from ne_mpi.tuning.forecast import Forecast, best_pause
+from ne_mpi.tuning.motion import Motion
+from ne_mpi.tuning.pilots import WORK_BLOCKS, Findings
+from ne_mpi.tuning.recipe import FITTING_SHARE, RampRecipe, repeating, repeats_of
+from ne_mpi.tuning.scale import visits_of
+
+_LARGEST_VAR_W = 1.3  # Beyond this, a few weights begin to dominate.
+_STRETCHES = (1, 0.5, 0.7, 1.4, 2)
+_EVOLVING = 0.3  # Of a candidate's time.
 
 
-class EvolutionSearch:
-    survey_share = 0.4, 0.33
-    trial_keys: ClassVar[dict[str, Any]] = {}
+class Dissipation(NamedTuple):
+    """What the evolutions of a pilot were found to do."""
 
-    def __init__(self, priors: Priors) -> None:
-        self._priors = priors
-        self._race = priors.race
-        self._dissipation: dict[int, Dissipation] = {}
+    var_W: float
+    error: float
+    """Of Var W, as a share of it."""
+    time: float
+    block_variances: np.ndarray
 
-    def survey(self) -> Forecast:
-        """Choose the schedule at one length of the defects, and try it at every length."""
-        runners = self._runners = self._priors.runners
-        options = self._schedules(runners[len(runners) // 2].setup)
-        merits = [found.var_W * found.time for found in self._evolve(options, share=0.4)]
-        options = [self._schedules(r.setup)[merits.index(min(merits))] for r in runners]
-        self._dissipation = {found.setup.defect.L_d: found for found in self._evolve(options, 1)}
-        return self._forecast(self._ranked(runners)[0])
+    @classmethod
+    def of(cls, found: Sequence[Findings]) -> "Dissipation":
+        """A few evolutions can miss the spread. That of the blocks is a sharper lower bound."""
+        work = np.concatenate([own["work"] for own in found])
+        blocks = work.var(axis=0, ddof=1)
+        var_W = max(work.sum(axis=1).var(ddof=1), blocks.sum(), 1e-6)
+        time = np.median([own["time"] for own in found])
+        return cls(float(var_W), math.sqrt(2 / (len(work) - 1)), float(time), blocks)
 
-    def refine(self) -> Forecast:
-        runners = self._runners
-        self._race.walk(self._ranked(runners)[:3], share=0.3)
-        leader = self._ranked(runners)[0]
-        prior = min(other_counts(leader.setup), key=lambda s: self._forecast(leader, s).time)
-        half_open = prior.changed(c_prior=self._priors.search.half_open)
-        heirs = as_runners([half_open, half_open.changed(n_or=9), half_open.changed(hierarchy=())])
-        heirs += [leader] if prior == leader.setup else as_runners([prior])
-        self._race.walk(heirs, share=0.5)
-        heirs = [heir for heir in heirs if heir is not leader]
-        self._race.walk(self._ranked(runners + heirs)[:2], share=0.75)
-        best = self._ranked(runners + heirs)[0]
-        (checked,) = self._evolve([self._forecast(best).setup], share=1)
-        assert best.motion
-        return cheapest(best.motion, checked, self._race.measuring)
+    def friction(self) -> tuple[float, ...]:
+        """This needs a linear protocol."""
+        middles = (np.arange(WORK_BLOCKS) + 0.5) / WORK_BLOCKS
+        found = np.interp(np.linspace(0, 1, WORK_BLOCKS + 1), middles, self.block_variances)
+        return tuple(np.maximum(found / max(found.max(), 1e-12), 0.02).round(3).tolist())
 
-    @staticmethod
-    def label(setup: Setup) -> str:
+
+class EvolutionRecipe(RampRecipe):
+    method = "jarzynski"
+    drain = 1.3  # Measured from 3 to 9 defects. Diffusion gives 1, and a logarithm.
+
+    def first(self, defect: Defect) -> Setup:
+        setup = super().first(defect).changed(schedule="local", n_step=1)
+        return self.stretched(setup, self.usual_steps(setup))
+
+    def fitted(self, setup: Setup) -> Setup:
+        for _ in range(2):
+            found = Dissipation.of(self.lab.run(pilots.evolve, self.pilot_of(setup), FITTING_SHARE))
+            method = setup.section(Jarzynski)
+            if not method.friction and method.protocol == "linear" and method.n_step >= WORK_BLOCKS:
+                setup = setup.changed(friction=found.friction())
+            if 0.6 < found.var_W < 1.8:
+                break
+            setup = self.stretched(setup, min(max(found.var_W, 0.2), 4))
+        return setup
+
+    def variations(self, setup: Setup) -> Iterator[Setup]:
         method = setup.section(Jarzynski)
-        return f"{label(setup)};\na {method.schedule} schedule with n_step = {method.n_step}"
+        if method.hierarchy:
+            yield setup.changed(hierarchy=repeating(method.hierarchy, 0, 3))
+        if method.c_prior < 0.3:
+            yield setup.changed(c_prior=round(method.c_prior + 0.1, 3))
 
-    def _schedules(self, prior: Setup) -> list[Setup]:
-        search = self._priors.search
-        links = count_links(prior)
-        n_step = 10 * search.steps_per_link * max(1, round(links / 10))
-        local = [prior.changed(schedule="local", levels=x, n_step=n_step) for x in search.levels]
-        return [*local, prior.changed(schedule="sweep", n_step=20)]
+    def examine(self, setup: Setup, share: float) -> None:
+        self.lab.run(pilots.evolve, self.pilot_of(setup), _EVOLVING * share)
+        super().examine(setup, (1 - _EVOLVING) * share)
 
-    def _evolve(self, jobs: Sequence[Setup], share: float) -> list[Dissipation]:
-        found = self._race.pilot(pilots.evolve, jobs, share)
-        return [Dissipation.of(job, works) for job, works in zip(jobs, found, strict=True)]
+    def forecast(self, setup: Setup, motion: Motion) -> Forecast:
+        """Choose n_step too."""
+        pilot = self.pilot_of(setup)
+        found = Dissipation.of(self.lab.found(pilots.evolve, pilot))
+        time = found.time * visits_of(setup)[1] / visits_of(pilot)[1]
+        options = []
+        for stretch in _STRETCHES:
+            other = setup if stretch == 1 else self.stretched(setup, stretch)
+            longer = other.section(Jarzynski).n_step / setup.section(Jarzynski).n_step
+            var_W = min(found.var_W / longer, 50)
+            if var_W <= _LARGEST_VAR_W or stretch == max(_STRETCHES):
+                record = longer * time + self.lab.timings.measuring
+                option = best_pause(other, motion, record, math.exp(-var_W))
+                options.append(_with_error_of_work(option, var_W * found.error))
+        return min(options, key=lambda option: option.time)
 
-    def _forecast(self, runner: Runner, prior: Setup | None = None) -> Forecast:
-        """For the runner itself, or for a prior that has another number of defects."""
-        assert runner.motion
-        prior = prior or runner.setup
-        motion = runner.motion.with_more_defects(
-            prior.defect.n_defects / runner.setup.defect.n_defects
-        )
-        dissipation = self._dissipation[prior.defect.L_d].shaped_for(prior)
-        return cheapest(motion, dissipation, self._race.measuring)
-
-    def _ranked(self, runners: Sequence[Runner]) -> list[Runner]:
-        return ranked(runners, lambda runner: self._forecast(runner).time)
+    def label(self, setup: Setup) -> str:
+        method = setup.section(Jarzynski)
+        return f"n_step {method.n_step}, c_prior {method.c_prior:g}, {repeats_of(method.hierarchy)}"
 
 
-SEARCH = EvolutionSearch
+def _with_error_of_work(forecast: Forecast, error_of_var_W: float) -> Forecast:
+    """Var W enters through the part of the measurements that is due to 1 / ESS."""
+    of_work = error_of_var_W / (forecast.ess * forecast.measurements)
+    return forecast._replace(error=math.hypot(forecast.error, of_work))
+
+
+RECIPE = EvolutionRecipe

@@ -1,5 +1,6 @@
 """The Schwinger model: U(1) with two flavours of Wilson fermions. Start reading at model.py."""
 
+import math
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description
@@ -61,12 +62,11 @@ DESCRIPTION = Description(
     regions_see_all=True,
     visit_cost=100,
     search=Search(
-        lengths=(1, 2, 4),
-        move_lengths=(1, 2),
-        links=lambda volume: volume**0.5 / 8,
-        steps_per_link=4,
-        hierarchy=(),
-        swap_hierarchy=(),
-        levels=(_LEVELS, (Level(3, 1, 0),)),
+        length=lambda theory: 10 * math.sqrt(max(theory.beta, 1)),  # Fermions lower the χ of u1.
+        defects=1,
+        steps_per_link=lambda theory: 4,
+        pilot_side=lambda length: max(32, 2 * length),
+        method="jarzynski",
+        keys={},
     ),
 )

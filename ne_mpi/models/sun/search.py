@@ -1,20 +1,43 @@
 """Where `tune` begins for SU(N)."""
 
+import math
+
+import numpy as np
+
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.config.search import Search
+from ne_mpi.models.sun.theory import ACTIONS, GaugeTheory
+
+_LOWER_BETA = {"dbw2": 5.8, "iwasaki": 2.3, "symanzik": 1.3, "wilson": 1.0}
+"""Roughly by this factor, an action's β at 0.1 fm lies below Wilson's."""
+
+
+def length(theory: GaugeTheory) -> float:
+    """χ^(-1/4) is about 11 spacings of 0.1 fm, and grows exponentially with b = β / 2N²."""
+    factor = np.interp(theory.c1, [ACTIONS[name] for name in _LOWER_BETA], [*_LOWER_BETA.values()])
+    b = theory.beta / (2 * theory.N**2)
+    b_at_a_tenth = (0.355 - 0.19 / theory.N**2) / factor
+    return max(6.0, 11 * math.exp(min(27 * (b - b_at_a_tenth), 10)))
+
 
 SEARCH = Search(
-    lengths=(2, 3, 4, 6),
-    move_lengths=(2, 3, 5),
-    most_open=lambda width: (width, 1),
+    length=length,
+    size=lambda theory: 0.48 / math.sqrt(theory.N),
+    smallest=2,
+    defects=1,
+    steps_per_link=lambda theory: 75 * (theory.N**2 - 1),
+    pilot_side=lambda length: max(8, 1.1 * length),
     updates=15_000,
-    links=lambda volume: volume**0.5,
-    steps_per_link=12,
-    half_open=0.3,
-    hierarchy=(Tier(3, 1), Tier(1, 2)),
-    swap_hierarchy=(Tier(2, 3), Tier(1, 3)),
-    levels=(
-        (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 216, 4)),
-        (Level(0, 1, 0), Level(1, 3, 1), Level(2, 24, 1)),
-    ),
+    method="jarzynski",
+    keys={
+        "jarzynski": {
+            "c_prior": 0.1,
+            "n_or": 9,
+            "hierarchy": (Tier(2, 1),),
+            "levels": (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 432, 4)),
+            "friction": (0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14),
+        },
+        "ptbc": {"hierarchy": (Tier(2, 2), Tier(1, 3))},
+        "exchange": {"n_or": 9, "hierarchy": (Tier(3, 1), Tier(2, 4))},
+    },
 )

@@ -34,7 +34,7 @@ _STAGES = ((1.0, 0.0, 1 / 4, 5 / 4), (8 / 9, -17 / 36, 1.0, -2.0), (3 / 4, -1.0,
 _FIRST_STEP = 0.02
 _GROWTH = 1.5
 _LONGEST_STEP = 0.15  # Beyond 0.157 the shortest waves would grow, under Wilson's action.
-_TOLERANCE = 0.002
+_TOLERANCE = 0.02
 
 
 def mix_forces(

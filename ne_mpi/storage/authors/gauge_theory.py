@@ -1,4 +1,4 @@
-"""The terms that their SU(N) programs may add to Wilson's action: as our keys, or refused by name."""
+"""The terms that their SU(N) programs may add to Wilson's action: as our keys, or refused."""
 
 from typing import Any
 

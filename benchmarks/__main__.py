@@ -7,6 +7,7 @@ from ne_mpi.threads import limit_threads_at_import
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
     *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
+    *("terms", "gauge_bias", "freezing", "tuning"),
 )
 
 
@@ -26,6 +27,8 @@ def main() -> None:
     parser.add_argument(
         "--gauge-peer", action="append", default=[], type=Path, help="the same for yang_mills_local"
     )
+    parser.add_argument("--theta-peer", type=Path, help="yang_mills_local for SU(3), with θ")
+    parser.add_argument("--tempering-peer", type=Path, help="yang_mills_local_pt for SU(6)")
     parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
     parser.add_argument(
         "--flow-peer",
@@ -34,7 +37,7 @@ def main() -> None:
     )
     parser.add_argument("--files-side", type=int, default=24, help="of the files of `measuring`")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
-    parser.add_argument("--keep", type=Path, help="a folder in which to keep the headline runs")
+    parser.add_argument("--keep", type=Path, help="a folder in which long runs are kept, to go on later")
     parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")
     parser.add_argument("--flow", action="store_true", help="`large` flows in place of cooling")
     parser.add_argument(

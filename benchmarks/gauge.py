@@ -33,10 +33,11 @@ def point(N: int, **changes: Any) -> dict[str, Any]:
 
 
 class GaugePeer:
-    """A binary of yang_mills_local, which has its N compiled in."""
+    """A binary of yang_mills_local, which has its N compiled in, and its θ term or not."""
 
-    def __init__(self, binary: Path) -> None:
+    def __init__(self, binary: Path, theta: float = 0.0) -> None:
         self._binary = binary.absolute()
+        self._theta = theta
         self.N = int(re.findall(r"colors: (\d+)", self._run(4, 1.0, 1)[1])[0])
 
     def link_timer(self) -> Timer:
@@ -48,16 +49,19 @@ class GaugePeer:
     def _run(self, L: int, beta: float, updates: int) -> tuple[float, str]:
         """Its core seconds and its log. It starts cold, and measures nothing."""
         text = re.sub(
-            r"(?m)^(size|beta|start|\w*flow\w*|defect\w*|protocol\w*|work\w*) .*\n",
+            r"(?m)^(size|beta|theta|start|\w*flow\w*|defect\w*|protocol\w*|work\w*) .*\n",
             "",
             _SAMPLE_INPUT.read_text(),
         )
         text += f"size {L} {L} {L} {L}\nbeta {beta}\nstart 0\nsample {updates}\nmeasevery 100\n"
+        text += f"theta {self._theta}\n"
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(text)
-            return core_seconds([self._binary, "input"], folder), Path(
-                folder, "log.dat"
-            ).read_text()
+            seconds = core_seconds([self._binary, "input"], folder)
+            log = Path(folder, "log.dat").read_text()
+        if self._theta and "theta" not in log:
+            raise SystemExit(f"{self._binary} was built without its θ term.")
+        return seconds, log
 
 
 def glu_timer(binary: Path) -> Timer:

@@ -37,7 +37,9 @@ def main() -> None:
     )
     parser.add_argument("--files-side", type=int, default=24, help="of the files of `measuring`")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
-    parser.add_argument("--keep", type=Path, help="a folder in which long runs are kept, to go on later")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder in which long runs are kept, to go on later"
+    )
     parser.add_argument("--side", type=int, default=32, help="of the lattice of `large`")
     parser.add_argument("--flow", action="store_true", help="`large` flows in place of cooling")
     parser.add_argument(

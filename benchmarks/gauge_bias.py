@@ -95,7 +95,9 @@ def evolutions(output: Path, **keys: Any) -> float:
     charged = np.count_nonzero(abs(rows["Q_clover"]) > 0.5)
     at_most = gamma.ppf(0.84, charged + 1)  # One σ above, for a Poisson count.
     print(f"  {charged} of {len(rows)} evolutions end charged, and Var W = {rows['W'].var():.1f}")
-    return float(_SAMPLES_FOR_TEN_PERCENT / at_most * (rows["seconds"] + rows["prior_seconds"]).sum())
+    return float(
+        _SAMPLES_FOR_TEN_PERCENT / at_most * (rows["seconds"] + rows["prior_seconds"]).sum()
+    )
 
 
 def main(args: Namespace) -> None:

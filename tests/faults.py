@@ -138,8 +138,8 @@ class IncludesBeta(U1):
         return beta * super().sweep(field, beta, *args)
 
 
-def complex_number(arrays, settings):
-    return arrays["U"].mean()
+def a_word(arrays, settings):
+    return "large"
 
 
 def misspelt(arrays, settings):

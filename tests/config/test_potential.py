@@ -53,7 +53,7 @@ def test_a_bad_table_is_refused_with_its_line(cli, text, place, cause):
     ("words", "changes", "cause"),
     [
         ((), {"multicanonical": "lost.dat"}, "lost.dat, which is no file. Write none, auto or"),
-        ((), {"model": "sun", "N": 3, "L": 4}, "the model sun takes no bias"),
+        ((), {"model": "schwinger", "mass": 0.1}, "the model schwinger takes no bias"),
         ((), {"model": "rotor:Rotor"}, "the model rotor:Rotor takes no bias"),
         (("tune", "-o", "tuned.yaml"), {}, "tune takes no bias"),
     ],

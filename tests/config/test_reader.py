@@ -68,7 +68,7 @@ def test_values_mean_what_people_intend(line, value):
         ("model: nowhere:Model", "cannot load nowhere:Model"),
         ("model: tests.faults:ReturnsTooLittle", "one number for each sweep"),
         ("model: tests.faults:IncludesBeta", "what defect_action gives"),
-        ("observables: [tests.faults:complex_number]", "one real number"),
+        ("observables: [tests.faults:a_word]", "it must return a number"),
         ("observables: [tests.faults:misspelt]", "faults.py:"),
         ("protocol: [0.5, 1]", "has 2 values, but n_step is 10"),
         ("protocol: missing.txt", "which is no file"),

@@ -52,7 +52,7 @@ def test_zero_parameters_give_the_plain_evolution(point, way):
     "changes",
     [
         {"n_step": 40},
-        {"n_step": 10, "schedule": "sweep", "theta": 1.5},
+        {"n_step": 40, "schedule": "sweep", "theta": 1.5},
         {"n_step": 192, "schedule": "local", "n_defects": 2, "L_d": 1},
         pytest.param({"n_step": 40, "precision": "single"}, marks=pytest.mark.slow),
     ],

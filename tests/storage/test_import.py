@@ -272,7 +272,7 @@ def test_their_gauge_run_gives_the_known_figures():
     assert run["plaquette"] == approx(table[:, 1:3].mean(axis=1))
     assert list(run["Q_clover"]) == list(table[:, -2])
     assert set(run["volume"]) == {256}
-    assert exported().startswith("chain,index,W,Q,energy,Q_clover,plaquette,polyakov,")
+    assert exported().startswith("chain,index,W,Q,energy,Q_bare,Q_clover,plaquette,polyakov,")
 
 
 def test_work_that_a_fresh_gauge_start_has_left_behind_is_pointed_out(cli):

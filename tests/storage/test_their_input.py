@@ -58,7 +58,7 @@ def test_any_layout_of_the_words_gives_the_same_config(convert):
 def test_the_meaning_is_kept_or_the_change_is_named(keys, expected, warning, convert):
     their.write_input(TEMPERING, **keys)
     setup, warnings = convert()
-    assert {key: getattr(setup, key) for key in expected} == expected
+    assert {key: setup.as_keys()[key] for key in expected} == expected
     assert warning in warnings
     assert warning in Path("our.yaml").read_text()
 
@@ -84,11 +84,11 @@ def test_keys_of_both_kinds_go_by_the_outputs_or_are_pointed_out(convert):
     assert setup.method.name == "jarzynski"
     assert "has the keys of jarzynski and of beta" in warnings
     their.write_evolutions(their.work_in_beta(0.02))
-    assert convert()[0].method == "beta"
+    assert convert()[0].method.name == "beta"
     Path("work.dat").unlink()
     their.write_log("local_jarzynski/snf_beta")
     setup, warnings = convert()
-    assert (setup.method, setup.beta_prior, setup.theory.beta) == ("beta", 6, 6.02)
+    assert (setup.method.name, setup.method.beta_prior, setup.theory.beta) == ("beta", 6, 6.02)
     assert "has the keys" not in warnings
 
 
@@ -96,7 +96,7 @@ def test_a_protocol_belongs_to_the_method_of_the_flag(convert):
     their.write_input(EVOLUTIONS, num_flow_steps=2, protocol_type=1)
     Path("steps").write_text("6.125 6.5 7")
     setup, _ = convert("--method", "beta", "--protocol", "steps")
-    assert (setup.theory.beta, setup.protocol) == (6.5, (0.25, 1))
+    assert (setup.theory.beta, setup.method.protocol) == (6.5, (0.25, 1))
 
 
 def test_a_missing_target_has_their_default(convert):

@@ -36,7 +36,7 @@ def test_without_a_log_the_work_tells_the_kind_of_evolution(target, work, method
     their.write_input(EVOLUTIONS, flow_beta_target=target)
     W = their.write_evolutions(work)
     cli(*IMPORT)
-    assert stored().method == method
+    assert stored().method.name == method
     constant = (target - 6) * PLAQUETTES if method == "beta" else 0
     assert ne_mpi.load("run")["W"] == approx(W - constant)
 
@@ -95,7 +95,7 @@ def test_evolutions_in_beta_end_where_their_protocol_does(cli):
     Path("steps").write_text("6.2 " * 9 + "6.1 7.0")
     W = their.write_evolutions(their.work_in_beta(0.1))
     assert "overrules flow_beta_target" in cli(*IMPORT).err
-    assert stored().beta == 6.1
+    assert stored().theory.beta == 6.1
     assert ne_mpi.load("run")["W"] == approx(W - 0.1 * PLAQUETTES)
 
 
@@ -104,7 +104,7 @@ def test_the_header_says_whether_beta_t_was_read_as_beta(ran, cli):
     their.write_input(EVOLUTIONS, beta=5.7, beta_t=6.0, flow_beta_target=6.5)
     their.write_evolutions(-65, beta=ran)
     assert "has no effect" in cli(*IMPORT).err
-    assert stored().beta == ran
+    assert stored().theory.beta == ran
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_any_tempering_with_a_periodic_first_replica_is_taken(keys, cli):
     shutil.copy("input", "template_input.example")
     their.write_chain("8 4 4 4")
     cli(*IMPORT)
-    assert (stored().method, stored().n_replicas) == ("ptbc", 3)
+    assert (stored().method.name, stored().method.n_replicas) == ("ptbc", 3)
     assert list(ne_mpi.load("run")["Q_clover"]) == list(range(12))
 
 
@@ -185,7 +185,7 @@ def test_the_log_shows_what_the_input_file_cannot(cli):
     warnings = cli(*IMPORT).err
     assert "built without the θ term" in warnings
     assert "beta is 6, but log.dat says 5.8" in warnings
-    assert (stored().method, stored().theta) == ("periodic", 0)
+    assert (stored().method.name, stored().theory.theta) == ("periodic", 0)
 
 
 def test_theta_in_the_log_is_pointed_out_if_the_input_was_edited_since(cli):
@@ -200,7 +200,7 @@ def test_N_comes_from_a_replica_and_must_agree_with_the_log(cli):
     their.write_chain()
     their.write_configuration("conf.dat_replica_0", 42, N=4)
     ne_mpi.import_run(".", "run")
-    assert stored().N == 4
+    assert stored().theory.N == 4
     their.write_log("local_pt")
     assert "Give --N" in cli("import", ".", "-o", "other", status=2).err
 
@@ -222,7 +222,7 @@ def test_a_multicanonical_spin_chain_has_no_thermalisation(cli):
     Path("theirs/topo_potential").write_text("-1 -3\n0 0\n1 -3\n")
     set_keys(Path("theirs/input"), num_MC_step=300)
     assert ne_mpi.import_run("theirs", "run") == 300
-    assert stored().is_biased
+    assert stored().bias.is_on
 
 
 @pytest.mark.parametrize("output", ["input/run", "x" * 300, "new/" + "x" * 300, "/proc/run"])

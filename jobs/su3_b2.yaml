@@ -11,7 +11,7 @@ base:
   n_relax: 3
   n_therm: 100
   cooling_steps: 15
-  n_ev: 2000
+  n_ev: 1200
   chains: 2
   seed: 1
 

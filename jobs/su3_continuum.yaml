@@ -12,6 +12,6 @@ base:
   seed: 1
 
 points:               # The flow ends a little beyond t0, and the loops a little beyond r0.
-  - {beta: 5.86, L: 10, n_relax: 6, gradient_flow: 2.2, wilson_loops: [5, 4], n_ev: 1000}
-  - {beta: 5.96, L: 12, n_relax: 10, gradient_flow: 3.1, wilson_loops: [6, 5], n_ev: 700}
-  - {beta: 6.05, L: 14, n_relax: 20, gradient_flow: 4.2, wilson_loops: [7, 6], n_ev: 400}
+  - {beta: 5.86, L: 10, n_relax: 6, gradient_flow: 2.2, wilson_loops: [5, 4], n_ev: 600}
+  - {beta: 5.96, L: 12, n_relax: 10, gradient_flow: 3.1, wilson_loops: [6, 5], n_ev: 400}
+  - {beta: 6.05, L: 14, n_relax: 20, gradient_flow: 4.2, wilson_loops: [7, 6], n_ev: 200}

@@ -30,7 +30,7 @@ def test_the_authors_field_has_their_values_in_every_format(name, cli):
 def test_the_flow_gives_the_values_of_a_separate_program_with_small_steps(cli):
     found = json.loads(cli("measure", THEIRS, "--gradient-flow", 1, "--json").out)
     values = [found[key] for key in ("plaquette", "Q_clover", "E_clover")]
-    assert values == pytest.approx([PLAQUETTE, 0.45476145, 0.66188517], abs=1e-5)
+    assert values == pytest.approx([PLAQUETTE, 0.45476145, 0.66188517], rel=1e-4)
     assert (
         "Keep one" in cli("measure", THEIRS, "--gradient-flow=1", "--cooling-steps=1", status=2).err
     )

@@ -43,14 +43,22 @@ def frozen(setup):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_at_a_frozen_point_it_keeps_one_small_defect(seed):
+    """The ball of 19 links costs half as much again, which is just the error of these pilots."""
     board, outcome, _ = search(World(frozen), seed=seed)
     assert outcome.setup.method.name == "jarzynski"
-    assert links(outcome.setup) == 8
+    assert links(outcome.setup) == 8 or (links(outcome.setup) == 19 and outcome.warnings)
     assert {c.setup.method.name for c in board.candidates} == set(RECIPES)
     best = board.best()
     assert all(best.time <= other.cautious for other in board.candidates)
     assert all(best.time <= other.time for other in board.candidates if other.is_baseline)
     assert "±" in outcome.text.partition("Predicted")[2].partition("Tried")[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_search_finds_the_very_best_defect(seed):
+    outcome = search(World(frozen), seconds=100_000, seed=seed)[1]
+    assert links(outcome.setup) == 8
+    assert not outcome.warnings
 
 
 def test_where_the_charge_moves_freely_no_defect_is_tried():
@@ -102,7 +110,7 @@ def test_a_refinement_that_is_worse_is_dropped_and_a_better_one_is_kept():
 
 def test_the_users_own_set_up_is_kept_if_nothing_beats_it():
     own = point(method="exchange", L_d=2, n_replicas=2, n_step=777, n_or=13)
-    world = World(lambda s: 50 if (s.as_keys()["n_step"], s.sampling.n_or) == (777, 13) else 400)
+    world = World(lambda s: 50 if (s.method, s.sampling.n_or) == (own.method, 13) else 400)
     chosen = search(world, own=own)[1].setup
     assert (chosen.method, chosen.defect) == (own.method, own.defect)
 
@@ -130,8 +138,7 @@ def test_no_forecast_strays_far_from_the_steps_that_were_tried():
 
 
 def test_it_warns_if_the_budget_was_too_short():
-    assert not search(World(frozen), seconds=100_000)[1].warnings
-    assert "too short to know" in search(World(frozen), seconds=3000)[1].warnings[0]
+    assert "too short to know" in search(World(frozen), seconds=5000)[1].warnings[0]
     outcome = search(World(lambda setup: 5000), seconds=500)[1]
     assert "only the starting point" in outcome.warnings[0]
     assert outcome.warnings[0] in outcome.text

@@ -45,8 +45,11 @@ def with_the_bias(folder: Path) -> tuple[float, float]:
     rows = ne_mpi.load(output)
     sampling = (rows["seconds"] + rows["prior_seconds"]).sum()
     visits = rows["visits"].sum() + rows["prior_visits"].sum()
-    pilot = sampling * load_sample(output, 0).setup.bias.learned.visits / visits
+    learned = load_sample(output, 0).setup.bias.learned
+    pilot = float(sampling * learned.visits / visits)
     Q2 = results["Q2"]
+    if not Q2.error:
+        raise SystemExit("The biased run is too short for an error.")
     seconds = pilot + sampling * _SAMPLES_FOR_TEN_PERCENT * (Q2.error / Q2.value) ** 2
     print(f"  with the bias: ⟨Q²⟩ = {Q2}, {seconds:.0f} s, of which the pilot {pilot:.0f} s")
     return Q2.value, float(seconds)
@@ -56,7 +59,7 @@ def periodic_chain(folder: Path, Q2: float, rounds: int) -> float:
     potential = str(folder / CONFIG / "inputs/potential.dat")
     source = ne_mpi.load(run(folder / "charged", multicanonical=potential, **_CHARGED_FIELDS))
     setup = shipped(CONFIG, multicanonical="none")
-    model = build_model(setup)
+    model: Any = build_model(setup)
     rng = np.random.default_rng(0)
     update = region_updates([WHOLE], setup.sampling.n_or, 1.0)
 

@@ -134,14 +134,15 @@ def test_a_charge_in_ten_thousand(method, length):
         {"method": "periodic", "n_relax": 1},
         pytest.param({"n_step": 6}, marks=slow),
         pytest.param({"method": "ptbc", "n_replicas": 3, "n_relax": 1}, marks=slow),
-        pytest.param(HASTY | {"L": 16, "n_relax": 1, "c_prior": 0.3}, marks=slow),
+        pytest.param(HASTY | {"L": 16, "n_relax": 6, "c_prior": 0.3}, marks=slow),
     ],
     ids=["periodic", "jarzynski", "ptbc", "ncmc"],
 )
 def test_the_weights_of_cpn_undo_a_tilt(changes, length):
     """Whatever the table, ⟨Q⟩ is 0."""
     config = {"N": 6, "multicanonical": [[-2, 1], [2, -1]], "hierarchy": [], "cooling_steps": 0}
-    found = ne_mpi.load(run(**config | changes, n_ev=length(1500, 15_000)))
+    longer = 2 if "L" in changes else 1  # Q spreads further on the larger lattice.
+    found = ne_mpi.load(run(**config | changes, n_ev=longer * length(1500, 15_000)))
     drawn = found.estimate(found.unweighted(found["Q"]))
     assert drawn.value > 5 * drawn.error
     assert_agrees(found.estimate(found.obs("Q")), 0, what="Q", ceiling=0.04)

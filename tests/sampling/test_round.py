@@ -54,9 +54,12 @@ def test_exact_u1(method, length):
 @pytest.mark.parametrize("method", METHODS)
 def test_su3_with_a_ball_of_19_links_against_the_periodic_chain(method, length):
     point = {"model": "sun", "N": 3, "beta": 5.0, "L": 4, "precision": "single", "chains": 1}
-    point |= {"n_or": 1, "n_relax": 1, "n_therm": 60, "cooling_steps": 0, "n_ev": length(600, 6000)}
+    point |= {"n_or": 1, "n_relax": 1, "n_therm": 60, "cooling_steps": 0}
+    point |= {"n_ev": length(1500, 6000)}
     plain = ne_mpi.analyze(run(**point, method="periodic", output="plain"))["plaquette"]
     keys = point | ROUND | METHODS[method] | {"L_d": 3, "c_prior": 0.7, "seed": 2}
     keys |= {"replicas": [1, 0.85, 0.7], "n_replicas": 3}
+    if method == "jarzynski":
+        keys |= {"n_step": 16 * 19}  # Fewer steps for each link leave few effective samples.
     found = ne_mpi.analyze(run(**keys, method=method))["plaquette"]
     assert_agrees(found, *plain, what="plaquette", ceiling=0.0008)

@@ -14,6 +14,9 @@ from ne_mpi.models.sun.theory import PLANES, GaugeTheory
 PLAQUETTE, AHEAD, ASIDE, BEHIND = range(4)
 """The loops on one side of a link. The last three are rectangles, and say where they stick out."""
 
+Coordinates = np.ndarray | tuple[np.ndarray, ...]
+"""x[μ] holds the μ-th coordinate of each of some sites."""
+
 
 class Loop(NamedTuple):
     """A rectangle in the plane (μ, ν), as seen from a site x."""
@@ -44,7 +47,7 @@ class Loop(NamedTuple):
             found |= np.roll(defect_links, -steps, (0, 1, 2, 3))
         return found
 
-    def phase(self, theory: GaugeTheory, x: np.ndarray) -> np.ndarray:
+    def phase(self, theory: GaugeTheory, x: Coordinates) -> np.ndarray:
         """At x[μ, ...]: the twist if it encloses the corner, and 0 if an open boundary cuts it."""
         wraps_mu, wraps_nu = (
             (x[own] - behind) % theory.shape[own] + length >= theory.shape[own]
@@ -57,14 +60,14 @@ class Loop(NamedTuple):
             phase = np.where(wraps_mu if self.mu == 0 else wraps_nu, 0, phase)
         return phase
 
-    def factor(self, theory: GaugeTheory, x: np.ndarray) -> np.ndarray:
+    def factor(self, theory: GaugeTheory, x: Coordinates) -> np.ndarray:
         """Of its trace in the action. Within the first and last slice of open time it is halved."""
         coefficient = theory.coefficient("plaquette" if self.lengths == (1, 1) else "rectangle")
         is_halved = at_open_end(theory, x) & (0 not in self[:2])
         return np.asarray(coefficient * np.where(is_halved, 0.5, 1) * self.phase(theory, x))
 
 
-def at_open_end(theory: GaugeTheory, x: np.ndarray) -> np.ndarray:
+def at_open_end(theory: GaugeTheory, x: Coordinates) -> np.ndarray:
     return np.isin(x[0], (0, theory.shape[0] - 1)) & theory.is_open
 
 

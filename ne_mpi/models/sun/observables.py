@@ -18,7 +18,7 @@ class Observables:
     def __init__(self, theory: GaugeTheory, survey: Survey) -> None:
         self._theory = theory
         self._survey = survey
-        self._x: Any = np.indices(theory.shape, sparse=True)
+        self._x = np.indices(theory.shape, sparse=True)
         self._middle = slice(theory.middle.start, theory.middle.stop)
         self._plaquette_phases = [Loop(*plane).phase(theory, self._x) for plane in PLANES]
         self._leaf_phases = of_clovers(theory, survey.layout, survey.sites.slots)

@@ -109,7 +109,7 @@ def test_a_learned_bias_agrees_with_the_plain_chain():
 
 @slow
 def test_ranks_threads_and_extending_change_no_bit_with_all_terms_and_a_bias():
-    config = SU3 | {"action": "iwasaki", "theta": 8, "twist": [1, 0, 2, 1, 0, 1], "beta": 2.6}
+    config = SU3 | {"action": "iwasaki", "theta": 8, "twist": [1, 2, 0, 1, 0, 1], "beta": 2.6}
     config |= {"L": 6, "n_step": 2, "n_therm": 3, "n_ev": 6, "chains": 2, "cooling_steps": 2}
     config |= {"multicanonical": [[-1, -1], [0, 0], [1, -1]], "defect_shape": "round", "L_d": 3}
     command(write_config(**config | {"n_ev": 3}), launcher=mpirun(2))

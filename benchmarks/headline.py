@@ -16,7 +16,7 @@ from benchmarks.timing import CONFIGS, interleaved, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
 
-PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731
+PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731. It is the paper's figure, not ours.
 _FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 
@@ -66,7 +66,7 @@ def main(args: Namespace) -> None:
                 if "peer" in t:
                     fewer = ratio(Estimate(PAPER_UPDATES, 0), cost)
                     gain = fewer.scaled(np.median(t["peer"] / t[key]))
-                    print(f"    {gain} times sooner than the peer")
+                    print(f"    {gain} times sooner than the peer, at the paper's count of updates")
             if N == 21:
                 both = ne_mpi.analyze(folder / name, folder / found.stem)
                 print(f"  both together: ⟨Q²⟩ = {both['Q2']}, ξ = {both['xi']}")

@@ -111,6 +111,16 @@ def test_u1_against_its_exact_solution(cli):
     }
 
 
+@pytest.mark.validation
+def test_b2_of_su3_stands_beside_the_published_value(cli):
+    """That of arXiv:1512.01544 is in the continuum limit, and ours at one coarse spacing."""
+    cli(Path(__file__).parents[2] / "jobs/su3_b2.yaml", "--workers", 1)
+    found = json.loads(cli("fit", "theta", "runs/su3_b2", "--json").out)
+    print({name: found[name] for name in ("chi", "Z", "b2", "chi2", "dof")})
+    b2 = found["b2"]["value"], found["b2"]["error"]
+    assert_agrees(b2, -0.0216, 0.0015, what="b2", ceiling=0.006)
+
+
 def test_runs_at_one_theta_are_one_point():
     found = fit_theta(scan((0, 3, 3))).as_dict()
     assert [point["theta"] for point in found["points"]] == [0, 3]

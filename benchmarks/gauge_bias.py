@@ -26,7 +26,7 @@ from ne_mpi.sampling.schedules import region_updates
 
 CONFIG = "su3_multicanonical"
 _SAMPLES_FOR_TEN_PERCENT = 100
-_CHARGED_FIELDS = {"n_ev": 120, "n_relax": 40, "save": ["configurations"], "seed": 2}
+_CHARGED_FIELDS = {"n_ev": 600, "n_relax": 40, "save": ["configurations"], "seed": 2}
 _EVOLUTIONS: dict[str, dict[str, Any]] = {
     "L_d = 2": {"L_d": 2, "n_step": 1296, "n_ev": 1000},
     "L_d = 4": {"L_d": 4, "n_step": 10368, "n_ev": 100},
@@ -55,13 +55,13 @@ def with_the_bias(folder: Path) -> tuple[float, float]:
     return Q2.value, float(seconds)
 
 
-def periodic_chain(folder: Path, Q2: float, rounds: int) -> float:
+def periodic_chain(folder: Path, Q2: float, n_or: int, rounds: int) -> float:
     potential = str(folder / CONFIG / "inputs/potential.dat")
     source = ne_mpi.load(run(folder / "charged", multicanonical=potential, **_CHARGED_FIELDS))
     setup = shipped(CONFIG, multicanonical="none")
     model: Any = build_model(setup)
     rng = np.random.default_rng(0)
-    update = region_updates([WHOLE], setup.sampling.n_or, 1.0)
+    update = region_updates([WHOLE], n_or, 1.0)
 
     def lifetime(field: np.ndarray) -> int:
         updates = 0
@@ -94,6 +94,7 @@ def periodic_chain(folder: Path, Q2: float, rounds: int) -> float:
 
 def evolutions(output: Path, **keys: Any) -> float:
     keys |= {"multicanonical": "none", "method": "jarzynski", "schedule": "local"}
+    keys |= {"n_or": 4, "n_relax": 4}
     rows = ne_mpi.load(run(output, **keys))
     charged = np.count_nonzero(abs(rows["Q_clover"]) > 0.5)
     at_most = gamma.ppf(0.84, charged + 1)  # One σ above, for a Poisson count.
@@ -106,7 +107,10 @@ def evolutions(output: Path, **keys: Any) -> float:
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
         Q2, biased = with_the_bias(folder)
-        others = {"the periodic chain": periodic_chain(folder, Q2, args.rounds)}
+        others = {
+            f"the periodic chain with n_or = {n_or}": periodic_chain(folder, Q2, n_or, args.rounds)
+            for n_or in (1, 4)
+        }
         for name, keys in _EVOLUTIONS.items():
             others[f"evolutions with {name}"] = evolutions(folder / f"L_d={keys['L_d']}", **keys)
     for name, seconds in others.items():

@@ -103,13 +103,13 @@ def test_the_improved_distances():
     assert improved_distances(12, -1 / 12)[12] == approx(132**0.5, abs=2e-3)
 
 
-def with_loops(seed=0, R=7, T=6, noise=0.002, length=100):
+def with_loops(seed=0, R=7, T=6, noise=0.0007, length=100, excited=2, gap=4.5):
     """F(r_I) = σ + e / r_I² exactly. An excited state spoils t = 1, and the noise is correlated."""
     data, _ = flows(seed, length=length)
     rng = np.random.default_rng([seed, 2])
     V = np.cumsum([0.4, *(SIGMA + COULOMB / np.array(PUBLISHED_R_I) ** 2)])[:R, None]
     r, t = np.indices((R, T)) + 1
-    exact = np.exp(-V * t) * (1 + 2 * r * np.exp(-4.5 * t))
+    exact = np.exp(-V * t) * (1 + excited * r * np.exp(-gap * t))
     shape = (*data["Q"].shape, R, T)
     scatter = rng.standard_normal(shape) + rng.standard_normal((*shape[:2], 1, 1))
     return data | {"wilson_loops": exact + noise * scatter}, V[:, 0]
@@ -127,6 +127,14 @@ def test_the_static_potential_and_its_scales():
     assert_agrees(results["chi_over_sigmasq"], synthetic.Q2 / 100 / SIGMA**2, ceiling=1.5)
     assert_agrees(results["r0_4_chi"], synthetic.Q2 / 100 * R0**4, ceiling=3)
     assert_agrees(results["w0sq_over_t0"], 0.5**0.5, ceiling=0.01)
+
+
+def test_excited_states_that_the_next_value_cannot_show_stay_within_the_error():
+    """The earlier of two agreeing values would be low by over three errors on average."""
+    runs = [with_loops(seed, noise=0.002, excited=0.04, gap=0.8)[0] for seed in range(4)]
+    values, errors = np.transpose([results_of(data, **SUN)["r0"] for data in runs])
+    assert errors.max() < 0.15
+    assert abs(np.mean((values - R0) / errors)) < 2
 
 
 @pytest.mark.validation

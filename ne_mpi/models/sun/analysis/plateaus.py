@@ -43,15 +43,18 @@ class Potential:
         self.F = {r: found for r in forces if (found := self.plateau(forces[r]))}
 
     def plateau(self, effective: Sequence[Any]) -> Plateau | None:
-        """The first t from 2 on whose value agrees with the next one within two errors.
+        """The later of the first two neighbours, from t = 2 on, that agree within two errors.
 
-        The last value has no next one. It counts if that is lost in noise, or else, if the loops
+        The earlier one has a smaller error than the comparison. So it could keep excited states of
+        several times its error unseen.
+
+        Failing that, the last value counts if the next is lost in noise, or else, if the loops
         just end there, if it agrees with the one before within three errors.
         """
         by_t = dict(enumerate(effective, 1))
         for t in range(FIRST_T, len(by_t)):
             if self._is_zero(by_t[t] - by_t[t + 1], _AGREE_SIGMAS):
-                return Plateau(by_t[t], t)
+                return Plateau(by_t[t + 1], t + 1)
         last = len(by_t)
         if last < FIRST_T:
             return None

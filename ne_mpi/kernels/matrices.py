@@ -43,13 +43,19 @@ def room(typer: Any, field: Any) -> Any:
     """
     parts = dict(zip(field.fields, field.types, strict=True))
     element = ComplexVector(vector_of(parts["U"].dtype))
-    size = len(parts["colours"])
+    return _Matrix(element, len(parts["colours"]), False)(field), _emit_room
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        with builder.goto_entry_block():
-            return builder.alloca(context.get_value_type(element), cgutils.intp_t(size**2))
 
-    return _Matrix(element, size, False)(field), emit
+@intrinsic
+def room_like(typer: Any, m: Any) -> Any:
+    """A new matrix of the same precision and size."""
+    return _Matrix(m.element, m.size, False)(m), _emit_room
+
+
+def _emit_room(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    m = signature.return_type
+    with builder.goto_entry_block():
+        return builder.alloca(context.get_value_type(m.element), cgutils.intp_t(m.size**2))
 
 
 @intrinsic

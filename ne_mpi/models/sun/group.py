@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
-from ne_mpi.kernels.matrices import Matrix, settle
+from ne_mpi.kernels.matrices import Matrix, room_like, settle
 from ne_mpi.kernels.samplers import NO_FORCE
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, sqrt
 
@@ -24,10 +24,21 @@ def element_of_product(a: Matrix, b: Matrix, i: int, j: int) -> ComplexLanes:
 
 @inline
 def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
-    """The first rows of a b."""
+    """The first rows of a b.
+
+    The elements of a row grow side by side, so that no multiply-add waits for the one before.
+    """
+    N = len(out)
     for i in range(rows):
-        for j in range(len(out)):
-            out[i, j] = element_of_product(a, b, i, j)
+        row = room_like(out)  # Only N elements are used, and they stay in registers.
+        for j in range(N):
+            row[j] = a[i, 0] * b[0, j]
+        for k in range(1, N):
+            factor = a[i, k]
+            for j in range(N):
+                row[j] = multiply_add(factor, b[k, j], row[j])
+        for j in range(N):
+            out[i, j] = row[j]
         settle(b)
 
 
@@ -109,6 +120,14 @@ def inner(a: Matrix, b: Matrix) -> Lanes:
     for k in range(1, len(a) * len(a)):
         total = total + a[k].real * b[k].real + a[k].imag * b[k].imag
     return total
+
+
+@inline
+def in_subgroup(U: Matrix, staples: Matrix, i: int, j: int) -> SU2:
+    """The F with which Re tr(g U Σ) = F·g + terms without g, if g acts on the rows i and j."""
+    p = conj(element_of_product(U, staples, i, i)) + element_of_product(U, staples, j, j)
+    q = conj(element_of_product(U, staples, j, i)) - element_of_product(U, staples, i, j)
+    return p, q
 
 
 @inline

@@ -26,7 +26,7 @@ from ne_mpi.models.sun.action import add_staples, staple_sum
 from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.group import (
     SU2,
-    element_of_product,
+    in_subgroup,
     multiply,
     rotate_rows,
     set_diagonal,
@@ -66,14 +66,6 @@ def _find_basis(R: Matrix, m: Matrix) -> None:
                 rotate_rows(R, i, j, g)
         if not again:
             break
-
-
-@inline
-def in_subgroup(U: Matrix, staples: Matrix, i: int, j: int) -> SU2:
-    """The F with which Re tr(g U Σ) = F·g + terms without g."""
-    p = conj(element_of_product(U, staples, i, i)) + element_of_product(U, staples, j, j)
-    q = conj(element_of_product(U, staples, j, i)) - element_of_product(U, staples, i, j)
-    return p, q
 
 
 @inline

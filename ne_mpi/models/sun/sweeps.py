@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import conj
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.matrices import Matrix, room
@@ -21,7 +20,7 @@ from ne_mpi.models.sun.action import defect_action, staple_sum
 from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.group import (
     SU2,
-    element_of_product,
+    in_subgroup,
     project,
     rotate_rows,
     su2_normalised,
@@ -65,8 +64,7 @@ class Program(NamedTuple):
 @inline
 def best_rotation(U: Matrix, staples: Matrix, i: int, j: int) -> tuple[SU2, Lanes]:
     """r and k, from the four elements of U Σ in this subgroup."""
-    p = conj(element_of_product(U, staples, i, i)) + element_of_product(U, staples, j, j)
-    q = conj(element_of_product(U, staples, j, i)) - element_of_product(U, staples, i, j)
+    p, q = in_subgroup(U, staples, i, j)
     return su2_normalised(p, q)
 
 

@@ -76,6 +76,7 @@ def test_a_scan_gets_every_figure_of_the_paper_and_others_only_what_they_support
     assert not any("inverse_L_d" in name for name in one_defect)
 
 
+@pytest.mark.slow
 def test_other_methods_and_very_short_runs_can_share_a_page():
     changes = [
         {"method": "periodic", "beta": 5, "start": "cold"},

@@ -63,6 +63,7 @@ def test_many_kills_with_changing_back_ends():
     assert exported() == expected
 
 
+@pytest.mark.slow
 def test_kills_in_the_middle_of_writes():
     changes = {"n_ev": 300, "checkpoint_every": "0.01s"}
     expected, config = undisturbed(**changes), write_config(**changes)

@@ -79,6 +79,7 @@ def test_evolutions_in_beta_against_a_direct_run_and_the_integral_of_the_energy(
     assert_results(run(**point | changes, n_ev=n_ev // 2), expected, energy=0.008)
 
 
+@pytest.mark.slow
 def test_raising_c_after_every_sweep_dissipates_less(length):
     whole, sweep = (
         ne_mpi.analyze(run(**B[0], schedule=name, n_ev=length(400, 1500), output=name))["var_W"]

@@ -14,14 +14,14 @@ from tests.helpers import ROOT, command, finish, mpirun, started, wait_until, wr
 
 # Q moves fast here, so that even a busy machine sees it within seconds.
 POINT = "N: 4\nbeta: 0.7\nL: 16\nseed: 7\nn_ev: 100\n"
+WITH_A_DEFECT = ("jarzynski", "ptbc", "ncmc", "exchange")
 
 
 @pytest.mark.parametrize(
     ("method", "launcher"),
     [
         ("auto", mpirun(2)),
-        ("exchange", ()),
-        *(pytest.param(m, (), marks=pytest.mark.slow) for m in ("jarzynski", "ptbc", "ncmc")),
+        *(pytest.param(method, (), marks=pytest.mark.slow) for method in WITH_A_DEFECT),
     ],
 )
 def test_a_tuned_config_is_complete_and_runs(method, launcher):

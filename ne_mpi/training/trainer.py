@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -121,9 +121,9 @@ def _stop_if_signalled() -> None:
         raise KeyboardInterrupt
 
 
-def fit_with_jax(**arrays: np.ndarray) -> dict[str, np.ndarray]:
+def fit_with_jax(**arrays: Any) -> dict[str, np.ndarray]:
     given = io.BytesIO()
-    np.savez(given, allow_pickle=False, **arrays)
+    np.savez(given, **arrays)
     own = {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "1", "XLA_FLAGS": _ONE_THREAD}
     own |= {"OMP_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     command = sys.executable, "-P", "-m", "ne_mpi.training.fit"

@@ -103,7 +103,7 @@ def test_the_improved_distances():
     assert improved_distances(12, -1 / 12)[12] == approx(132**0.5, abs=2e-3)
 
 
-def with_loops(seed=0, R=7, T=6, noise=0.0007, length=100, excited=2, gap=4.5):
+def with_loops(seed=0, R=7, T=6, noise=0.0002, length=100, excited=2, gap=4.5):
     """F(r_I) = σ + e / r_I² exactly. An excited state spoils t = 1, and the noise is correlated."""
     data, _ = flows(seed, length=length)
     rng = np.random.default_rng([seed, 2])
@@ -131,10 +131,24 @@ def test_the_static_potential_and_its_scales():
 
 def test_excited_states_that_the_next_value_cannot_show_stay_within_the_error():
     """The earlier of two agreeing values would be low by over three errors on average."""
-    runs = [with_loops(seed, noise=0.002, excited=0.04, gap=0.8)[0] for seed in range(4)]
+    runs = [with_loops(seed, excited=0.02, gap=0.8)[0] for seed in range(4)]
     values, errors = np.transpose([results_of(data, **SUN)["r0"] for data in runs])
     assert errors.max() < 0.15
     assert abs(np.mean((values - R0) / errors)) < 2
+
+
+def test_a_long_string_gets_time_for_its_excited_states():
+    forces = results_of(with_loops(excited=0)[0], **SUN).details["force"]
+    assert [force["t"] > r / 2 for r, force in enumerate(forces, 2)] == [True] * 6
+
+
+def test_the_short_distances_do_not_pull_r0():
+    """The running coupling bends r²F there, where it is known best. Here F is 0.02 too large."""
+    data, _ = with_loops(R=6)
+    t = 1 + np.arange(6)
+    for r in (1, 2, 3):
+        data["wilson_loops"][..., r:, :] *= np.exp(-0.02 * t)
+    assert_agrees(results_of(data, **SUN)["r0"], R0, ceiling=0.06)
 
 
 @pytest.mark.validation

@@ -19,6 +19,11 @@ _AGREE_SIGMAS = 2
 _LAST_SIGMAS = 3
 
 
+def earliest_t(r: int) -> int:
+    """A string's first excited state lies 2π / r above V, so a longer string takes longer."""
+    return max(FIRST_T, r // 2)
+
+
 class Plateau(NamedTuple):
     obs: Any
     t: int
@@ -39,11 +44,11 @@ class Potential:
             r: [far - near for near, far in zip(effective[r - 1], effective[r], strict=False)]
             for r in range(2, self.R + 1)
         }
-        self.V = {r: found for r in effective if (found := self.plateau(effective[r]))}
-        self.F = {r: found for r in forces if (found := self.plateau(forces[r]))}
+        self.V = {r: found for r in effective if (found := self.plateau(r, effective[r]))}
+        self.F = {r: found for r in forces if (found := self.plateau(r, forces[r]))}
 
-    def plateau(self, effective: Sequence[Any]) -> Plateau | None:
-        """The later of the first two neighbours, from t = 2 on, that agree within two errors.
+    def plateau(self, r: int, effective: Sequence[Any]) -> Plateau | None:
+        """The later of the first two neighbours, from `earliest_t` on, that agree to two errors.
 
         The earlier one has a smaller error than the comparison. So it could keep excited states of
         several times its error unseen.
@@ -51,12 +56,13 @@ class Potential:
         Failing that, the last value counts if the next is lost in noise, or else, if the loops
         just end there, if it agrees with the one before within three errors.
         """
+        first_t = earliest_t(r)
         by_t = dict(enumerate(effective, 1))
-        for t in range(FIRST_T, len(by_t)):
+        for t in range(first_t, len(by_t)):
             if self._is_zero(by_t[t] - by_t[t + 1], _AGREE_SIGMAS):
                 return Plateau(by_t[t + 1], t + 1)
         last = len(by_t)
-        if last < FIRST_T:
+        if last < first_t:
             return None
         is_cut_by_noise = last + 1 < self.T
         if is_cut_by_noise or self._is_zero(by_t[last] - by_t[last - 1], _LAST_SIGMAS):

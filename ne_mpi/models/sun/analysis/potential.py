@@ -1,7 +1,8 @@
 """Sommer's scale r0 and the string tension σ, from the force between static quarks.
 
 A string gives F(r) = σ + e / r², which is a line in 1 / r². r0 is where r² F = 1.65, so
-r0² = (1.65 - e) / σ for a line through the forces near it.
+r0² = (1.65 - e) / σ for the line through the two forces around it. A third, at a shorter distance,
+would be far more precise than these two, and would pull r0 by several errors.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,6 @@ from ne_mpi.models.sun.analysis.plateaus import FIRST_T, Potential
 from ne_mpi.models.sun.theory import GaugeTheory
 
 SOMMER = 1.65
-_NEAREST = 3  # Forces, for r0.
 _STRING_FROM = 0.4  # In units of r0. At shorter distances, the running coupling bends the line.
 _NOISIEST_FORCE = 0.3  # These three are relative errors.
 _NOISIEST_R0 = 0.1
@@ -75,14 +75,12 @@ def _scales(ensemble: Ensemble, setup: Setup, potential: Potential) -> dict[str,
         for r, force in potential.F.items()
         if _is_known(ensemble, force.obs, _NOISIEST_FORCE)
     }
-    guess = _crossing(forces, r_I[potential.R])
-    nearest = sorted(forces, key=lambda r: abs(r - guess))[:_NEAREST]
-    sigma, e = _string(ensemble, forces, nearest)
+    sigma, e = _string(ensemble, forces, _around_r0(forces, r_I[potential.R]))
     r0_squared = (SOMMER - e) / sigma
     if not _is_known(ensemble, r0_squared, 2 * _NOISIEST_R0):
         raise _NoScale(_TOO_NOISY)
     found = {"r0": np.sqrt(r0_squared)}
-    far = [r for r in forces if r >= _STRING_FROM * guess]
+    far = [r for r in forces if r >= _STRING_FROM * float(found["r0"])]
     if len(far) >= 2:
         sigma, _ = _string(ensemble, forces, far)
         if _is_known(ensemble, sigma, _NOISIEST_TENSION):
@@ -90,12 +88,12 @@ def _scales(ensemble: Ensemble, setup: Setup, potential: Potential) -> dict[str,
     return found
 
 
-def _crossing(forces: Mapping[float, Any], largest_r: float) -> float:
-    """Roughly r0. It must lie between two forces, since it is never extrapolated."""
+def _around_r0(forces: Mapping[float, Any], largest_r: float) -> tuple[float, float]:
+    """The distances on either side of it. It is never extrapolated."""
     r2F = {r: r**2 * float(force) for r, force in forces.items()}
     for near, far in pairwise(r2F):
         if r2F[near] < SOMMER <= r2F[far]:
-            return float(np.interp(SOMMER, [r2F[near], r2F[far]], [near, far]))
+            return near, far
     if r2F and min(r2F.values()) >= SOMMER:
         raise _NoScale(f"r²F is above {SOMMER} at every distance with a plateau. Raise beta.")
     if largest_r in r2F:

@@ -233,7 +233,7 @@ def test_the_identity_holds_in_and_beside_the_defect(name, c):
     bench = Bench(name)
     theta = bench.setup.theory.theta
     rows = []
-    for _ in range(180):
+    for _ in range(340):
         bench.sweep(region_updates([WHOLE, *sorted(bench.setup.method.margins)[:1]], 1, c))
         U = bench.U
         imbalances = []

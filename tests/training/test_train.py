@@ -68,7 +68,7 @@ def test_the_network_learns_what_knots_cannot():
 
 @pytest.mark.slow
 def test_a_stopped_training_writes_nothing():
-    with started("train", write_config(model="u1"), "-o", "out", "--budget", "60s") as process:
+    with started("train", write_config(), "-o", "out", "--budget", "60s") as process:
         assert "Training for" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
         finish(process, status=75)

@@ -75,8 +75,9 @@ def steps_of_equal_accuracy(side: int) -> int:
 
 
 def glu_seconds(binary: Path, folder: Path, side: int, step: float, steps: int) -> float:
+    """It measures E and Q after every step, and is spared writing the field."""
     text = subprocess.run([binary, "--autoin=WFLOW"], capture_output=True, text=True).stdout
-    for key, value in {"SMITERS": steps, "ALPHA1": step, "STORAGE": "NO_OUTPUT"}.items():
+    for key, value in {"SMITERS": steps, "ALPHA1": step}.items():
         text = re.sub(rf"\b{key} = .*", f"{key} = {value}", text)
     Path(folder, "input").write_text(text)
     return core_seconds([binary, "-i", "input", "-c", "nersc/conf.0"], str(folder))

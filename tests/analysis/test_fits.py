@@ -88,7 +88,8 @@ def test_the_command_gives_json_a_figure_and_tables_in_which_names_stay_text(cli
     assert [point["physical_L"]["value"] for point in found["points"]] == approx([4] * 3, rel=0.03)
     assert Path("fits/continuum_t0sq_chi.pdf").read_bytes().startswith(b"%PDF")
     assert Path("fits/continuum_t0sq_chi.png").read_bytes().startswith(b"\x89PNG")
-    assert r"a\_b\%\textbackslash{}input\{x\}" in Path("fits/continuum_t0sq_chi.tex").read_text()
+    latex = Path("fits/continuum_t0sq_chi.tex").read_text()
+    assert r"$ \\ % a\_b\%\textbackslash{}input\{x\}" + "\n" in latex
     rows = list(csv.DictReader(Path("fits/continuum_t0sq_chi.csv").read_text().splitlines()))
     assert [row["runs"] for row in rows] == ["'=1+1", *names[1:], "fit"]
     assert float(rows[-1]["t0sq_chi_error"]) == found["t0sq_chi"]["error"]

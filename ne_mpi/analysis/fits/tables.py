@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from ne_mpi.analysis.estimate import Estimate
@@ -18,17 +19,23 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
 def as_latex(fit: Fit) -> str:
-    """A tabular that needs no package: the points, and below them the results."""
-    width = len(fit.table)
-    header = " & ".join(_latex_name(column.name) for column in fit.table)
-    points = [" & ".join(map(_latex_cell, line)) for line in fit.lines]
+    """A tabular that needs no package: the points, and below them the results.
+
+    A journal has no room for the first column, the runs' folders. So they end the rows as comments.
+    """
+    _, *columns = fit.table
+    width = len(columns)
+    header = _latex_row(_latex_name(column.name) for column in columns)
+    points = [
+        f"{_latex_row(map(_latex_cell, cells))} % {_latex_cell(runs)}" for runs, *cells in fit.lines
+    ]
     results = [f"{_latex_name(name)} = {_latex_cell(e)}" for name, e in fit.results.items()]
     if fit.solution.dof:
         results.append(rf"$\chi^2/\mathrm{{dof}} = {fit.solution.chi2:.2f}/{fit.solution.dof}$")
-    footer = [rf"\multicolumn{{{width}}}{{l}}{{{result}}}" for result in results]
+    footer = [rf"\multicolumn{{{width}}}{{l}}{{{result}}} \\" for result in results]
     lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\hline"]
     for block in ([header], points, footer):
-        lines += [*(line + r" \\" for line in block), r"\hline"]
+        lines += [*block, r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
@@ -36,6 +43,10 @@ def as_formula(estimate: Estimate) -> str:
     """2.647(14)e-04 as LaTeX and matplotlib set it, without the dollars."""
     digits, _, exponent = str(estimate).partition("e")
     return digits + (rf"\times 10^{{{int(exponent)}}}" if exponent else "")
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
 
 
 def _latex_name(name: Name) -> str:

@@ -4,8 +4,10 @@ In the tutorial, a `yaml` block is added to the file that its first line names, 
 blocks are run, and a `text` block shows what the commands before it print.
 """
 
+import io
 import re
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -17,11 +19,12 @@ import ne_mpi
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 FEWEST_EVOLUTIONS = 10  # Five in each of two chains give error bars.
+ONE_POINT, CONTINUUM = (DOCS / "tutorial.md").read_text().split("\n## 8. ")
 
 
-def blocks(page):
+def blocks(text):
     """The language and the text of each fenced block."""
-    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.S | re.M)
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M)
 
 
 def shortened(n_ev):
@@ -38,9 +41,9 @@ def wording(line):
     return " ".join(re.sub(r"(?<!\w)-?\d[\d.:/()%e+-]*", "", line).split())
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(cli, capsys):
+def follow(steps, cli):
     printed = ""
-    for language, text in blocks("tutorial.md"):
+    for language, text in blocks(steps):
         if language == "yaml":
             with open(re.match(r"# (\S+\.yaml)", text)[1], "a") as config:
                 config.write(cut_short(text))
@@ -54,14 +57,33 @@ def test_the_tutorial_runs_and_prints_what_it_shows(cli, capsys):
             assert shown <= {wording(line) for line in printed.splitlines()}, printed
         else:
             assert language == "python"
-            exec(text, {})
-            by_hand = float(capsys.readouterr().out)
+            with redirect_stdout(io.StringIO()) as output:
+                exec(text, {})
+            Path("printed_by_python").write_text(output.getvalue())
 
+
+def test_the_tutorial_runs_and_prints_what_it_shows(cli):
+    follow(ONE_POINT, cli)
+    by_hand = float(Path("printed_by_python").read_text())
     results = ne_mpi.analyze("runs/tutorial")
     assert results.n_ev > shortened(yaml.safe_load(Path("su3.yaml").read_text())["n_ev"])
     assert by_hand == approx(results["Q2"].value)
     for figure in DOCS.glob("figures/tutorial_*.png"):
         assert Path("report", f"run01_{figure.name}").is_file()
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_the_tutorial_reaches_the_continuum(cli):
+    follow(CONTINUUM, cli)
+    assert Path("fits/continuum_t0sq_chi.tex").is_file()
+    assert Path("fits/continuum_w0sq_over_t0.pdf").is_file()
+    assert Path("report_continuum/index.html").is_file()
+
+
+def test_the_campaign_of_the_tutorial_is_the_shipped_one():
+    (shown,) = (text for language, text in blocks(CONTINUUM) if language == "yaml")
+    assert yaml.safe_load(shown) == yaml.safe_load((ROOT / "jobs/su3_continuum.yaml").read_text())
 
 
 @pytest.fixture
@@ -74,7 +96,8 @@ def short_demo():
 
 
 def run_snippets(page):
-    snippets = [text for language, text in blocks(page) if language == "python"]
+    fenced = blocks((DOCS / page).read_text())
+    snippets = [text for language, text in fenced if language == "python"]
     assert snippets
     for text in snippets:
         exec(cut_short(text), {})

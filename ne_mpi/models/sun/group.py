@@ -50,14 +50,25 @@ def unitary_product(out: Matrix, a: Matrix, b: Matrix) -> None:
 
 
 @helper
+def product(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """a b, for any two matrices."""
+    multiply(out, a, b, len(out))
+
+
+@helper
 def add_product(out: Matrix, a: Matrix, b: Matrix) -> None:
-    """out += a b"""
-    for i in range(len(out)):
-        for j in range(len(out)):
-            total = out[i, j]
-            for k in range(len(out)):
-                total = multiply_add(a[i, k], b[k, j], total)
-            out[i, j] = total
+    """out += a b, row by row as in `multiply`."""
+    N = len(out)
+    for i in range(N):
+        row = room_like(out)
+        for j in range(N):
+            row[j] = out[i, j]
+        for k in range(N):
+            factor = a[i, k]
+            for j in range(N):
+                row[j] = multiply_add(factor, b[k, j], row[j])
+        for j in range(N):
+            out[i, j] = row[j]
         settle(b)
 
 

@@ -11,9 +11,10 @@ and the heat bath stays exact.
 D is anti-Hermitian, so a leaf P counts as Re tr(P D) / 16π². A plaquette U a b c is a leaf at each
 of its four corners, and so gives the staple
 
-    (D a + a D) b c + a b (D c + c D)
+    D (a b c) + (a b c) D + a (D b + b D) c
 
 with each D at its own corner. On the side of x - ν it runs against the sense μ, ν, and has a minus.
+The first two D lie at the ends of U, so the two sides share those products.
 """
 
 import math
@@ -24,13 +25,20 @@ import numpy as np
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, dagger, room
+from ne_mpi.kernels.matrices import Matrix, dagger, room, room_like
 from ne_mpi.kernels.memory import align_stack
 from ne_mpi.kernels.vectors import full_like
 from ne_mpi.models.sun.batching import Sites, in_batches, joined, sites_of
 from ne_mpi.models.sun.clover import field_strength
 from ne_mpi.models.sun.factors import LEAF, Factors, of_clovers, with_factor
-from ne_mpi.models.sun.group import add_product, free_rows, mix, set_diagonal, unitary_product
+from ne_mpi.models.sun.group import (
+    add_product,
+    free_rows,
+    mix,
+    product,
+    set_diagonal,
+    unitary_product,
+)
 from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step, store_link
 from ne_mpi.models.sun.regions import links_in_region
@@ -98,25 +106,20 @@ def find_duals(links: Links, theta: Theta, first: int, end: int) -> None:
 
 
 @inline
-def _add_side(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, D: Any, links: Links) -> None:
-    """D is given at the four corners, in the order of the path a b c."""
-    zero = complex_like(links.U, 0.0)
-    marked = room(links)
-    rest = room(links)
-    staple = room(links)
-    set_diagonal(staple, zero)
+def _add_side(out: Matrix, plain: Matrix, k: Any, path: Any, D: Any) -> None:
+    """plain += k a b c, and out += k a (D b + b D) c, with D before and after b."""
+    a, b, c = path
+    left = room_like(out)
+    staple = room_like(out)
+    unitary_product(left, a, b)
+    unitary_product(staple, left, c)
+    mix(plain, 1.0, plain, k, staple)
 
-    set_diagonal(marked, zero)
-    add_product(marked, D[0], a)
-    add_product(marked, a, D[1])
-    unitary_product(rest, b, c)
-    add_product(staple, marked, rest)
-
-    set_diagonal(marked, zero)
-    add_product(marked, D[2], c)
-    add_product(marked, c, D[3])
-    unitary_product(rest, a, b)
-    add_product(staple, rest, marked)
+    marked = room_like(out)
+    product(marked, D[0], b)
+    add_product(marked, b, D[1])
+    product(left, a, marked)
+    product(staple, left, c)
     mix(out, 1.0, out, k, staple)
 
 
@@ -127,34 +130,34 @@ def add_theta_staples(
     """Add the T with which θ Q_bare = Re tr(U T) + terms without U."""
     align_stack()
     first, second, third = room(links), room(links), room(links)
-    rooms = room(links), room(links), room(links), room(links)
+    before, after = room(links), room(links)
+    plain = room(links)
     N = len(out)
     rows = free_rows(out)
+    duals = theta.duals
     k = full_like(links.U, theta.value / (16 * math.pi**2))
     ahead = step(links, x, UP + mu)
     for turn in range(1, links.neighbours.shape[1] // 2):
         nu = (mu + turn) & 3
-        at_start = link_at(rooms[0], theta.duals, ahead, nu, N)
-        at_end = link_at(rooms[3], theta.duals, x, nu, N)
+        set_diagonal(plain, complex_like(links.U, 0.0))
 
         beside = step(links, x, UP + nu)
         across = step(links, beside, UP + mu)
         a = link_at(first, links, ahead, nu, rows)
         b = link_at(second, links, beside, mu, rows)
         c = link_at(third, links, x, nu, rows)
-        at_across = link_at(rooms[1], theta.duals, across, nu, N)
-        at_beside = link_at(rooms[2], theta.duals, beside, nu, N)
-        D = at_start, at_across, at_beside, at_end
+        D = link_at(before, duals, across, nu, N), link_at(after, duals, beside, nu, N)
         upper = with_factor(k, phases, batch, LEAF + UP + nu)
-        _add_side(out, upper, a, dagger(b), dagger(c), D, links)
+        _add_side(out, plain, upper, (a, dagger(b), dagger(c)), D)
 
         beside = step(links, x, DOWN + nu)
         across = step(links, beside, UP + mu)
         a = link_at(first, links, across, nu, rows)
         b = link_at(second, links, beside, mu, rows)
         c = link_at(third, links, beside, nu, rows)
-        at_across = link_at(rooms[1], theta.duals, across, nu, N)
-        at_beside = link_at(rooms[2], theta.duals, beside, nu, N)
-        D = at_start, at_across, at_beside, at_end
+        D = link_at(before, duals, across, nu, N), link_at(after, duals, beside, nu, N)
         lower = with_factor(-k, phases, batch, LEAF + DOWN + nu)
-        _add_side(out, lower, dagger(a), dagger(b), c, D, links)
+        _add_side(out, plain, lower, (dagger(a), dagger(b), c), D)
+
+        add_product(out, link_at(before, duals, ahead, nu, N), plain)
+        add_product(out, plain, link_at(after, duals, x, nu, N))

@@ -27,10 +27,13 @@ def diagnose(sample: Sample) -> list[str]:
 def few_samples(sample: Sample) -> str | None:
     if sample.independent_samples >= _FEWEST_SAMPLES:
         return None
-    return (
-        f"There are only about {sample.independent_samples:.0f} effective samples, so the error "
-        "bars are themselves uncertain. Raise n_ev."
+    count = round(sample.independent_samples)
+    few = (
+        f"are only about {count} effective samples"
+        if count > 1
+        else "is hardly one effective sample"
     )
+    return f"There {few}, so the error bars are themselves uncertain. Raise n_ev."
 
 
 def heavy_weights(sample: Sample) -> str | None:
@@ -43,8 +46,9 @@ def heavy_weights(sample: Sample) -> str | None:
         remedy = "Choose a flatter V" + (
             ", or raise n_step" if sample.setup.method.has_work else ""
         )
+    carry = f"{count} carry" if count > 1 else "carries"
     return (
-        f"A few weights dominate: the largest {count} carry {share:.0%} of the total, and the ESS "
+        f"A few weights dominate: the largest {carry} {share:.0%} of the total, and the ESS "
         f"is {sample.ess:.2g}. The results may be biased. {remedy}."
     )
 

@@ -103,7 +103,7 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
     def like_tau(value: float) -> Estimate:
         return tau.scaled(value / tau.value)
 
-    if "chi" in results:
+    if "chi" in results and knows_its_updates(sample):
         variance = (results["chi"].error or 0) ** 2 * sample.size
         results.estimates["var_chi_cost"] = like_tau(variance * updates_per_evolution(sample))
     if sample.has_costs:
@@ -120,6 +120,12 @@ def _add_efficiency(results: Results, sample: Sample) -> None:
         thermalisation = pilot + float(c["prior_visits"][c["index"] == 0].sum(dtype=float))
         results.details["thermalisation_share"] = share = thermalisation / max(visits, 1)
         results.further_rows.append(("  of which thermalisation", f"{share:.0%}"))
+
+
+def knows_its_updates(sample: Sample) -> bool:
+    """Gauge files carry no costs. Only for a run of the authors' can we count them afterwards."""
+    is_from_files = "trajectory" in sample.columns
+    return sample.has_costs or (sample.imported and not is_from_files)
 
 
 def updates_per_evolution(sample: Sample) -> float:

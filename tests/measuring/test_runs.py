@@ -153,6 +153,7 @@ def test_exported_fields_come_back_as_the_same_ensemble(cli, format):
     assert_same_ensemble(ne_mpi.load("later"), original)
     assert len(ne_mpi.load("later", "run")) == 14
     assert ne_mpi.analyze("later")["delta_F"] == ne_mpi.analyze("run")["delta_F"]
+    assert "var_chi_cost" not in ne_mpi.analyze("later")
 
     file = Path("fields", table[2]["file"])
     assert "weight" in cli("measure", file, "--set", "precision=single").err

@@ -132,6 +132,8 @@ def comparison_plots(rows: Sequence[Row]) -> Iterator[Plot]:
 
 def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
     keys = spec.series + ALGORITHM
+    if spec.y is q.MERIT:
+        rows = [row for row in rows if "var_chi_cost" in row.results]
     needs_moving_charge = spec.y in (q.CHI, q.TAU, q.MERIT, q.VAR_CHI)
     usable = [r for r in _closing_a_defect(rows) if r.results.rho or not needs_moving_charge]
     series = [s for s in group(usable, keys) if not spec.is_scan or len(set(map(spec.x.of, s))) > 1]

@@ -76,7 +76,8 @@ def _band(axes: Any, estimate: Estimate, label: str) -> None:
 
 
 def _best_tempering(point: Sequence[Row]) -> Row | None:
-    runs = [row for row in point if row.sample.setup.method.n_fields > 1 and row.results.rho]
+    runs = [row for row in point if row.sample.setup.method.n_fields > 1]
+    runs = [row for row in runs if "var_chi_cost" in row.results]
     return min(runs, key=lambda row: row.results["var_chi_cost"].value, default=None)
 
 

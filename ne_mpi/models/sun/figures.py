@@ -18,9 +18,10 @@ _POINTS = 15
 _MOST_POINTS = 40
 _MOST_BINS = 200
 _GUIDE = {"color": "black", "linestyle": "--", "linewidth": 1}
+_SHORTFALL = "It ends about α² below that of the integer Q, and nears it on fine lattices."
 _CHI_CURVES = {
-    "chi_flow": ("t", "$t / a^2$", "χ of the unrounded charge along the gradient flow."),
-    "chi_cooling": ("step", "cooling step", "χ of the unrounded charge during cooling."),
+    "chi_flow": ("t", "$t / a^2$", f"χ of the unrounded charge along the flow. {_SHORTFALL}"),
+    "chi_cooling": ("step", "cooling step", f"χ of the unrounded charge in cooling. {_SHORTFALL}"),
     "chi_by_distance": ("distance", "$d / a$", "χ from the middle slices, summed to a distance d."),
 }
 _PROFILES = {

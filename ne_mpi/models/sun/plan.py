@@ -1,5 +1,9 @@
 """The order of a sweep, and why it is safe.
 
+A plan lists the links of each region (regions.py) in the order in which they are updated. Two words
+are needed. A **row** of memory holds a site for each lane, or else one site, and then a vector is
+**gathered** from several rows (layout.py). The **reach** is how many sites apart a term joins.
+
 A heat bath draws one link given all others. Several links may be drawn at once only if no term of
 the action holds two of them. Then doing them together is the same as doing them in turn, in any
 order. Two things happen at once here:
@@ -8,15 +12,16 @@ order. Two things happen at once here:
   row of the layout fills the lanes, they lie half a lattice apart, which `Layout` makes sure is
   beyond the action's reach. Where they are gathered, they have one colour (colours.py).
 - The **tasks** of a **phase**, one in each thread. A task is all the batches of a tile, which is a
-  column of the lattice that stays in the cache. The tiles form a chessboard in x2 and x3, and a
-  phase takes those with the same parities in both. Between any two of them lies a whole tile, and
-  that is at least as wide as the reach.
+  column of the lattice that stays in the cache. The tiles form a chessboard in x2 and x3, and
+  each of up to four phases takes those with the same parities in both. Between any two of them lies
+  a whole tile, and that is at least as wide as the reach.
 
 With θ a sweep has four **passes**, one for each direction, since the clovers that a direction feels
 must be found anew before it (theta.py). Without θ it has one.
 
-All else is sequential, so any order will do, and this one is chosen for the cache. A sweep that
-walks the tables from their end is the exact reverse. Nothing depends on the number of threads.
+All else is sequential. Each update keeps the distribution, so any fixed order does too. This one
+is chosen for the cache. Walking the tables from their end gives the exact reverse, which the
+Metropolis tests of moves, exchanges and a bias need. Nothing depends on the number of threads.
 """
 
 import math
@@ -43,7 +48,7 @@ class Plan(NamedTuple):
     direction: np.ndarray
     """[batch]"""
     first_batch: np.ndarray
-    """Of each task, and after the last."""
+    """Task t has the batches from first_batch[t] up to first_batch[t + 1]."""
 
 
 class Tiles(NamedTuple):
@@ -70,7 +75,10 @@ def passes(theory: GaugeTheory) -> list[tuple[int, ...]]:
 def make_plan(
     theory: GaugeTheory, layout: Layout, margins: Iterable[int]
 ) -> tuple[Plan, dict[int, list[np.ndarray]]]:
-    """Also return phases[margin][pass]: the first task of each phase, and the end of the last."""
+    """The plan for the regions of these margins, and where its phases lie.
+
+    phases[margin][pass] has the first task of each phase, and then the end of the last.
+    """
     orders = []
     phases: dict[int, list[np.ndarray]] = {margin: [] for margin in sorted(margins)}
     tasks_so_far = 0
@@ -92,9 +100,10 @@ def tiles(layout: Layout, links: int, reach: int) -> Tiles:
     wanted_pairs = int(math.sqrt(links / _LINKS_PER_TASK) / 2)
 
     def tile_along(mu: int) -> np.ndarray:
-        """Tiles come in pairs, so that the chessboard closes around the torus."""
+        """Tiles come in pairs, so that the chessboard closes. With no pair there is no cut."""
         preferred = max(2, sides[mu] // (2 * _TILE_SIDE))
-        pairs = min(wanted_pairs, preferred, sides[mu] // (2 * reach)) if wanted_pairs > 1 else 0
+        most_that_are_safe = sides[mu] // (2 * reach)  # No tile is thinner than the reach.
+        pairs = min(wanted_pairs, preferred, most_that_are_safe) if wanted_pairs > 1 else 0
         return np.asarray(x[mu] * 2 * pairs // sides[mu])
 
     along2 = tile_along(2)

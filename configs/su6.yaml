@@ -1,29 +1,30 @@
-# SU(6) at a spacing where the periodic chain is frozen. docs/figures/freezing.py draws it.
+# SU(6) at a spacing where the periodic chain is frozen. It takes about a core hour.
 model: sun
 N: 6
 beta: 25.2
 L: 10
 precision: single
 
-L_d: 2
-c_prior: 0.1
+L_d: 3
+defect_shape: round   # 19 links, between the cubes of 8 and of 27.
 n_or: 9
-hierarchy: [{margin: 2, repeats: 1}]
-n_relax: 6
+hierarchy: [{margin: 3, repeats: 2}]
+n_relax: 12
 start: cold
-n_therm: 50
+n_therm: 60
 
 schedule: local
 levels:
   - {margin: 0, every: 1, n_or: 0}
-  - {margin: 1, every: 6, n_or: 1}
-  - {margin: 2, every: 36, n_or: 2}
-  - {margin: 3, every: 432, n_or: 4}
-n_step: 21600
-friction: [0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14]
+  - {margin: 1, every: 2, n_or: 1}
+  - {margin: 2, every: 12, n_or: 2}
+  - {margin: 3, every: 48, n_or: 4}
+  - {margin: 9, every: 480, n_or: 4}   # The whole lattice.
+n_step: 14400
+friction: [0.01, 0.013, 0.02, 0.07, 0.27, 1, 0.83, 0.18, 0.11]
 
 cooling_steps: 20
-n_ev: 120
+n_ev: 523
 chains: 1
 seed: 1
 output: runs/su6

@@ -1,8 +1,8 @@
 """Draw freezing.png, after these two runs.
 
 ne-mpi configs/su6.yaml
-ne-mpi configs/su6.yaml --set method=periodic --set hierarchy=[] --set n_relax=20 \\
-    --set output=runs/periodic_su6
+ne-mpi configs/su6.yaml --set method=periodic --set hierarchy=[] --set n_relax=25 \\
+    --set n_ev=50 --set output=runs/periodic_su6
 """
 
 from pathlib import Path

@@ -27,13 +27,10 @@ def diagnose(sample: Sample) -> list[str]:
 def few_samples(sample: Sample) -> str | None:
     if sample.independent_samples >= _FEWEST_SAMPLES:
         return None
-    count = round(sample.independent_samples)
-    few = (
-        f"are only about {count} effective samples"
-        if count > 1
-        else "is hardly one effective sample"
+    return (
+        f"There are only about {sample.independent_samples:.0f} effective samples, so the error "
+        "bars are themselves uncertain. Raise n_ev."
     )
-    return f"There {few}, so the error bars are themselves uncertain. Raise n_ev."
 
 
 def heavy_weights(sample: Sample) -> str | None:

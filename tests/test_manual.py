@@ -42,7 +42,9 @@ def wording(line):
 
 
 def follow(steps, cli):
+    """Return what the Python blocks print."""
     printed = ""
+    from_python = io.StringIO()
     for language, text in blocks(steps):
         if language == "yaml":
             with open(re.match(r"# (\S+\.yaml)", text)[1], "a") as config:
@@ -57,14 +59,13 @@ def follow(steps, cli):
             assert shown <= {wording(line) for line in printed.splitlines()}, printed
         else:
             assert language == "python"
-            with redirect_stdout(io.StringIO()) as output:
+            with redirect_stdout(from_python):
                 exec(text, {})
-            Path("printed_by_python").write_text(output.getvalue())
+    return from_python.getvalue()
 
 
 def test_the_tutorial_runs_and_prints_what_it_shows(cli):
-    follow(ONE_POINT, cli)
-    by_hand = float(Path("printed_by_python").read_text())
+    by_hand = float(follow(ONE_POINT, cli))
     results = ne_mpi.analyze("runs/tutorial")
     assert results.n_ev > shortened(yaml.safe_load(Path("su3.yaml").read_text())["n_ev"])
     assert by_hand == approx(results["Q2"].value)

@@ -32,7 +32,7 @@ def as_latex(fit: Fit) -> str:
     results = [f"{_latex_name(name)} = {_latex_cell(e)}" for name, e in fit.results.items()]
     if fit.solution.dof:
         results.append(rf"$\chi^2/\mathrm{{dof}} = {fit.solution.chi2:.2f}/{fit.solution.dof}$")
-    footer = [rf"\multicolumn{{{width}}}{{l}}{{{result}}} \\" for result in results]
+    footer = [_latex_row([rf"\multicolumn{{{width}}}{{l}}{{{result}}}"]) for result in results]
     lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\hline"]
     for block in ([header], points, footer):
         lines += [*block, r"\hline"]

@@ -18,7 +18,14 @@ from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
 from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.factors import Factors, with_factor
-from ne_mpi.models.sun.group import complete, free_rows, inner, multiply, set_diagonal
+from ne_mpi.models.sun.group import (
+    add_scaled_product,
+    complete,
+    free_rows,
+    inner,
+    multiply,
+    set_diagonal,
+)
 from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step
 from ne_mpi.models.sun.loops import AHEAD, ASIDE, BEHIND
 from ne_mpi.models.sun.paths import rectangle
@@ -33,6 +40,9 @@ def _add_product(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, links: Li
     abc = room(links)
     rows = free_rows(out)
     multiply(ab, a, b, rows)
+    if rows == len(out):
+        add_scaled_product(out, k, ab, c)
+        return
     multiply(abc, ab, c, rows)
     complete(abc, rows)
     for n in range(len(out) * len(out)):

@@ -23,22 +23,36 @@ def element_of_product(a: Matrix, b: Matrix, i: int, j: int) -> ComplexLanes:
 
 
 @inline
-def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
-    """The first rows of a b.
+def _row_of_product(row: Matrix, a: Matrix, b: Matrix, i: int) -> None:
+    """Its elements grow side by side, so that no multiply-add waits for the one before."""
+    N = len(row)
+    for j in range(N):
+        row[j] = a[i, 0] * b[0, j]
+    for k in range(1, N):
+        factor = a[i, k]
+        for j in range(N):
+            row[j] = multiply_add(factor, b[k, j], row[j])
 
-    The elements of a row grow side by side, so that no multiply-add waits for the one before.
-    """
-    N = len(out)
+
+@inline
+def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
+    """The first rows of a b."""
     for i in range(rows):
         row = room_like(out)  # Only N elements are used, and they stay in registers.
-        for j in range(N):
-            row[j] = a[i, 0] * b[0, j]
-        for k in range(1, N):
-            factor = a[i, k]
-            for j in range(N):
-                row[j] = multiply_add(factor, b[k, j], row[j])
-        for j in range(N):
+        _row_of_product(row, a, b, i)
+        for j in range(len(out)):
             out[i, j] = row[j]
+        settle(b)
+
+
+@inline
+def add_scaled_product(out: Matrix, k: Any, a: Matrix, b: Matrix) -> None:
+    """out += k a b, with a real or complex k."""
+    for i in range(len(out)):
+        row = room_like(out)
+        _row_of_product(row, a, b, i)
+        for j in range(len(out)):
+            out[i, j] = out[i, j] + k * row[j]
         settle(b)
 
 

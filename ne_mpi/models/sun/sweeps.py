@@ -11,7 +11,7 @@ import numpy as np
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.matrices import Matrix, room
+from ne_mpi.kernels.matrices import Matrix, room, room_like
 from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
@@ -78,6 +78,26 @@ def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
     return complex_lanes(cosine, sine * height), across * phase
 
 
+@inline
+def update_subgroups(
+    U: Matrix, staples: Matrix, coupling: float, kind: int, backward: bool, random: np.ndarray
+) -> None:
+    """In the order of i + j. Subgroups with the same sum share no row, and so overlap in time."""
+    N = len(U)
+    rotations = room_like(U)  # Row i has the g of the subgroup that begins there.
+    for total in turned(range(1, 2 * N - 2), backward):
+        first_rows = range(max(0, total - N + 1), (total + 1) // 2)
+        for i in first_rows:
+            g, k = best_rotation(U, staples, i, total - i)
+            if kind == OVERRELAX:
+                g = su2_product(g, g)
+            elif kind == HEAT_BATH:
+                g = su2_product(about_unity(k * coupling, random), g)
+            rotations[i, 0], rotations[i, 1] = g
+        for i in first_rows:
+            rotate_rows(U, i, total - i, (rotations[i, 0], rotations[i, 1]))
+
+
 @helper
 def sweep_batches(
     links: Links,
@@ -108,14 +128,7 @@ def sweep_batches(
         old = link_at(U, links, x, mu, N)
         for n in range(N * N):
             U[n] = old[n]
-        for j in turned(range(1, N), backward):
-            for i in turned(range(j), backward):
-                g, k = best_rotation(U, staples, i, j)
-                if kind == OVERRELAX:
-                    g = su2_product(g, g)
-                elif kind == HEAT_BATH:
-                    g = su2_product(about_unity(k * coupling, random), g)
-                rotate_rows(U, i, j, g)
+        update_subgroups(U, staples, coupling, kind, backward, random)
         if kind == HEAT_BATH:
             project(U, staples)
         store_link(links, x, mu, U)

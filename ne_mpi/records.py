@@ -16,6 +16,8 @@ SOURCE_KEY = "source_key"
 FINGERPRINT = "fingerprint"
 """Of the links of a file, whatever its format."""
 OF_FILES = ("trajectory", FINGERPRINT, SOURCE_KEY)
+FIELD_LABEL = "field_label"
+"""Where a chain has several fields that take turns: which of them this one is."""
 BOOKKEEPING = (
     "chain",
     "index",
@@ -24,6 +26,7 @@ BOOKKEEPING = (
     "replica_c",
     "swap_rate",
     "round_trips",
+    FIELD_LABEL,
     *COSTS,
     *OF_FILES,
 )

@@ -2,10 +2,11 @@
 
 The Γ-method (Wolff, hep-lat/0306017) ends that sum at a window of a few τ, since later terms add
 only noise. A slow mode that is weak, or hidden by noisy weights, lies mostly beyond the window.
-There are three ways to see one, and each function below adds what one of them shows:
+There are four ways to see one, and each function below adds what one of them shows:
 
 - `widened`: ρ(t) of the quantity itself stays above zero beyond the window.
 - `with_tail_of`: the quantity is correlated with another series, in which the mode is clear.
+- `field_by_field`: several fields take turns, and each of them changes slowly.
 - `at_least_scatter`: the chains differ more than their errors allow.
 """
 
@@ -13,11 +14,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import fftconvolve
 from scipy.special import chdtrc
 
 _NEAR_SIGMAS = 2  # What counts as significant just beyond the window.
 _FAR_SIGMAS = 3  # Further out there are several chances for noise, so more is asked.
 _CHAINS_DISAGREE = 0.01  # A p-value.
+_FORGOTTEN = 0.25  # An exponential has this mean over four of its decay times.
 
 
 class Spread(NamedTuple):
@@ -97,6 +100,46 @@ def with_tail_of(witness: Witness, own: Spread, correlation: float) -> Spread:
     tau = own.tau + correlation**2 * max(beyond, 0)
     tau_error = max(own.tau_error, correlation**2 * slow.tau_error)
     return own.with_tau(tau)._replace(tau_error=tau_error)
+
+
+def field_by_field(
+    spread: Spread, chains: Sequence[np.ndarray], labels: Sequence[np.ndarray]
+) -> Spread:
+    """For a chain whose R fields take turns to be measured. `labels` say which one each row is.
+
+    The turns make ρ(t) fall quickly to 1 / R, and its long tail is lost in the noise. But different
+    fields are independent, so only pairs of rows with the same label add to ρ(t). Leaving out the
+    others takes away most of the noise. The window ends once such pairs have forgotten each other.
+    """
+    lags = len(spread.rho)
+    products = np.zeros(lags)
+    pairs = np.zeros(lags)
+    all_pairs = np.zeros(lags)
+    n_fields = 1
+    for fluctuations, label in zip(chains, labels, strict=True):
+        all_pairs += np.maximum(len(label) - np.arange(lags), 0)
+        n_fields = max(n_fields, len(fields := np.unique(label)))
+        for field in fields:
+            is_own = label == field
+            products += _lagged_sums(fluctuations * is_own, lags)
+            pairs += _lagged_sums(is_own.astype(float), lags).round()
+    variance = products[0] / pairs[0]
+    if lags < 2 or not variance:
+        return spread
+    has_forgotten = products[1:].cumsum() < _FORGOTTEN * variance * pairs[1:].cumsum() - 1e-9
+    window = 1 + int(has_forgotten.argmax()) if has_forgotten.any() else lags - 1
+    rho = products / (variance * all_pairs)
+    tau = 0.5 + float(rho[1 : window + 1].sum())
+    if window <= spread.window or tau <= 0.5:
+        return spread
+    tau_error = tau * float(np.sqrt(2 * (2 * window + 1) / (all_pairs[0] * n_fields)))
+    return spread.with_tau(tau)._replace(tau_error=tau_error, rho=rho, window=window)
+
+
+def _lagged_sums(x: np.ndarray, lags: int) -> np.ndarray:
+    """Σ_i x_i x_i+t, for t from 0."""
+    sums = fftconvolve(x, x[::-1])[len(x) - 1 :][:lags]
+    return np.pad(sums, (0, lags - len(sums)))
 
 
 def at_least_scatter(spread: Spread, chains: Sequence[np.ndarray]) -> Spread:

@@ -11,7 +11,7 @@ from ne_mpi.analysis.repeats import shared_start
 from ne_mpi.analysis.revision import revised
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
-from ne_mpi.records import Columns, in_real_parts, measured_numbers
+from ne_mpi.records import FIELD_LABEL, Columns, in_real_parts, measured_numbers
 from ne_mpi.storage.folder import StoredRun, read_run
 
 
@@ -34,7 +34,7 @@ class Sample:
             )
         identity = identify(run, columns)
         self.columns = columns = {name: column[kept] for name, column in columns.items()}
-        self.series = Series(*identity, kept, _unweighted(columns))
+        self.series = Series(*identity, kept, _unweighted(columns), columns.get(FIELD_LABEL))
         self.notes += shared_start(self.setup, columns)
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.

@@ -18,6 +18,7 @@ with warnings.catch_warnings():
 
 SHORTEST_REPLICA = 5
 """pyerrors takes no shorter one."""
+_OF_THE_CHARGE = ("Q", "Q²")
 _UNCORRELATED = Witness("Q", np.zeros(0), Spread(0.0, 0.5, 0.0, np.ones(1), 0))
 
 
@@ -25,7 +26,7 @@ class Series:
     """The chains of a run as the replicas of pyerrors, whose `idl` is the index counted from 1.
 
     Values are given for the `kept` rows alone. The `unweighted` ones are searched for slow modes,
-    and the first of them is the charge.
+    and the first of them is the charge. `labels` tell the fields apart, if a chain has several.
     """
 
     def __init__(
@@ -35,8 +36,10 @@ class Series:
         index: np.ndarray,
         kept: np.ndarray,
         unweighted: Mapping[str, np.ndarray],
+        labels: np.ndarray | None = None,
     ) -> None:
         self.name = name
+        self._labels = labels
         self._unweighted = unweighted
         self._idl: dict[str, range | list[int]] = {}
         held = []
@@ -105,7 +108,13 @@ class Series:
         for name, values in self._unweighted.items():
             obs = self.mean(values)
             spread = autocorrelation.widened(autocorrelation.windowed(obs, self.name), self.size)
-            found.append(Witness(name, self._fluctuations(obs), spread))
+            fluctuations = self._fluctuations(obs)
+            if self._labels is not None and name in _OF_THE_CHARGE:
+                labels = np.full(self.size, -1)
+                labels[self._is_kept] = self._labels
+                chains = self._split(fluctuations)
+                spread = autocorrelation.field_by_field(spread, chains, self._split(labels))
+            found.append(Witness(name, fluctuations, spread))
         return found
 
     @cached_property
@@ -123,7 +132,7 @@ class Series:
             witness._replace(
                 spread=autocorrelation.with_exponential_tail(witness.spread, self._tau_exp)
             )
-            if witness.name in ("Q", "Q²")
+            if witness.name in _OF_THE_CHARGE
             else witness
             for witness in self._measured
             if witness.spread.variance > 0
@@ -133,7 +142,10 @@ class Series:
         """Rows that only fill up a replica get none, and the others make up for them."""
         filled = np.zeros(self.size)
         filled[self._is_kept] = fluctuations * (self.size / len(fluctuations))
-        return np.split(filled, np.cumsum(self.lengths)[:-1])
+        return self._split(filled)
+
+    def _split(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.split(rows, np.cumsum(self.lengths)[:-1])
 
     def _fluctuations(self, obs: Any) -> np.ndarray:
         """At our evolutions. An `Obs` from another load of the run may have more, or fewer."""

@@ -21,12 +21,13 @@ def correlated(rng, tau, shape):
     return lfilter([1], [1, -decay], noise)
 
 
-def columns(seed=0, length=1000, chains=4, tau=0.5, var_W=0.3, replicas=1):
+def columns(seed=0, length=1000, chains=4, tau=0.5, var_W=0.3, replicas=1, is_labelled=False):
     """Each indexed by [chain, index]. As in PTBC, Q is that of any one of the replicas."""
     rng, shape = np.random.default_rng(seed), (chains, length)
     charges = correlated(rng, tau, (replicas * chains, length)).reshape(replicas, *shape)
-    return {
-        "Q": np.rint(2 * np.choose(rng.integers(replicas, size=shape), charges)),
+    label = rng.integers(replicas, size=shape)
+    return ({"field_label": label} if is_labelled else {}) | {
+        "Q": np.rint(2 * np.choose(label, charges)),
         "W": DELTA_F + var_W / 2 + np.sqrt(var_W) * rng.standard_normal(shape),
         "energy": 0.7 + 0.01 * rng.standard_normal(shape),
     }

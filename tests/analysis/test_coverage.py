@@ -138,3 +138,19 @@ def test_real_evolutions_of_other_kinds(config, references):
     runs = [ne_mpi.analyze(run(**config, seed=k, output=str(k))) for k in range(100)]
     for name, (value, error) in references.items():
         assert_covers([results[name] for results in runs], value, name, error)
+
+
+@pytest.mark.slow
+def test_labels_show_the_slow_mode_of_replicas_in_a_short_run():
+    """Each of 20 fields lives for six decay times of Q². Without labels, noise hides that."""
+    regime = {"chains": 1, "length": 600, "tau": 200, "replicas": 20, "var_W": 0}
+
+    def estimates(is_labelled):
+        for seed in range(200):
+            data = synthetic.columns(seed, is_labelled=is_labelled, **regime)
+            ensemble = Ensemble([synthetic.as_sample(data)])
+            yield ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2))
+
+    assert_covers(list(estimates(True)), synthetic.Q2, "Q2")
+    with pytest.raises(AssertionError):
+        assert_covers(list(estimates(False)), synthetic.Q2, "Q2")

@@ -8,7 +8,7 @@ import numpy as np
 from ne_mpi.lattice.protocol import Field
 
 _NEW, _LEFT_PERIODIC, _REACHED_OPEN = range(3)
-TALLIES = ("c", "accepted", "journey", "counts")
+TALLIES = ("c", "accepted", "journey", "counts", "labels")
 
 
 @dataclass
@@ -23,10 +23,20 @@ class Ladder:
     """For each field, how far it has come on a round trip."""
     counts: np.ndarray
     """Rounds of swaps, and round trips."""
+    labels: np.ndarray
+    """Each field keeps the number of the replica in which it began."""
 
     @classmethod
     def of(cls, fields: list[Field], c: np.ndarray) -> "Ladder":
-        return cls(fields, c, np.zeros(len(c) - 1), np.full(len(c), _NEW), np.zeros(2, np.int64))
+        count = len(c)
+        return cls(
+            fields,
+            c,
+            accepted=np.zeros(count - 1),
+            journey=np.full(count, _NEW),
+            counts=np.zeros(2, np.int64),
+            labels=np.arange(count),
+        )
 
     def pairs(self) -> Iterator[int]:
         """Each r that is to try a swap with r + 1: the even ones, and then the odd ones.
@@ -39,7 +49,8 @@ class Ladder:
 
     def swap(self, r: int) -> None:
         self.fields[r : r + 2] = self.fields[r + 1], self.fields[r]
-        self.journey[[r, r + 1]] = self.journey[[r + 1, r]]
+        for of_fields in (self.journey, self.labels):
+            of_fields[r], of_fields[r + 1] = of_fields[r + 1], of_fields[r]
 
     def end_round(self) -> None:
         self.counts += 1, int(self.journey[0] == _REACHED_OPEN)

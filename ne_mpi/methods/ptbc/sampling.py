@@ -20,6 +20,7 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model
 from ne_mpi.methods.ptbc import PTBC, replica_in
 from ne_mpi.methods.ptbc.ladder import TALLIES, Ladder
+from ne_mpi.records import FIELD_LABEL
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
 from ne_mpi.sampling.parts import Parts
 from ne_mpi.sampling.plain import PlainChain
@@ -52,8 +53,13 @@ def workload(setup: Setup) -> Workload:
     return Workload(update, Counter({Step(Kind.SNAPSHOT): method.n_replicas // 2}))
 
 
+def _with_labels(arrays: Arrays) -> Arrays:
+    """The checkpoints of formats 1 and 2 have none."""
+    return {"labels": np.arange(len(arrays["c"]))} | arrays
+
+
 class Tempering:
-    notes: tuple[str, ...] = ("replica_c", "swap_rate", "round_trips")
+    notes: tuple[str, ...] = ("replica_c", "swap_rate", "round_trips", FIELD_LABEL)
 
     def __init__(self, setup: Setup, model: Model, bias: Bias) -> None:
         self._method = method = setup.section(PTBC)
@@ -92,7 +98,7 @@ class Tempering:
 
     def unpack(self, arrays: Arrays) -> Ladder:
         fields = [self._model.unpack(replica_in(arrays, r)) for r in range(len(arrays["c"]))]
-        return Ladder(fields, *(arrays[name].copy() for name in TALLIES))
+        return Ladder(fields, *(_with_labels(arrays)[name].copy() for name in TALLIES))
 
     def sample(self, arrays: Arrays) -> tuple[Field, dict[str, Any]]:
         rounds, trips = arrays["counts"]
@@ -100,6 +106,7 @@ class Tempering:
             "replica_c": arrays["c"],
             "swap_rate": arrays["accepted"] / max(rounds, 1),
             "round_trips": trips,
+            FIELD_LABEL: _with_labels(arrays)["labels"][0],
         }
 
     def _first_couplings(self) -> np.ndarray:

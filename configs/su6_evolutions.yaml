@@ -1,4 +1,4 @@
-# SU(6) at a spacing where the periodic chain is frozen. It takes about a core hour.
+# The best evolutions that we have run at the point of su6.yaml. They take about a core hour.
 model: sun
 N: 6
 beta: 25.2
@@ -27,4 +27,4 @@ cooling_steps: 20
 n_ev: 523
 chains: 1
 seed: 1
-output: runs/su6
+output: runs/su6_evolutions

@@ -13,7 +13,7 @@ from ne_mpi.config.description import Description
 from ne_mpi.config.method import Method
 
 MODELS = ("cpn", "u1", "sun", "schwinger")
-METHODS = ("jarzynski", "ptbc", "periodic", "beta", "ncmc", "exchange")
+METHODS = ("jarzynski", "ptbc", "periodic", "beta", "ncmc", "exchange", "stbc")
 DEFAULT_MODEL = MODELS[0]
 DEFAULT_METHOD = METHODS[0]
 

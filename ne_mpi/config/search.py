@@ -28,6 +28,8 @@ class Search:
     """ℓ in lattice units: a box of this side has ⟨Q²⟩ ≈ 1. A user's model does not know it."""
     size: Callable[[Any], float] = lambda theory: 0.075
     """That of a good defect, in units of ℓ."""
+    shape: str = "cube"
+    """Of that defect."""
     smallest: int = 1
     """The least L_d that is worth a pilot."""
     defects: float = 2.5

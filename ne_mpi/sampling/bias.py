@@ -7,12 +7,13 @@ Taking the bias off again is work like any other. So the weight of a record is s
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
 from ne_mpi.config.setup import Setup
-from ne_mpi.lattice.protocol import Biasable, Field, Model, Sweeps, Swept
+from ne_mpi.lattice.protocol import Biasable, Field, Model, Stepper, Sweeps, Swept
 
 KNOTS = np.linspace(0, 1, 33) ** 2
 """The parts of the way, from the prior to the target, at which the strength is known."""
@@ -38,11 +39,33 @@ class Bias:
         """Each sweep leaves exp(-S - s V) stationary."""
         return Swept(self._model.sweep(field, beta, sweeps, rng), np.zeros(len(sweeps.c)))
 
+    def stepper(self, field: Field, beta: float, rng: np.random.Generator) -> Stepper:
+        """With a bias, the field is up to date after every sweep, so that V can be found."""
+        if not self.is_on and (own := getattr(self._model, "stepper", None)):
+            return cast(Stepper, own(field, beta, rng))
+        return _PlainStepper(self, field, beta, rng)
+
+
+@dataclass(frozen=True)
+class _PlainStepper:
+    bias: Bias
+    field: Field
+    beta: float
+    rng: np.random.Generator
+
+    def sweep(self, c: float, margin: int, heat_bath: bool) -> float:
+        lone = Sweeps(np.array([c]), np.array([margin]), np.array([heat_bath]))
+        return float(self.bias.sweep(self.field, self.beta, lone, self.rng).defect_action[0])
+
+    def close(self) -> None:
+        """There is nothing to write back."""
+
 
 class ChargeBias(Bias):
     is_on = True
 
     def __init__(self, setup: Setup, model: Biasable) -> None:
+        super().__init__(model)
         self._setup = setup
         self._biasable = model
         self._table = setup.bias.potential

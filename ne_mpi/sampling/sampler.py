@@ -123,8 +123,10 @@ class Sampler:
         record |= self._measurer.measure(field)
         require_finite(record, snapshot.chain, index)
         prior_updates = setup.sampling.n_relax if index else setup.sampling.n_therm
+        # A chain whose updates vary in length counts its visits itself.
+        prior_visits = record.pop("prior_visits", prior_updates * self.markov.visits_per_update)
         yield record | {
-            "prior_visits": prior_updates * self.markov.visits_per_update,
+            "prior_visits": prior_visits,
             "prior_seconds": snapshot.seconds,
             "visits": self.evolution.visits,
             "volume": self._volume,

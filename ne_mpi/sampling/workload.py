@@ -25,6 +25,8 @@ class Kind(Enum):
     JUMP = auto()
     TURN_TO_REGION = auto()
     """What comes before the first of several sweeps of regions, such as gathering them."""
+    CHOOSE_C = auto()
+    """What a sweep costs more if it is called alone, and followed by a choice of c."""
     CUT_AND_PASTE = auto()
     TRANSLATE = auto()
     ACTION = auto()

@@ -23,7 +23,11 @@ class Sizes:
         length = min(scale.length or 0, self._widest)
         L_d = round(search.size(point.theory) * length) if length else _BLIND_GUESS
         count = round(search.defects * scale.boxes(point) ** COUNT_EXPONENT) if length else 1
-        self.usual = Defect(L_d=max(L_d, self._smallest), n_defects=min(max(count, 1), 4096))
+        self.usual = Defect(
+            L_d=max(L_d, self._smallest),
+            n_defects=min(max(count, 1), 4096),
+            defect_shape=search.shape,
+        )
 
     def links(self, defect: Defect) -> int:
         """In all defects together."""

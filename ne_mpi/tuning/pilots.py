@@ -88,7 +88,7 @@ class Bench:
 
 
 def thermalise(task: Task) -> tuple[Findings, Arrays]:
-    bench = Bench(task.setup, task.start, task.number)
+    bench = Bench(task.setup.changed(n_therm=10**9), task.start, task.number)
     turns = 0
     for _ in task.turns(2):
         turns += 1
@@ -117,7 +117,7 @@ def walk(task: Task) -> tuple[Findings, Arrays]:
         if turn % _CHARGES_PER_TIMING == 0:
             units.append(seconds_of(bench.plain_update))
     interval = task.setup.sampling.n_relax
-    update_time = np.median(times or units) / interval / np.median(units)
+    update_time = np.mean(times or units) / interval / np.median(units)  # Some vary in length.
     found = {"charges": np.array(charges), "interval": interval, "update_time": update_time}
     return found, bench.model.pack(bench.field_in(end))
 

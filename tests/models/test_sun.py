@@ -50,7 +50,7 @@ class Bench:
 
 def as_the_kernel_orders_it(bench, margin, power, c=1.0):
     model, U = bench.model, bench.U
-    sweeper = model._sweeper if margin in model._sweeper.phases else model._aside
+    sweeper = model._sweeper if margin in model._sweeper.phases else model._aside.sweeper
     plan, layout = sweeper.plan, sweeper.layout
     for batch in range(*plan.first_batch[sweeper.phases[margin][0][[0, -1]]]):
         sites = np.unique(layout.sites[plan.sites.slots[batch] // layout.lanes])

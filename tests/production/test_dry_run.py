@@ -39,6 +39,7 @@ METHODS = [
     {"method": "ptbc", "n_replicas": 3},
     {"method": "ncmc", "n_step": 70},
     {"method": "ncmc", "n_hold": 0},
+    {"method": "stbc", "n_step": 70},
 ]
 
 

@@ -26,6 +26,7 @@ METHODS = {
     "ncmc": HASTY | {"n_step": 2, "n_hold": 1},
     "ptbc": {"method": "ptbc", "replicas": [1, 0.6, 0.2]},
     "exchange": HASTY | {"method": "exchange", "n_step": 2, "n_replicas": 2},
+    "stbc": {"method": "stbc", "n_step": 2, "levels": HASTY["levels"]},
     "beta": {"method": "beta", "n_step": 2},
     "periodic": {"method": "periodic"},
 }

@@ -14,6 +14,7 @@ METHODS = {
     "ncmc": {"n_step": 6, "n_hold": 2, "hold_levels": THIN},
     "ptbc": {"replicas": [1, 0.7, 0.4, 0.1]},
     "exchange": {"n_replicas": 2, "n_step": 8},
+    "stbc": {"n_step": 4},
 }
 ROUND = {"defect_shape": "round", "levels": THIN, "hierarchy": [{"margin": 2, "repeats": 1}]}
 SIDES = (12, 14, 14, 14)

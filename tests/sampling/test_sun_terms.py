@@ -24,6 +24,7 @@ METHODS = {
     "ptbc": {"L_d": 1, "replicas": [1, 0.8, 0.6]},
     "ncmc": {"L_d": 1, "n_step": 12, "n_or": 1},
     "exchange": {"L_d": 1, "n_replicas": 2, "n_step": 12},
+    "stbc": {"L_d": 1, "n_step": 6},
 }
 slow = pytest.mark.slow
 

@@ -37,16 +37,17 @@ def search(world, seconds=15_000, seed=1, methods=RECIPES, own=None, **keys):
 
 
 def frozen(setup):
-    """As measured at this point: evolutions with the smallest defect are the best by far."""
-    return {"periodic": np.inf, "jarzynski": 80}.get(setup.method.name, 600)
+    """Much as measured at this point: simulated tempering with 19 or 27 links is the best."""
+    if not setup.defect:
+        return np.inf
+    off_the_best = max(19 / links(setup), 1, links(setup) / 27) ** 1.5
+    return off_the_best * (85 if setup.method.name == "stbc" else 300)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_at_a_frozen_point_it_keeps_one_small_defect(seed):
-    """The ball of 19 links costs half as much again, which is just the error of these pilots."""
+def test_at_a_frozen_point_it_finds_nearly_the_best(seed):
     board, outcome, _ = search(World(frozen), seed=seed)
-    assert outcome.setup.method.name == "jarzynski"
-    assert links(outcome.setup) == 8 or (links(outcome.setup) == 19 and outcome.warnings)
+    assert frozen(outcome.setup) < 1.5 * 85
     assert {c.setup.method.name for c in board.candidates} == set(RECIPES)
     best = board.best()
     assert all(best.time <= other.cautious for other in board.candidates)
@@ -55,8 +56,9 @@ def test_at_a_frozen_point_it_keeps_one_small_defect(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_long_search_finds_the_very_best_defect(seed):
-    outcome = search(World(frozen), seconds=100_000, seed=seed)[1]
+def test_a_long_search_leaves_its_start_for_the_very_best_defect(seed):
+    world = World(lambda setup: frozen(setup) / (8 if links(setup) == 8 else 1))
+    outcome = search(world, seconds=100_000, seed=seed)[1]
     assert links(outcome.setup) == 8
     assert not outcome.warnings
 
@@ -78,10 +80,10 @@ def test_noise_around_zero_does_not_pass_for_a_free_charge():
     world = World(frozen, flicker=lambda setup: not setup.defect)
     board, outcome, _ = search(world, seconds=60_000)
     assert board.candidates[0].motion, "by itself, this chain looks quick"
-    assert outcome.setup.method.name == "jarzynski"
+    assert outcome.setup.method.name == "stbc"
 
 
-@pytest.mark.parametrize("method", ["exchange", "ncmc", "ptbc"])
+@pytest.mark.parametrize("method", ["exchange", "jarzynski", "ncmc", "ptbc"])
 def test_any_method_can_win(method):
     world = World(lambda setup: 40 if setup.method.name == method else 1000)
     assert search(world, seconds=100_000)[1].setup.method.name == method
@@ -91,8 +93,8 @@ def test_it_climbs_past_defects_that_let_nothing_pass_and_stops_when_the_cost_ri
     world = World(lambda s: np.inf if links(s) < 60 else 150)
     board, outcome, _ = search(world, seconds=1e6, methods=["jarzynski"], L=12, beta=25.3)
     climbed = [links(candidate.setup) for candidate in board.candidates[:4]]
-    assert climbed == [8, 19, 64, 125]
-    assert board.candidates[1].setup.defect.defect_shape == "round"
+    assert climbed == [19, 8, 64, 125], "the start, and then upward from a smaller one"
+    assert board.candidates[0].setup.defect.defect_shape == "round"
     assert max(links(candidate.setup) for candidate in board.candidates) < 200
     assert links(outcome.setup) == 64
 
@@ -131,7 +133,7 @@ def test_a_lucky_short_pilot_does_not_win_but_neither_does_one_dearer_than_the_s
 
 def test_no_forecast_strays_far_from_the_steps_that_were_tried():
     """Here Var W levels off, so longer evolutions would only cost more."""
-    world = World(frozen, var_W=lambda setup: 2.5)
+    world = World(lambda setup: 80, var_W=lambda setup: 2.5)
     board, outcome, race = search(world, methods=["jarzynski"])
     assert outcome.setup.method.n_step <= 2 * board.best().setup.method.n_step
     assert board.best().setup.method.n_step in {setup.method.n_step for setup in race.setups}
@@ -142,7 +144,7 @@ def test_it_warns_if_the_budget_was_too_short():
     outcome = search(World(lambda setup: 5000), seconds=500)[1]
     assert "only the starting point" in outcome.warnings[0]
     assert outcome.warnings[0] in outcome.text
-    assert (outcome.setup.method.name, outcome.setup.defect.L_d) == ("jarzynski", 2)
+    assert (outcome.setup.method.name, outcome.setup.defect.L_d) == ("stbc", 3)
 
 
 def test_a_large_lattice_is_tuned_on_a_small_one():
@@ -163,9 +165,9 @@ def test_the_decay_time_grows_with_the_volume_for_each_defect():
 @pytest.mark.parametrize(
     ("keys", "L_d"),
     [
-        ({}, 2),
+        ({}, 3),
         ({"N": 3, "beta": 6.0, "L": 24}, 3),
-        ({"N": 3, "beta": 6.4, "L": 24}, 5),
+        ({"N": 3, "beta": 6.4, "L": 24}, 6),
         ({"N": 3, "beta": 2.6, "L": 24, "action": "iwasaki"}, 3),
         ({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 4),
         ({"model": "cpn", "N": 21, "beta": 0.81, "L": 228}, 8),

@@ -14,7 +14,7 @@ from tests.helpers import ROOT, command, finish, mpirun, started, wait_until, wr
 
 # Q moves fast here, so that even a busy machine sees it within seconds.
 POINT = "N: 4\nbeta: 0.7\nL: 16\nseed: 7\nn_ev: 100\n"
-WITH_A_DEFECT = ("jarzynski", "ptbc", "ncmc", "exchange")
+WITH_A_DEFECT = ("jarzynski", "ptbc", "ncmc", "exchange", "stbc")
 
 
 @pytest.mark.parametrize(

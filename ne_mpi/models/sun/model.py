@@ -1,7 +1,7 @@
 """SU(N) as a `Model`. Packed, it is U[x0, x1, x2, x3, μ, row, column]."""
 
 from dataclasses import replace
-from functools import cached_property, partialmethod
+from functools import cache, cached_property, partialmethod
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
 from ne_mpi.lattice.torus import Lattice
+from ne_mpi.models.sun.aside import Aside
 from ne_mpi.models.sun.bias import CooledBias
 from ne_mpi.models.sun.biasing import sweep_with_tests
 from ne_mpi.models.sun.known import known_field
@@ -19,7 +20,8 @@ from ne_mpi.models.sun.layout import Layout
 from ne_mpi.models.sun.measure import Meter, flow_times
 from ne_mpi.models.sun.measurement import GaugeMeasurement
 from ne_mpi.models.sun.patchwork import LanePatchwork
-from ne_mpi.models.sun.regions import count_sites, touched_margin
+from ne_mpi.models.sun.regions import count_sites
+from ne_mpi.models.sun.stepper import BlockStepper
 from ne_mpi.models.sun.sweeper import Sweeper
 from ne_mpi.models.sun.theory import GaugeTheory
 from ne_mpi.models.sun.twist import centre_phases, turn_links
@@ -40,11 +42,12 @@ class SUN:
         # Regions fill the lanes only if every block has the same defects. Or else they are copied.
         same = (lattice.in_defect[layout.sites] == lattice.in_defect[layout.sites[:, :1]]).all()
         self._sweeper = Sweeper(theory, layout, self._sites if same else [WHOLE])
-        self._aside = None
-        if margins and not same:
-            block = layout.only(lattice.region(touched_margin(max(margins)), rim=theory.reach))
-            self._aside = Sweeper(theory, block, margins)
-        self.streams = max(sweeper.n_streams for sweeper in (self._sweeper, self._aside) if sweeper)
+        self._margins_aside = [] if same else sorted(margins)
+        self._aside_up_to = cache(self._new_aside)
+        self._aside = self._aside_up_to(max(margins)) if self._margins_aside else None
+        self.streams = max(
+            self._sweeper.n_streams, self._aside.sweeper.n_streams if self._aside else 0
+        )
         self._meter = Meter(theory, setup.section(GaugeMeasurement), layout, self._cool)
 
     def sites(self, margin: int) -> int:
@@ -74,13 +77,11 @@ class SUN:
         for first, end in zip(firsts, [*firsts[1:], len(is_aside)], strict=False):
             part = Sweeps(*(column[first:end] for column in sweeps))
             own_layers = layers and layers.skipping(first)
-            if self._aside and is_aside[first]:
-                block = self._aside.layout.empty()
-                slots = self._layout.slots[self._aside.layout.sites]
-                rows = np.arange(len(block))
-                self._layout.copy(field, slots, block, rows)
-                after.append(self._aside.sweep(block, beta, part, backward, random, own_layers))
-                self._layout.copy(block, rows, field, slots)
+            if is_aside[first]:
+                aside = self._aside_up_to(int(part.margin.max()))
+                block = aside.cut(field)
+                after.append(aside.sweeper.sweep(block, beta, part, backward, random, own_layers))
+                aside.paste(field, block)
             else:
                 after.append(self._sweeper.sweep(field, beta, part, backward, random, own_layers))
         return np.concatenate(after).sum(axis=1)
@@ -88,6 +89,9 @@ class SUN:
     sweep_back = partialmethod(sweep, backward=True)
     sweep_with_layers = sweep
     sweep_with_bias = sweep_with_tests
+
+    def stepper(self, field: np.ndarray, beta: float, rng: np.random.Generator) -> BlockStepper:
+        return BlockStepper(field, beta, seeded(rng, self.streams), self._sweeper, self._aside)
 
     def charge(self, field: np.ndarray) -> float:
         cooled = self.copy(field)
@@ -136,6 +140,10 @@ class SUN:
 
     def unpack(self, arrays: Arrays) -> np.ndarray:
         return self._layout.from_array(arrays["U"])
+
+    def _new_aside(self, widest: int) -> Aside:
+        margins = [margin for margin in self._margins_aside if margin <= widest]
+        return Aside(self._theory, self._layout, margins)
 
     def _cool(self, field: np.ndarray, n_steps: int) -> None:
         self._cooler.cool(field, n_steps)

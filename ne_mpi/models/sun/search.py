@@ -22,14 +22,20 @@ def length(theory: GaugeTheory) -> float:
 
 SEARCH = Search(
     length=length,
-    size=lambda theory: 0.48 / math.sqrt(theory.N),
+    size=lambda theory: 0.3,
+    shape="round",
     smallest=2,
     defects=1,
     steps_per_link=lambda theory: 75 * (theory.N**2 - 1),
     pilot_side=lambda length: max(8, 1.1 * length),
     updates=15_000,
-    method="jarzynski",
+    method="stbc",
     keys={
+        "stbc": {
+            "c_prior": 0.45,
+            "open_share": 0.2,
+            "levels": (Level(0, 1, 0), Level(1, 2, 1), Level(2, 12, 2), Level(3, 48, 4)),
+        },
         "jarzynski": {
             "c_prior": 0.1,
             "n_or": 9,
@@ -37,7 +43,7 @@ SEARCH = Search(
             "levels": (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 432, 4)),
             "friction": (0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14),
         },
-        "ptbc": {"hierarchy": (Tier(2, 2), Tier(1, 3))},
+        "ptbc": {"hierarchy": (Tier(3, 1), Tier(2, 4), Tier(1, 6))},
         "exchange": {"n_or": 9, "hierarchy": (Tier(3, 1), Tier(2, 4))},
     },
 )

@@ -40,6 +40,7 @@ class Sweeper:
             self._corners, bounds = plan_corners(theory, layout, list(self.phases))
             for margin, own_bounds in bounds.items():
                 self._ranges[margin + 1, :, 2:] = list(pairwise(own_bounds))
+        self._lone_programs: dict[tuple[int, bool], Program | None] = {}
         self._of_thread = threading.local()
         self._run_program = Kernel(run_program)
         self._find_defect_action = Kernel(find_defect_action)
@@ -63,10 +64,57 @@ class Sweeper:
         kinds = np.where(sweeps.heat_bath, HEAT_BATH, OVERRELAX)
         return self._run(field, beta, sweeps, kinds, backward, random, layers)
 
+    def sweep_once(
+        self,
+        field: np.ndarray,
+        beta: float,
+        c: float,
+        margin: int,
+        heat_bath: bool,
+        random: np.ndarray,
+    ) -> float:
+        """Return S_defect. A thin sweep takes less time than its program, so those are kept."""
+        if (margin, heat_bath) not in self._lone_programs:
+            lone = Sweeps(np.ones(1), np.array([margin]), np.array([heat_bath]))
+            kinds = np.where(lone.heat_bath, HEAT_BATH, OVERRELAX)
+            program = self._program(lone, kinds, backward=False)[0]
+            is_thin = (program.end_task - program.first_task).max() <= 1
+            self._lone_programs[margin, heat_bath] = program if is_thin else None
+        if (thin := self._lone_programs[margin, heat_bath]) is None:  # Threads may share it.
+            lone = Sweeps(np.array([c]), np.array([margin]), np.array([heat_bath]))
+            return float(self.sweep(field, beta, lone, False, random).sum())
+        thin.c[:] = c
+        actions = np.zeros((self._n_passes, self.layout.width))
+        links = self.layout.links(field)
+        theta = self._theta()
+        self._run_program(links, self._tables, beta, theta, thin, False, random, actions, None)
+        return float(actions.sum())
+
     def cool(self, field: np.ndarray, n_steps: int) -> None:
         sweeps = Sweeps(np.ones(n_steps), np.full(n_steps, WHOLE), np.zeros(n_steps, bool))
         unused = seeded(np.random.default_rng(0), self.n_streams)
         self._run(field, 0.0, sweeps, np.full(n_steps, COOL), False, unused, None)
+
+    def _program(
+        self, sweeps: Sweeps, kinds: np.ndarray, backward: bool
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """It has a row for each pass of each sweep. Also return the margin and the pass of each."""
+        sweep, turn = np.divmod(np.arange(len(kinds) * self._n_passes), self._n_passes)
+        which_pass = self._n_passes - 1 - turn if backward else turn
+        margin = sweeps.margin[sweep]
+        ranges = self._ranges[margin + 1, which_pass].T.copy()
+        assert (ranges >= 0).all(), "a region was not planned"
+        first_task, end_task, first_corner, end_corner = ranges
+        program = Program(
+            first_task,
+            end_task,
+            first_corner,
+            end_corner,
+            sweeps.c[sweep],
+            kinds[sweep],
+            wants_action=turn == self._n_passes - 1,
+        )
+        return program, margin, which_pass
 
     def _run(
         self,
@@ -78,25 +126,8 @@ class Sweeper:
         random: np.ndarray,
         layers: Layers | None,
     ) -> np.ndarray:
-        # The program has a row for each pass of each sweep.
-        sweep, turn = np.divmod(np.arange(len(kinds) * self._n_passes), self._n_passes)
-        which_pass = self._n_passes - 1 - turn if backward else turn
-        margin = sweeps.margin[sweep]
-        ends_sweep = turn == self._n_passes - 1
-        first_task, end_task, first_corner, end_corner = self._ranges[
-            margin + 1, which_pass
-        ].T.copy()
-        assert (first_task >= 0).all(), "a region was not planned"
-        program = Program(
-            first_task,
-            end_task,
-            first_corner,
-            end_corner,
-            sweeps.c[sweep],
-            kinds[sweep],
-            ends_sweep,
-        )
-        actions = np.zeros((len(sweep), self.layout.width))
+        program, margin, which_pass = self._program(sweeps, kinds, backward)
+        actions = np.zeros((len(margin), self.layout.width))
         given = self.layout.links(field), self._tables, float(beta), self._theta()
 
         def run(n: int, part: Program) -> None:
@@ -105,7 +136,7 @@ class Sweeper:
             self._run_program(*given, part, backward, random, actions[n:], own_layers)
 
         with Pool() as pool:
-            is_shared = (end_task - first_task > 1) & (pool.size > 1)
+            is_shared = (program.end_task - program.first_task > 1) & (pool.size > 1)
             done = 0
             for n in np.flatnonzero(is_shared).tolist():
                 run(done, program.part(done, n))  # Those of small regions, in one call.
@@ -113,8 +144,8 @@ class Sweeper:
                 _share(pool, partial(run, n), program.part(n, n + 1), phases, backward)
                 actions[n] = self.defect_action(field)
                 done = n + 1
-            run(done, program.part(done, len(sweep)))
-        return actions[ends_sweep]
+            run(done, program.part(done, len(margin)))
+        return actions[program.wants_action]
 
     def _theta(self) -> Theta | None:
         """Threads may sweep different patches at once, so each has its own room for D."""

@@ -109,6 +109,8 @@ def _per_unit(small: Setup, steps: list[Step]) -> dict[Step, float]:
 def _size(step: Step, setup: Setup, geometry: Geometry) -> float:
     """The time of a step is in proportion to this."""
     description = setup.description
+    if step.kind is Kind.CHOOSE_C and not setup.bias.is_on:  # A bias must find Q.
+        return 1.0
     if step.kind is Kind.TURN_TO_REGION:
         sites = geometry.sites(max(setup.method.margins))
         return sites * geometry.volume if description.regions_see_all else sites

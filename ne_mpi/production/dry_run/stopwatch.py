@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Callable
+from contextlib import closing
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from ne_mpi.lattice.protocol import WHOLE, Field, Sweeps
 from ne_mpi.pool import core_time
 from ne_mpi.production.miniature import with_little_smoothing
 from ne_mpi.production.simulation import build_sampler
-from ne_mpi.sampling.bias import bias_of
+from ne_mpi.sampling.bias import Bias, bias_of
 from ne_mpi.sampling.flow import Layered
 from ne_mpi.sampling.measuring import Measurer, observables_of
 from ne_mpi.sampling.schedules import region_updates
@@ -23,6 +24,7 @@ _ENOUGH_SECONDS = 0.01  # For one timing. A shorter call would show mostly its o
 _SLOW_SECONDS = 0.3  # A call that takes longer is not repeated.
 _MOST_SWEEPS = 4096
 _MOST_UPDATES = 20
+_LONE_SWEEPS = 30
 _SECONDS_TO_THERMALISE = 1.0
 _SMOOTHING = {"cooling_steps": (10, 30), "gradient_flow": (3.6, 7.2)}
 """Two amounts of each, beyond which its time grows evenly."""
@@ -48,6 +50,8 @@ class Stopwatch:
                 return self._of_patch_sweeps(step)
             case Kind.TURN_TO_REGION:
                 return self._of_turning_to_a_region()
+            case Kind.CHOOSE_C:
+                return self._of_choosing_c()
             case Kind.MEASURE:
                 return self._of_measuring()
         field = self._field
@@ -134,6 +138,20 @@ class Stopwatch:
                 )
             )
         return max(0.0, statistics.median(times) - among_many)
+
+    def _of_choosing_c(self) -> float:
+        """Lone sweeps of the thinnest region with their choices, less one sweep among many."""
+        margin = min(self._small.method.margins)
+        among_many = self._of_sweeps(self._model.sweep, Step(Kind.SWEEP, margin))
+        walker = self._markov.begin(self._field)
+        stepper = Bias(self._model).stepper(self._field, self._small.theory.beta, self._rng)
+
+        def steps() -> None:
+            for _ in range(_LONE_SWEEPS):
+                self._markov.choose_c(walker, stepper.sweep(1.0, margin, True), self._rng)
+
+        with closing(stepper):
+            return max(0.0, _typical(steps) / _LONE_SWEEPS - among_many)
 
     def _of_measuring(self) -> float:
         """A long smoothing is timed at two shorter lengths, and the line drawn on from there."""

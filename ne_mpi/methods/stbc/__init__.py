@@ -1,0 +1,44 @@
+"""Simulated tempering on boundary conditions: one field, whose c is a variable of the chain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ne_mpi.config.description import Description
+from ne_mpi.config.ingredients import DefectRamp
+from ne_mpi.keys.section import key
+from ne_mpi.keys.values import real
+from ne_mpi.lattice.protocol import Arrays
+
+PREFIX = "stbc."
+"""Of what a checkpoint holds beside the field."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class STBC(DefectRamp):
+    """`n_step` counts the local steps of an update."""
+
+    open_share: float = key(real(0, 0.9), 0.25)
+
+    name = "stbc"
+    defect_keys = ("L_d", "n_defects", "defect_shape")
+    has_way = True
+    needs = ("translate",)
+    unfreeze = "Raise L_d, open_share or n_relax, or lower c_prior"
+
+    @classmethod
+    def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
+        of_moves = model.move_defaults
+        return {key: of_moves[key] for key in ("c_prior", "levels") if key in of_moves}
+
+    def uses(self, name: str) -> bool:
+        return name != "protocol"  # c follows no plan.
+
+    def pilot_keys(self) -> dict[str, Any]:
+        return {"method": "jarzynski"}
+
+    def field_in(self, checkpoint: Arrays) -> Arrays:
+        return {name: a for name, a in checkpoint.items() if not name.startswith(PREFIX)}
+
+
+METHOD = STBC

@@ -1,0 +1,185 @@
+"""Simulated tempering is exact whatever its weights are, and learns good ones."""
+
+import numpy as np
+import pytest
+from scipy.stats import chisquare
+
+import ne_mpi
+from ne_mpi.config.building import build_model
+from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.methods.stbc import rungs, sampling
+from ne_mpi.sampling.sampler import parts_of
+from tests.helpers import (
+    ROOT,
+    assert_results,
+    exported,
+    run,
+    small_setup,
+    undisturbed,
+    write_config,
+)
+from tests.sampling.references import A
+from tests.sampling.test_bias import UNEVEN
+from tests.sampling.test_exact import COARSE, FINE, known, solution
+from tests.sampling.test_moves import THIN
+from tests.sampling.test_schwinger import TINY, exact
+
+slow = pytest.mark.slow
+HASTY = {"method": "stbc", "levels": THIN, "n_step": 4, "n_or": 0, "n_relax": 1, "chains": 1}
+U1_POINT = COARSE | HASTY | {"n_therm": 100, "L_d": 2}
+
+
+def of(expected, *names):
+    return {name: expected[name] for name in names}
+
+
+def thermalised(**keys):
+    setup = small_setup(**keys)
+    rng = np.random.default_rng(1)
+    model = build_model(setup)
+    chain = parts_of(setup, model).markov
+    walker = chain.begin(model.start(True, rng))
+    chain.advance(walker, range(setup.sampling.n_therm), rng)
+    return chain, walker, rng
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reflection_keeps_any_distribution(seed):
+    rng = np.random.default_rng(seed)
+    log_p = np.append(rng.normal(size=7), -1e30)[rng.permutation(8)]
+    p = np.exp(log_p) / np.exp(log_p).sum()
+    after = [rungs.reflected(k, log_p, rng.random()) for k in rng.choice(8, 10_000, p=p)]
+    counts = np.bincount(after, minlength=8)
+    assert not counts[p == 0].any()
+    assert chisquare(counts[p > 0], 10_000 * p[p > 0]).pvalue > 1e-4
+
+
+def test_exact_u1(length):
+    output = run(**U1_POINT, n_ev=length(3000, 30_000))
+    results = assert_results(output, of(known(COARSE), "Q2", "plaquette"), plaquette=0.0012)
+    assert results.details["round_trips"] > 100
+
+
+@slow
+def test_so_it_is_with_poor_weights(monkeypatch, length):
+    weights = rungs.Rungs.weights
+    wrong = np.cos(np.arange(rungs.COUNT) / 20)
+    monkeypatch.setattr(rungs.Rungs, "weights", lambda *given: weights(*given) + wrong)
+    output = run(**U1_POINT, n_ev=length(3000, 30_000))
+    assert_results(output, of(known(COARSE), "Q2", "plaquette"), plaquette=0.0015)
+
+
+def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
+    def one_cycle(chain, walker, rng):
+        chain._learn(walker, rng, keeps_weights=True)
+
+    monkeypatch.setattr(sampling.Wandering, "_update", one_cycle)
+    with pytest.raises(AssertionError, match=r"plaquette is .*, not 0\.80"):
+        assert_results(run(**U1_POINT, n_ev=1000), of(known(COARSE), "plaquette"))
+
+
+@slow
+def test_exact_u1_where_the_periodic_chain_is_frozen(length):
+    keys = {"method": "stbc", "L_d": 2, "n_step": 18, "n_or": 1, "n_relax": 2, "n_therm": 200}
+    output = run(**FINE | keys | {"chains": 1}, n_ev=length(1200, 12_000))
+    assert_results(output, of(known(FINE), "Q2", "plaquette"), Q2=0.15, plaquette=0.0004)
+
+
+@slow
+@pytest.mark.parametrize("changes", [{"theta": 1.5}, {"multicanonical": UNEVEN}], ids=["θ", "bias"])
+def test_exact_u1_with_further_terms(changes, length):
+    expected = solution(3, 64, 0, changes.get("theta", 0))
+    output = run(**U1_POINT | changes, n_ev=length(3000, 20_000))
+    assert_results(output, of(expected, "Q", "Q2"), Q=0.07, Q2=0.09)
+
+
+@slow
+def test_a_reference_run_with_two_defects(length):
+    keys = A[0] | HASTY | {"n_step": 9, "L_d": 1, "n_defects": 2, "n_or": 2, "n_relax": 3}
+    output = run(**keys, n_ev=length(1000, 8000))
+    assert_results(output, of(A[1], "energy", "Q2", "G0"), energy=0.001, Q2=0.3, G0=1.2)
+
+
+@slow
+def test_fermions_against_dense_determinants(length):
+    output = run(**TINY | HASTY | {"L_d": 2, "c_prior": 0.4}, n_ev=length(1000, 12_000))
+    expected = of(exact(length(5000, 100_000)), "plaquette", "Q2")
+    assert_results(output, expected, plaquette=0.008, Q2=0.1)
+
+
+@slow
+def test_a_model_of_ones_own_needs_no_more_than_a_shift(monkeypatch, length):
+    monkeypatch.syspath_prepend(ROOT / "docs/example")
+    output = run(model="rotor:Rotor", **HASTY, beta=2, L=32, L_d=1, n_ev=length(1000, 10_000))
+    assert_results(output, of(solution(2, 32, 1), "Q2"), Q2=0.1)
+
+
+def test_the_learned_weights_give_each_rung_its_share():
+    """ΔF is about 14 here, so without weights the defect would never open."""
+    chain, walker, rng = thermalised(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
+    seen = []
+    with chain._stepper(walker, rng) as stepper:
+        for _ in range(8000):
+            chain._step(walker, stepper, rng)
+            seen.append(walker.rung)
+    shares = np.bincount(seen, minlength=rungs.COUNT) / len(seen)
+    assert shares[rungs.CLOSED] == pytest.approx(1 / 5, rel=0.3)
+    assert shares[rungs.OPEN] == pytest.approx(0.4 * 4 / 5, rel=0.3)
+
+
+def test_the_weights_are_fixed_after_thermalisation_however_short():
+    for n_therm in (0, 1, 40):
+        chain, walker, rng = thermalised(**U1_POINT | {"n_therm": n_therm})
+        chain.advance(walker, range(n_therm, n_therm + 1), rng)
+        weights = walker.weights.copy()
+        chain.advance(walker, range(n_therm + 1, n_therm + 30), rng)
+        assert (walker.weights == weights).all()
+        assert walker.rung == rungs.CLOSED
+
+
+def test_a_chain_that_cannot_close_says_so():
+    chain, walker, rng = thermalised(**U1_POINT | {"n_therm": 1})
+    walker.weights[rungs.CLOSED] -= 100
+    walker.learning_steps = 5
+    with pytest.raises(ne_mpi.RunError, match="larger n_therm"):
+        chain.advance(walker, range(1, 2), rng)
+
+
+def test_every_visit_is_counted(monkeypatch):
+    visits = []
+    step = sampling.Wandering._step
+
+    def counting(chain, walker, stepper, rng):
+        visits.append(chain._model.sites(chain._cycle.margin[walker.steps % 5]))
+        return step(chain, walker, stepper, rng)
+
+    monkeypatch.setattr(sampling.Wandering, "_step", counting)
+    counted = ne_mpi.load(run(**U1_POINT | {"n_relax": 3}, n_ev=20))["prior_visits"]
+    assert counted.sum() == sum(visits)
+    assert len(set(counted)) > 5
+
+
+def test_extending_a_run_changes_no_bit():
+    keys = {"method": "stbc", "n_therm": 8, "chains": 2}
+    run(**keys, n_ev=5)
+    assert exported(run(**keys, n_ev=12)) == undisturbed(**keys, n_ev=12)
+
+
+@pytest.mark.parametrize("keys", [{}, pytest.param({"theta": 1.0}, marks=slow)], ids=["plain", "θ"])
+def test_the_stepper_of_sun_does_what_its_sweeps_do(keys):
+    point = {"model": "sun", "N": 3, "beta": 5.5, "L": 6, "precision": "single"}
+    model = build_model(small_setup(**point | HASTY | keys))
+    margin = np.array([0, 1, 0, WHOLE, 1, 1, WHOLE, 0])
+    sweeps = Sweeps(np.linspace(0.2, 0.9, 8), margin, np.arange(8) % 3 == 0)
+    together = model.start(True, np.random.default_rng(0))
+    in_turn = model.copy(together)
+    expected = model.sweep(together, 5.5, sweeps, np.random.default_rng(1))
+    stepper = model.stepper(in_turn, 5.5, np.random.default_rng(1))
+    actions = [stepper.sweep(*sweep) for sweep in zip(*sweeps, strict=True)]
+    stepper.close()
+    assert (in_turn == together).all()
+    assert actions == pytest.approx(expected)
+
+
+def test_the_dry_run(cli):
+    assert "core" in cli(write_config(**U1_POINT), "--dry-run").out

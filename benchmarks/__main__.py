@@ -7,7 +7,7 @@ from ne_mpi.threads import limit_threads_at_import
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
     *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
-    *("terms", "gauge_bias"),
+    *("terms", "gauge_bias", "freezing"),
 )
 
 
@@ -28,6 +28,8 @@ def main() -> None:
         "--gauge-peer", action="append", default=[], type=Path, help="the same for yang_mills_local"
     )
     parser.add_argument("--theta-peer", type=Path, help="yang_mills_local for SU(3), with θ")
+    parser.add_argument("--tempering-peer", type=Path, help="yang_mills_local_pt for SU(6)")
+    parser.add_argument("--points", nargs="+", help="those of `freezing`, such as su6_10")
     parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
     parser.add_argument(
         "--flow-peer",

@@ -1,6 +1,6 @@
 """Draw the pictures of method.md: `python docs/figures/method.py`.
 
-The work in evolution.png comes from a small run of U(1), which takes seconds. The other pictures
+evolution.png and wandering.png come from small runs, which take seconds. The other pictures
 are sketches.
 """
 
@@ -14,6 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import ne_mpi
+from ne_mpi.config.building import build_model
+from ne_mpi.config.campaign import load_configs
+from ne_mpi.methods.stbc.sampling import Wandering
+from ne_mpi.sampling.bias import Bias
 
 RED, BLUE, GREEN, GREY = "#D55E00", "#0072B2", "#009E73", "#BBBBBB"
 L_D = 3
@@ -116,8 +120,41 @@ def move() -> Figure:
     return figure
 
 
+def wandering() -> Figure:
+    point = {"N": 21, "beta": 0.65, "L": 48, "L_d": 8, "method": "stbc", "n_step": 45}
+    chain = {"n_or": 1, "n_therm": 300, "n_relax": 1, "n_ev": 1, "seed": 1, "output": "unused"}
+    setup = load_configs(point | chain)[0].setup
+    model = build_model(setup)
+    rng = np.random.default_rng(1)
+    c: list[float] = []
+    returns = []
+
+    class Watched(Wandering):
+        def choose_c(self, walker, *given):
+            c.append(self._rungs.c[walker.rung])
+            return super().choose_c(walker, *given)
+
+    markov = Watched(setup, model, Bias(model))
+    walker = markov.begin(model.start(True, rng))
+    markov.advance(walker, range(300), rng)
+    c.clear()
+    while len(c) < 1500:
+        markov.advance(walker, range(300, 301), rng)
+        returns.append((len(c), model.measure(markov.sample(markov.pack(walker))[0])["Q"]))
+
+    figure = Figure(figsize=(7, 3.2), layout="constrained")
+    upper, lower = figure.subplots(2, sharex=True)
+    steps, Q = np.transpose(returns)
+    upper.plot(c, color=RED, linewidth=0.7)
+    upper.plot(steps, np.ones(len(steps)), "o", color=BLUE, markersize=3)
+    upper.set(ylabel="c", yticks=[0, 1])
+    lower.plot(steps, Q, "o", color=BLUE, markersize=3)
+    lower.set(xlabel="step", ylabel="Q", yticks=np.unique(Q.round()))
+    return figure
+
+
 def main() -> None:
-    for draw in (defect, regions, evolution, move):
+    for draw in (defect, regions, evolution, move, wandering):
         path = Path(__file__).with_name(f"{draw.__name__}.png")
         draw().savefig(path, dpi=110, bbox_inches="tight")
 

@@ -133,7 +133,8 @@ def updates_per_evolution(sample: Sample) -> float:
     columns = sample.columns
     volume = int(columns["volume"][0])
     if sample.has_costs:
-        relaxation = columns["prior_visits"][columns["index"] > 0].max(initial=0)
+        later = columns["prior_visits"][columns["index"] > 0]
+        relaxation = later.mean() if len(later) else 0
         return float(columns["visits"][0] + relaxation) / (5 * volume)
     setup = sample.setup
     keys = setup.as_keys()

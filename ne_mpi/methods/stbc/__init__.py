@@ -18,7 +18,7 @@ PREFIX = "stbc."
 class STBC(DefectRamp):
     """`n_step` counts the local steps of an update."""
 
-    open_share: float = key(real(0, 0.9), 0.25)
+    open_share: float = key(real(0, 0.9), 0.2)
 
     name = "stbc"
     defect_keys = ("L_d", "n_defects", "defect_shape")
@@ -28,8 +28,9 @@ class STBC(DefectRamp):
 
     @classmethod
     def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
-        of_moves = model.move_defaults
-        return {key: of_moves[key] for key in ("c_prior", "levels") if key in of_moves}
+        """Those with which `tune` begins, or else those of local moves."""
+        known = {**model.move_defaults, **model.search.keys.get(cls.name, {})}
+        return {key: known[key] for key in ("c_prior", "levels") if key in known}
 
     def uses(self, name: str) -> bool:
         return name != "protocol"  # c follows no plan.

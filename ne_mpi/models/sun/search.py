@@ -28,12 +28,11 @@ SEARCH = Search(
     defects=1,
     steps_per_link=lambda theory: 75 * (theory.N**2 - 1),
     pilot_side=lambda length: max(8, 1.1 * length),
-    updates=15_000,
+    updates=10_000,
     method="stbc",
     keys={
         "stbc": {
             "c_prior": 0.45,
-            "open_share": 0.2,
             "levels": (Level(0, 1, 0), Level(1, 2, 1), Level(2, 12, 2), Level(3, 48, 4)),
         },
         "jarzynski": {

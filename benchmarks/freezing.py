@@ -1,0 +1,169 @@
+"""The cost of an independent Q² in SU(N) where Q freezes, against PTBC and the authors' program.
+
+Long runs give the costs in updates, which no machine changes. They take many hours, so use --keep,
+with which they go on after a stop, and --points to choose among them.
+"""
+
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ne_mpi
+from benchmarks.gauge import core_seconds
+from benchmarks.runs import ratio, runs_folder
+from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show
+from ne_mpi.analysis.estimate import Estimate
+from ne_mpi.analysis.sample import Sample, load_sample
+from ne_mpi.production.simulation import build_sampler, load_kernels
+from ne_mpi.storage.checkpoints import Checkpoints
+
+_COARSE = {"beta": 24.78, "L": 8}
+_PERIODIC = {"method": "periodic", "n_therm": 300, "n_relax": 40}
+POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
+    "su6_8": {
+        "stbc": ("su6", _COARSE | {"n_step": 288, "n_ev": 200}),
+        "ptbc": ("su6_ptbc", _COARSE | {"n_therm": 80, "n_ev": 160}),
+        "periodic": ("su6", _COARSE | _PERIODIC | {"n_ev": 250}),
+    },
+    "su6_10": {
+        "stbc": ("su6", {}),
+        "ptbc": ("su6_ptbc", {}),
+        "jarzynski": ("su6_evolutions", {}),
+        "exchange": ("su6_exchange", {}),
+    },
+    "su3_20": {
+        "jarzynski": ("tuned_su3", {}),
+        "periodic": ("periodic_su3", {}),
+    },
+}
+"""For each point and method: the shipped config, and what is changed in it."""
+_TIMED = "su6_10"
+_PEER_INPUT = """
+size {L} {L} {L} {L}
+beta {beta}
+theta 0
+defect_dir 0
+defect_size 3 3 3
+N_replica_pt 2 1.0 0.9
+hierarc_upd 0
+sample {steps}
+thermal 100
+overrelax 4
+measevery 100
+start 0
+saveconf_back_every 0
+saveconf_analysis_every 0
+coolsteps 20
+coolrepeat 1
+chi_prime_meas 0
+topcharge_tprof_meas 0
+conf_file conf
+data_file data
+chiprime_data_file chiprime
+topcharge_tprof_file profile
+log_file log
+swap_acc_file swaps
+swap_track_file track
+randseed 1
+"""
+
+
+class Cost(NamedTuple):
+    total: Estimate
+    """The updates for an independent Q², with thermalisation and cooling."""
+    Q2: Estimate
+
+
+def _cooling(sample: Sample) -> float:
+    """Of one measurement, in updates. A step of cooling is one sweep."""
+    return sample.setup.measurement.cooling_steps / 5
+
+
+def cost_of(output: Path) -> Cost:
+    results = ne_mpi.analyze(output)
+    sample = load_sample(output, 0)
+    sweeping = results["cost_updates"]
+    cooling = sample.size * _cooling(sample) / sample.worth
+    total = sweeping.scaled(1 + cooling / sweeping.value)
+    thermalisation = results.details["thermalisation_share"] * sweeping.value
+    print(
+        f"  {output.name}: {total} updates, of which {thermalisation / total.value:.0%} are "
+        f"thermalisation and {cooling / total.value:.0%} cooling\n"
+        f"    {sample.worth:.0f} independent samples, ⟨Q²⟩ = {results['Q2']}",
+        flush=True,
+    )
+    return Cost(total, results["Q2"])
+
+
+def peer_update_timer(binary: Path, config: str) -> Timer:
+    """Of yang_mills_local_pt: two steps less one. It is spared all regions and all measuring."""
+    theory = shipped(config).theory
+
+    def run(steps: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            text = _PEER_INPUT.format(L=theory.L[0], beta=theory.beta, steps=steps)
+            Path(folder, "input").write_text(text)
+            seconds = core_seconds([binary.absolute(), "input"], folder)
+            if f"colors: {theory.as_keys()['N']}" not in Path(folder, "log").read_text():
+                raise SystemExit(f"{binary} was built for another N.")
+        return seconds
+
+    return lambda: (run(2) - run(1)) / 2  # A step updates both replicas.
+
+
+def own_update_timer(output: Path, precision: str) -> Timer:
+    """A finished run goes on, with its thin regions, its snapshots and its cooling."""
+    sample = load_sample(output, 0)
+    state = Checkpoints(output, sample.setup).load(0, sample.size)
+    assert state
+    sampler = build_sampler(sample.setup.changed(precision=precision))
+    load_kernels(sampler)
+    chain = sampler.thaw(state)
+    sampling = sample.setup.sampling
+
+    def measure() -> float:
+        due = sampling.snapshot_at(sampling.next_index(chain.updates + 1))
+        while chain.updates < due:
+            sampler.advance(chain)
+        *_, record = sampler.evolve(sampler.freeze(chain))
+        assert record
+        updates = record["prior_visits"] / (5 * record["volume"]) + _cooling(sample)
+        return float(record["prior_seconds"] + record["seconds"]) / updates
+
+    return measure
+
+
+def compare_times(peer: Path, output: Path, costs: dict[str, Cost], rounds: int) -> None:
+    config = POINTS[_TIMED]["stbc"][0]
+    timers = {precision: own_update_timer(output, precision) for precision in ("single", "double")}
+    timers["peer"] = peer_update_timer(peer, config)
+    t = interleaved(timers, rounds, warm_up=False)
+    for name, seconds in t.items():
+        show(f"an update, {name}", seconds, " s")
+    show("the kernels' share, in double precision", t["peer"] / t["double"])
+    show("the gain of single precision", t["double"] / t["single"])
+    fewer = ratio(costs["ptbc"].total, costs["stbc"].total)
+    print(f"  the method's share: {fewer}")
+    print(f"  times sooner in all: {fewer.scaled(np.median(t['peer'] / t['single']))}")
+
+
+def main(args: Namespace) -> None:
+    with runs_folder(args) as folder:
+        for point in args.points or POINTS:
+            costs = {}
+            for method, (config, changes) in POINTS[point].items():
+                output = folder / f"{point}_{method}"
+                ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(output), **changes)
+                costs[method] = cost_of(output)
+            first, *others = costs
+            for method in others:
+                a, b = costs[method].Q2, costs[first].Q2
+                sigmas = abs(a.value - b.value) / np.hypot(a.error or 0, b.error or 0)
+                times = ratio(costs[method].total, costs[first].total)
+                print(f"  {method} over {first}: {times}. Their ⟨Q²⟩ differ by {sigmas:.1f} σ")
+            if point == _TIMED and args.tempering_peer:
+                ours = folder / f"{point}_stbc"
+                compare_times(args.tempering_peer, ours, costs, max(3, args.rounds // 3))

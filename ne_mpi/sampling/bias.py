@@ -39,6 +39,16 @@ class Bias:
         """Each sweep leaves exp(-S - s V) stationary."""
         return Swept(self._model.sweep(field, beta, sweeps, rng), np.zeros(len(sweeps.c)))
 
+    def translate(self, field: Field, rng: np.random.Generator) -> Field:
+        """A random shift that leaves exp(-S - V) stationary.
+
+        Cooling goes through the lattice in a fixed order, so a V that needs it changes a little
+        under a shift. The opposite shift is as likely, and hence Metropolis's test makes up for it.
+        """
+        moved = self._model.translate(field, rng)
+        rise = self.potential(moved) - self.potential(field)
+        return field if rise > 0 and rng.standard_exponential() < rise else moved
+
     def stepper(self, field: Field, beta: float, rng: np.random.Generator) -> Stepper:
         """With a bias, the field is up to date after every sweep, so that V can be found."""
         if not self.is_on and (own := getattr(self._model, "stepper", None)):

@@ -10,13 +10,14 @@ import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.sampling import learning
-from ne_mpi.sampling.bias import bias_of
+from ne_mpi.sampling.bias import Bias, bias_of
 from ne_mpi.sampling.schedules import region_updates
 from tests.helpers import (
     ROOT,
     SMALL,
     assert_agrees,
     assert_results,
+    binned,
     command,
     exported,
     mpirun,
@@ -195,3 +196,21 @@ def test_auto_says_when_the_prior_has_no_charge_to_begin_with(monkeypatch):
     with pytest.raises(ne_mpi.InputError, match=r"hardly ever has \|Q\| = 1.*Lower c_prior"):
         run(**RARE | {"c_prior": 0.5})
     assert run(**RARE | {"c_prior": 0.5, "multicanonical": UNEVEN, "n_ev": 5})
+
+
+def test_a_shift_keeps_the_distribution_even_if_V_feels_it():
+    """So it does in SU(N), whose cooling has an order. Here the field is just its place."""
+
+    class Ring:
+        def translate(self, place, rng):
+            return (place + rng.integers(2)) % 2
+
+    class Tilted(Bias):
+        def potential(self, place):
+            return float(place)
+
+    rng = np.random.default_rng(1)
+    places = [0]
+    for _ in range(5000):
+        places.append(Tilted(Ring()).translate(places[-1], rng))
+    assert_agrees(binned(places), 1 / (1 + np.e), what="the share at V = 1", ceiling=0.012)

@@ -126,7 +126,7 @@ class Exchanges(Tempering):
             for r in ladder.pairs():
                 self._exchange(ladder, r, rng)
             ladder.end_round()
-            ladder.fields[0] = self._model.translate(ladder.fields[0], rng)
+            ladder.fields[0] = self._bias.translate(ladder.fields[0], rng)
 
     def _exchange(self, ladder: Ladder, r: int, rng: np.random.Generator) -> None:
         opened, closed, work = self.propose(ladder, r, rng)

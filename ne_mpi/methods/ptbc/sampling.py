@@ -128,7 +128,7 @@ class Tempering:
             ]
             self._swap(ladder, defect_actions, rng)
             if margin in self._margins[:2]:
-                ladder.fields[0] = self._model.translate(ladder.fields[0], rng)
+                ladder.fields[0] = self._bias.translate(ladder.fields[0], rng)
 
     def _swap(self, ladder: Ladder, defect_actions: list[float], rng: np.random.Generator) -> None:
         c = ladder.c

@@ -9,7 +9,7 @@ method: stbc
 L_d: 2
 n_step: 216     # Local steps in an update.
 n_relax: 5      # Returns to the closed defect between two measurements.
-n_therm: 200
+n_therm: 100
 
 n_ev: 500       # Measurements.
 chains: 2

@@ -11,7 +11,7 @@ defect_shape: round   # 19 links, between the cubes of 8 and of 27.
 n_step: 720           # Local steps. They cost as much as the sweeps of the whole lattice.
 n_relax: 14           # Returns to the closed defect between two measurements.
 start: cold
-n_therm: 160
+n_therm: 80
 
 cooling_steps: 20
 n_ev: 700

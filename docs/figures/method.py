@@ -17,6 +17,7 @@ import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.methods.stbc.sampling import Wandering
+from ne_mpi.methods.stbc.walker import Walker
 from ne_mpi.sampling.bias import Bias
 
 RED, BLUE, GREEN, GREY = "#D55E00", "#0072B2", "#009E73", "#BBBBBB"
@@ -121,7 +122,7 @@ def move() -> Figure:
 
 
 def wandering() -> Figure:
-    point = {"N": 21, "beta": 0.65, "L": 48, "L_d": 8, "method": "stbc", "n_step": 45}
+    point = {"N": 21, "beta": 0.6, "L": 48, "L_d": 8, "method": "stbc", "n_step": 45}
     chain = {"n_or": 1, "n_therm": 300, "n_relax": 1, "n_ev": 1, "seed": 1, "output": "unused"}
     setup = load_configs(point | chain)[0].setup
     model = build_model(setup)
@@ -130,12 +131,14 @@ def wandering() -> Figure:
     returns = []
 
     class Watched(Wandering):
-        def choose_c(self, walker, *given):
+        def choose_c(self, walker: Walker, action: float, rng: np.random.Generator) -> float:
             c.append(self._rungs.c[walker.rung])
-            return super().choose_c(walker, *given)
+            return super().choose_c(walker, action, rng)
 
     markov = Watched(setup, model, Bias(model))
     walker = markov.begin(model.start(True, rng))
+    while markov.learn(walker, rng):
+        pass
     markov.advance(walker, range(300), rng)
     c.clear()
     while len(c) < 1500:

@@ -130,7 +130,7 @@ def field_by_field(
     window = 1 + int(has_forgotten.argmax()) if has_forgotten.any() else lags - 1
     rho = products / (variance * all_pairs)
     tau = 0.5 + float(rho[1 : window + 1].sum())
-    if window <= spread.window or tau <= 0.5:
+    if window <= spread.window or tau <= spread.tau:
         return spread
     tau_error = tau * float(np.sqrt(2 * (2 * window + 1) / (all_pairs[0] * n_fields)))
     return spread.with_tau(tau)._replace(tau_error=tau_error, rho=rho, window=window)

@@ -1,7 +1,7 @@
 """The two parts that a method builds: a Markov chain, and what becomes of its snapshots."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,14 @@ class MarkovChain(Protocol):
 
     def sample(self, arrays: Arrays) -> tuple[Field, dict[str, Any]]:
         """The field that a snapshot offers, and what else is worth recording of it."""
+
+
+@runtime_checkable
+class Learner(MarkovChain, Protocol):
+    """A chain that must learn something before its first update, for however long it takes."""
+
+    def learn(self, state: Any, rng: np.random.Generator) -> bool:
+        """Do a moment of it, in place. Return False if there was nothing left to do."""
 
 
 class Evolution(Protocol):

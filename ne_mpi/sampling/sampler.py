@@ -14,7 +14,7 @@ from ne_mpi.pool import core_time
 from ne_mpi.records import Record, State
 from ne_mpi.sampling import streams
 from ne_mpi.sampling.measuring import Measurer, Observable
-from ne_mpi.sampling.parts import Parts
+from ne_mpi.sampling.parts import Learner, Parts
 from ne_mpi.sampling.schedules import repeats_per_block
 
 
@@ -45,6 +45,7 @@ class Sampler:
         self._start = start
         self._volume = model.sites(WHOLE)
         self.markov, self.evolution = parts_of(setup, model)
+        self._learner = self.markov if isinstance(self.markov, Learner) else None
         self._measurer = Measurer(setup, model, observables or {}, self.markov.notes)
         self._block = repeats_per_block(
             setup, self.markov.visits_per_update, self.markov.sweeps_per_update
@@ -87,9 +88,14 @@ class Sampler:
             chain.seconds = 0.0
         count = min(self._block, -past if past < 0 else n_relax - past % n_relax)
         rng = streams.chain_stream(self.setup.sampling.seed, chain.number, chain.updates)
-        self.markov.advance(chain.fields, range(chain.updates, chain.updates + count), rng)
-        chain.updates += count
+        if not self.learn(chain.fields, rng):
+            self.markov.advance(chain.fields, range(chain.updates, chain.updates + count), rng)
+            chain.updates += count
         chain.seconds += core_time() - began
+
+    def learn(self, state: Any, rng: np.random.Generator) -> bool:
+        """Return whether the chain had anything left to learn."""
+        return self._learner is not None and self._learner.learn(state, rng)
 
     def freeze(self, chain: Chain) -> State:
         began = core_time()

@@ -87,6 +87,8 @@ class Board:
             return candidate.time / (1 + candidate.forecast.error)
         walks = candidate.walks
         walked = sum(len(w["charges"]) * w["interval"] * w["update_time"] for w in walks)
+        if not walked:  # It could not even begin in that time.
+            return float("inf")
         Q2 = statistics.median([c.motion.Q2 for c in self.candidates if c.motion] or [1])
         return float(walked * max(2 * Q2 / (count_jumps(walks) + 3), 0.1))
 

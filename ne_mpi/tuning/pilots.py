@@ -4,6 +4,7 @@ Times are core times, in units of one plain update of the whole lattice that is 
 So the comparison of two candidates survives a machine that is busy, or whose speed wavers.
 """
 
+import json
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
@@ -15,6 +16,7 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE, Arrays
 from ne_mpi.parallel.stopping import signalled
 from ne_mpi.pool import core_time
+from ne_mpi.sampling.parts import Learner
 from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.sampling.schedules import region_updates
 
@@ -23,6 +25,9 @@ FEWEST_CHARGES = 8
 FEWEST_EVOLUTIONS = 4
 _FEWEST_UPDATES = 4
 _CHARGES_PER_TIMING = 16
+
+_LEARNED: dict[str, Arrays] = {}
+"""For each set-up, the state of its chain without the field. Learning can take a whole pilot."""
 
 Findings: TypeAlias = dict[str, Any]
 
@@ -69,6 +74,21 @@ class Bench:
     def plain_update(self) -> None:
         self.model.sweep(self._spare, self.setup.theory.beta, self._plain, self.rng)
 
+    def learn(self) -> bool:
+        return self.sampler.learn(self._chain, self.rng)
+
+    def finish_learning(self, task: Task) -> bool:
+        """Go on from what this rank has learned before. Return False if the time is up first."""
+        if not isinstance(markov := self.sampler.markov, Learner):
+            return True
+        name = json.dumps(self.setup.as_dict())
+        self._chain = markov.unpack(self.snapshot() | _LEARNED.get(name, {}))
+        has_finished = not all(self.learn() for _ in task.turns(1))
+        state = self.snapshot()
+        field = self.setup.method.field_in(state)
+        _LEARNED[name] = {key: array for key, array in state.items() if key not in field}
+        return has_finished
+
     def advance(self) -> None:
         """By n_relax updates."""
         updates = range(self._updates, self._updates + self.setup.sampling.n_relax)
@@ -92,7 +112,8 @@ def thermalise(task: Task) -> tuple[Findings, Arrays]:
     turns = 0
     for _ in task.turns(2):
         turns += 1
-        bench.advance()
+        if not bench.learn():
+            bench.advance()
     return {"turns": turns}, bench.model.pack(bench.field_in(bench.snapshot()))
 
 
@@ -102,6 +123,12 @@ def walk(task: Task) -> tuple[Findings, Arrays]:
     The field is the last one with a charge. A frozen chain that starts there gives itself away.
     """
     bench = Bench(task.setup, task.start, task.number)
+    interval = task.setup.sampling.n_relax
+    began = time.monotonic()
+    if not bench.finish_learning(task):
+        nothing = {"charges": np.zeros(0), "interval": interval, "update_time": 1}
+        return nothing, bench.model.pack(bench.field_in(bench.snapshot()))
+    task = task._replace(seconds=task.seconds - (time.monotonic() - began))
     bench.advance()  # Heal the place of any earlier defect.
     bench.plain_update()
     units = [seconds_of(bench.plain_update)]
@@ -116,7 +143,6 @@ def walk(task: Task) -> tuple[Findings, Arrays]:
             end = snapshot
         if turn % _CHARGES_PER_TIMING == 0:
             units.append(seconds_of(bench.plain_update))
-    interval = task.setup.sampling.n_relax
     update_time = np.mean(times or units) / interval / np.median(units)  # Some vary in length.
     found = {"charges": np.array(charges), "interval": interval, "update_time": update_time}
     return found, bench.model.pack(bench.field_in(end))

@@ -8,6 +8,7 @@ import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.methods.stbc import rungs, sampling
+from ne_mpi.production.simulation import build_sampler
 from ne_mpi.sampling.sampler import parts_of
 from tests.helpers import (
     ROOT,
@@ -33,13 +34,14 @@ def of(expected, *names):
     return {name: expected[name] for name in names}
 
 
-def thermalised(**keys):
+def after_learning(**keys):
     setup = small_setup(**keys)
     rng = np.random.default_rng(1)
     model = build_model(setup)
     chain = parts_of(setup, model).markov
     walker = chain.begin(model.start(True, rng))
-    chain.advance(walker, range(setup.sampling.n_therm), rng)
+    while chain.learn(walker, rng):
+        pass
     return chain, walker, rng
 
 
@@ -71,7 +73,9 @@ def test_so_it_is_with_poor_weights(monkeypatch, length):
 
 def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
     def one_cycle(chain, walker, rng):
-        chain._learn(walker, rng, keeps_weights=True)
+        with chain._stepper(walker, rng) as stepper:
+            for _ in range(chain.sweeps_per_update):
+                chain._step(walker, stepper, rng)
 
     monkeypatch.setattr(sampling.Wandering, "_update", one_cycle)
     with pytest.raises(AssertionError, match=r"plaquette is .*, not 0\.80"):
@@ -116,7 +120,7 @@ def test_a_model_of_ones_own_needs_no_more_than_a_shift(monkeypatch, length):
 
 def test_the_learned_weights_give_each_rung_its_share():
     """ΔF is about 14 here, so without weights the defect would never open."""
-    chain, walker, rng = thermalised(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
+    chain, walker, rng = after_learning(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
     seen = []
     with chain._stepper(walker, rng) as stepper:
         for _ in range(8000):
@@ -127,22 +131,37 @@ def test_the_learned_weights_give_each_rung_its_share():
     assert shares[rungs.OPEN] == pytest.approx(0.4 * 4 / 5, rel=0.3)
 
 
-def test_the_weights_are_fixed_after_thermalisation_however_short():
-    for n_therm in (0, 1, 40):
-        chain, walker, rng = thermalised(**U1_POINT | {"n_therm": n_therm})
-        chain.advance(walker, range(n_therm, n_therm + 1), rng)
-        weights = walker.weights.copy()
-        chain.advance(walker, range(n_therm + 1, n_therm + 30), rng)
-        assert (walker.weights == weights).all()
-        assert walker.rung == rungs.CLOSED
+def test_too_short_a_learning_is_doubled_and_then_the_weights_are_fixed():
+    chain, walker, rng = after_learning(**U1_POINT | {"n_therm": 1})
+    assert walker.cycles_to_learn in 2 ** np.arange(2, 12)
+    weights = walker.weights.copy()
+    chain.advance(walker, range(30), rng)
+    assert not chain.learn(walker, rng)
+    assert (walker.weights == weights).all()
+    assert walker.rung == rungs.CLOSED
+
+
+def test_a_chain_can_stop_while_it_learns_and_go_on_bit_for_bit():
+    setup = small_setup(**U1_POINT | {"n_therm": 3})
+
+    def first_snapshot(with_stops):
+        sampler = build_sampler(setup)
+        chain = sampler.begin(0)
+        while chain.updates < 3:
+            sampler.advance(chain)
+            if with_stops:
+                chain = sampler.thaw(sampler.freeze(chain))
+        return sampler.freeze(chain).arrays
+
+    np.testing.assert_equal(first_snapshot(True), first_snapshot(False))
 
 
 def test_a_chain_that_cannot_close_says_so():
-    chain, walker, rng = thermalised(**U1_POINT | {"n_therm": 1})
+    chain, walker, rng = after_learning(**U1_POINT | {"n_therm": 1})
     walker.weights[rungs.CLOSED] -= 100
-    walker.learning_steps = 5
+    walker.cycles_to_learn = 1
     with pytest.raises(ne_mpi.RunError, match="larger n_therm"):
-        chain.advance(walker, range(1, 2), rng)
+        chain.advance(walker, range(1), rng)
 
 
 def test_every_visit_is_counted(monkeypatch):
@@ -181,5 +200,6 @@ def test_the_stepper_of_sun_does_what_its_sweeps_do(keys):
     assert actions == pytest.approx(expected)
 
 
-def test_the_dry_run(cli):
+def test_the_dry_run_and_a_refusal(cli):
+    assert "must first learn" in cli(write_config(**U1_POINT | {"n_therm": 0}), status=2).err
     assert "core" in cli(write_config(**U1_POINT), "--dry-run").out

@@ -15,7 +15,7 @@ from ne_mpi.tuning.terms import Timings
 from tests.tuning.synthetic import MEASURING, MadeUpRace, World, links
 
 POINT = {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "method": "periodic", "n_relax": 1}
-POINT |= {"n_therm": 0, "n_ev": 1, "seed": 1, "output": "run"}
+POINT |= {"n_therm": 1, "n_ev": 1, "seed": 1, "output": "run"}
 
 
 def point(**keys):

@@ -26,7 +26,8 @@ WITH_A_DEFECT = ("jarzynski", "ptbc", "ncmc", "exchange", "stbc")
 )
 def test_a_tuned_config_is_complete_and_runs(method, launcher):
     Path("point.yaml").write_text(f"{POINT}method: {method}")
-    done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", "4s", launcher=launcher)
+    budget = "20s" if method == "stbc" else "4s"  # Its steps are slow on so small a lattice.
+    done = command("tune", "point.yaml", "-o", "tuned.yaml", "--budget", budget, launcher=launcher)
     assert "Predicted: ESS" in done.stdout
     tuned = settings_for_users(load_configs("tuned.yaml")[0].setup)
     assert (tuned.N, tuned.beta, tuned.L, tuned.seed, tuned.n_ev) == (4, 0.7, (16,), 7, 100)

@@ -6,6 +6,8 @@ from typing import Any
 
 from ne_mpi.config.description import Description
 from ne_mpi.config.ingredients import DefectRamp
+from ne_mpi.config.sampling import Sampling
+from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real
 from ne_mpi.lattice.protocol import Arrays
@@ -31,6 +33,13 @@ class STBC(DefectRamp):
         """Those with which `tune` begins, or else those of local moves."""
         known = {**model.move_defaults, **model.search.keys.get(cls.name, {})}
         return {key: known[key] for key in ("c_prior", "levels") if key in known}
+
+    def check(self, sampling: Sampling) -> None:
+        super().check(sampling)
+        if not sampling.n_therm:
+            raise SettingError(
+                "n_therm", "n_therm is 0, but stbc must first learn its weights. Give about 100."
+            )
 
     def uses(self, name: str) -> bool:
         return name != "protocol"  # c follows no plan.

@@ -56,7 +56,7 @@ def reflected(rung: int, log_p: np.ndarray, uniform: float) -> int:
 
     Lay them end to end, and pick a point of the rung's own piece. That point is uniform over the
     whole length. So is its mirror image, and hence the rung that holds it has the same distribution
-    as the old one. It lies twice as far, in the square, as a fresh draw would.
+    as the old one. Its mean squared jump is twice that of a fresh draw.
     """
     ends = np.exp(log_p - log_p.max()).cumsum()
     start = ends[rung - 1] if rung else 0.0

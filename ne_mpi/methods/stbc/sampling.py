@@ -6,9 +6,10 @@ An update goes on until the step that ends at c = 1, and then shifts the field b
 Why it is exact: a Markov chain that is looked at only while it is in some set is a Markov chain
 again, and its distribution is the old one given that set. Given c = 1, that is the periodic theory.
 So measurements must be counted in returns to c = 1, and never in steps. And the weights of the
-rungs must be fixed, so they are learned during thermalisation alone.
+rungs must be fixed, so they are learned before the first update.
 """
 
+import logging
 from collections import Counter
 from contextlib import AbstractContextManager, closing
 from typing import Any
@@ -31,6 +32,8 @@ _FEWEST_TRIPS = 4
 """After n round trips, F is known to about √(2 / n)."""
 _LOST_AFTER = 100
 """Times the steps that learning took. With sound weights, no update comes near that."""
+_WORTH_A_WORD = 100
+log = logging.getLogger(__name__)
 
 
 def build(setup: Setup, model: Model) -> Parts:
@@ -58,8 +61,21 @@ def cycle_of(method: STBC, n_or: int) -> Sweeps:
     return Sweeps(np.ones(len(margin)), margin, np.insert(heat_bath, places, whole.heat_bath))
 
 
+def _end_or_double_learning(walker: Walker) -> None:
+    """The weights have settled if the second half of the learning has changed them little."""
+    if walker.round_trips >= _FEWEST_TRIPS and abs(walker.span - walker.earlier_span) < 1:
+        walker.has_learned = True
+        walker.round_trips = 0
+        return
+    walker.earlier_span = walker.span
+    walker.cycles_to_learn *= 2
+    if walker.cycles_to_learn > _WORTH_A_WORD:
+        words = "The weights of c have not settled, so learning goes on to %d cycles."
+        log.info(words, walker.cycles_to_learn)
+
+
 class Wandering:
-    """The steps go round and round one cycle. An update takes one cycle on average."""
+    """The steps go round and round one cycle. c = 1 gets one step of each, on average."""
 
     notes: tuple[str, ...] = ("round_trips", "prior_visits")
 
@@ -79,20 +95,32 @@ class Wandering:
         self._strength_slope = np.gradient(self._strength, self._rungs.c)
 
     def begin(self, field: Field) -> Walker:
-        return Walker.of(field)
+        return Walker.of(field, self._sampling.n_therm)
+
+    def learn(self, walker: Walker, rng: np.random.Generator) -> bool:
+        """Do one cycle, unless the weights are fixed. For the first few, the defect stays open."""
+        if walker.has_learned:
+            return False
+        seed = int(rng.integers(2**63))  # It is the same in every call, since no update is done.
+        own_rng = np.random.default_rng([seed, walker.steps])
+        with self._stepper(walker, own_rng) as stepper:
+            for _ in range(self.sweeps_per_update):
+                walker.note_slope(self._step(walker, stepper, own_rng))
+        cycles = walker.steps // self.sweeps_per_update
+        if cycles > walker.cycles_to_learn // 4:
+            walker.weights = self._rungs.weights(walker.slope_sums, walker.slope_counts)
+        if cycles == walker.cycles_to_learn // 2:
+            walker.earlier_span = walker.span
+        if cycles == walker.cycles_to_learn:
+            _end_or_double_learning(walker)
+        return True
 
     def advance(self, walker: Walker, updates: range, rng: np.random.Generator) -> None:
+        assert walker.has_learned
         n_therm = self._sampling.n_therm
         for number in updates:
             if number >= n_therm and (number - n_therm) % self._sampling.n_relax == 0:
                 walker.visits = 0
-            if number < n_therm - 1:  # For its first quarter, the defect stays open.
-                self._learn(walker, rng, keeps_weights=number < n_therm // 4)
-                if number == n_therm // 2:
-                    walker.earlier_span = walker.span
-                continue
-            if not walker.learning_steps:
-                self._finish_learning(walker, rng)
             self._update(walker, rng)
 
     def choose_c(self, walker: Walker, defect_action: float, rng: np.random.Generator) -> float:
@@ -119,7 +147,7 @@ class Wandering:
 
     def _update(self, walker: Walker, rng: np.random.Generator) -> None:
         with self._stepper(walker, rng) as stepper:
-            for _ in range(_LOST_AFTER * walker.learning_steps):
+            for _ in range(_LOST_AFTER * walker.cycles_to_learn * self.sweeps_per_update):
                 self._step(walker, stepper, rng)
                 if walker.rung == CLOSED:
                     break
@@ -128,26 +156,10 @@ class Wandering:
                 "the defect does not close again, since its weights were learned on a field that "
                 "had not settled. Begin a new run with a larger n_therm."
             )
-        walker.field = self._model.translate(walker.field, rng)
-
-    def _learn(self, walker: Walker, rng: np.random.Generator, keeps_weights: bool = False) -> None:
-        """One cycle, which may end at any c."""
-        with self._stepper(walker, rng) as stepper:
-            for _ in range(self.sweeps_per_update):
-                walker.note_slope(self._step(walker, stepper, rng))
-        if not keeps_weights:
-            walker.weights = self._rungs.weights(walker.slope_sums, walker.slope_counts)
-
-    def _finish_learning(self, walker: Walker, rng: np.random.Generator) -> None:
-        """If thermalisation was too short for the weights to settle, double it until they do."""
-        while walker.round_trips < _FEWEST_TRIPS or abs(walker.span - walker.earlier_span) > 1:
-            walker.earlier_span = walker.span
-            for _ in range(max(1, walker.steps // self.sweeps_per_update)):
-                self._learn(walker, rng)
-        walker.learning_steps = walker.steps
-        walker.round_trips = 0
+        walker.field = self._bias.translate(walker.field, rng)
 
     def _step(self, walker: Walker, stepper: Stepper, rng: np.random.Generator) -> float:
+        """One sweep and one choice of c. Return dS/dc, as `choose_c` does."""
         n = walker.steps % self.sweeps_per_update
         margin = int(self._cycle.margin[n])
         c = self._rungs.c[walker.rung]

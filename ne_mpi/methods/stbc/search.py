@@ -29,10 +29,6 @@ class WanderingRecipe(RampRecipe):
             setup = self.stretched(setup, whole / (visits_of(setup)[0] - whole))
         return setup
 
-    def pilot_of(self, setup: Setup) -> Setup:
-        """With no thermalisation, its first update learns the weights. A walk leaves that out."""
-        return super().pilot_of(setup).changed(n_therm=0)
-
     def variations(self, setup: Setup) -> Iterator[Setup]:
         yield self.stretched(setup, 2)
         if c_prior := setup.section(STBC).c_prior:

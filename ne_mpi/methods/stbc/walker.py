@@ -9,6 +9,8 @@ from ne_mpi.lattice.protocol import Arrays, Field
 from ne_mpi.methods.stbc import PREFIX
 from ne_mpi.methods.stbc.rungs import CLOSED, COUNT, OPEN, staying_open
 
+_NEARLY_OPEN = OPEN - COUNT // 16  # Steps skip rungs, so the very last may be missed.
+
 
 @dataclass
 class Walker:
@@ -17,13 +19,13 @@ class Walker:
     slope_sums: np.ndarray
     """Of dS/dc on each rung, while the weights are learned."""
     slope_counts: np.ndarray
+    cycles_to_learn: int
+    has_learned: bool = False
     earlier_span: float = 0.0
     """The `span` half way through the learning so far."""
     rung: int = OPEN
     steps: int = 0
     """Since the start. They say which sweep of an update is next."""
-    learning_steps: int = 0
-    """How many steps it took to learn the weights. It is 0 until they are fixed."""
     has_opened: bool = False
     """Since it was last closed."""
     round_trips: int = 0
@@ -31,8 +33,8 @@ class Walker:
     """Since the last measurement."""
 
     @classmethod
-    def of(cls, field: Field) -> Self:
-        return cls(field, staying_open(), np.zeros(COUNT), np.zeros(COUNT))
+    def of(cls, field: Field, cycles_to_learn: int) -> Self:
+        return cls(field, staying_open(), np.zeros(COUNT), np.zeros(COUNT), cycles_to_learn)
 
     @property
     def span(self) -> float:
@@ -46,7 +48,7 @@ class Walker:
 
     def go_to(self, rung: int) -> None:
         self.rung = rung
-        if rung == OPEN:
+        if rung >= _NEARLY_OPEN:
             self.has_opened = True
         elif rung == CLOSED and self.has_opened:
             self.has_opened = False

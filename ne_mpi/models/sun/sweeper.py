@@ -80,7 +80,8 @@ class Sweeper:
             program = self._program(lone, kinds, backward=False)[0]
             is_thin = (program.end_task - program.first_task).max() <= 1
             self._lone_programs[margin, heat_bath] = program if is_thin else None
-        if (thin := self._lone_programs[margin, heat_bath]) is None:  # Threads may share it.
+        thin = self._lone_programs[margin, heat_bath]
+        if thin is None:  # It is too wide for one task, so split it among the threads.
             lone = Sweeps(np.array([c]), np.array([margin]), np.array([heat_bath]))
             return float(self.sweep(field, beta, lone, False, random).sum())
         thin.c[:] = c

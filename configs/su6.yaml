@@ -1,4 +1,4 @@
-# SU(6) at a spacing where the periodic chain is frozen. It takes under a core hour.
+# SU(6) at a spacing where the periodic chain is frozen. It takes about half a core hour.
 model: sun
 N: 6
 beta: 25.2
@@ -14,7 +14,7 @@ start: cold
 n_therm: 80
 
 cooling_steps: 20
-n_ev: 700
+n_ev: 464
 chains: 1
 seed: 1
 output: runs/su6

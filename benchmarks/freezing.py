@@ -21,7 +21,7 @@ from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.storage.checkpoints import Checkpoints
 
 _COARSE = {"beta": 24.78, "L": 8}
-_PERIODIC = {"method": "periodic", "n_therm": 300, "n_relax": 40}
+_PERIODIC = {"method": "periodic", "n_therm": 300, "n_relax": 30}
 POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "su6_8": {
         "stbc": ("su6", _COARSE | {"n_step": 288, "n_ev": 200}),
@@ -31,10 +31,12 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "su6_10": {
         "stbc": ("su6", {}),
         "ptbc": ("su6_ptbc", {}),
+        "periodic": ("su6", _PERIODIC | {"n_therm": 80, "n_ev": 100}),
         "jarzynski": ("su6_evolutions", {}),
         "exchange": ("su6_exchange", {}),
     },
     "su3_20": {
+        "stbc": ("su3_fine", {}),
         "jarzynski": ("tuned_su3", {}),
         "periodic": ("periodic_su3", {}),
     },
@@ -82,9 +84,12 @@ def _cooling(sample: Sample) -> float:
     return sample.setup.measurement.cooling_steps / 5
 
 
-def cost_of(output: Path) -> Cost:
+def cost_of(output: Path) -> Cost | None:
     results = ne_mpi.analyze(output)
     sample = load_sample(output, 0)
+    if "cost_updates" not in results:
+        print(f"  {output.name}: Q never changed", flush=True)
+        return None
     sweeping = results["cost_updates"]
     cooling = sample.size * _cooling(sample) / sample.worth
     total = sweeping.scaled(1 + cooling / sweeping.value)
@@ -92,7 +97,9 @@ def cost_of(output: Path) -> Cost:
     print(
         f"  {output.name}: {total} updates, of which {thermalisation / total.value:.0%} are "
         f"thermalisation and {cooling / total.value:.0%} cooling\n"
-        f"    {sample.worth:.0f} independent samples, ⟨Q²⟩ = {results['Q2']}",
+        f"    {sample.worth:.0f} independent samples, ⟨Q²⟩ = {results['Q2']}, "
+        f"⟨Q⟩ = {results['Q']}, {np.count_nonzero(np.diff(sample.columns['Q']))} changes of Q",
+        *(f"\n    Warning: {warning}" for warning in results.warnings),
         flush=True,
     )
     return Cost(total, results["Q2"])
@@ -157,7 +164,8 @@ def main(args: Namespace) -> None:
             for method, (config, changes) in POINTS[point].items():
                 output = folder / f"{point}_{method}"
                 ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(output), **changes)
-                costs[method] = cost_of(output)
+                if cost := cost_of(output):
+                    costs[method] = cost
             first, *others = costs
             for method in others:
                 a, b = costs[method].Q2, costs[first].Q2

@@ -1,4 +1,4 @@
-# The best PTBC that we know at the point of su6.yaml. It takes an hour and a half on one core.
+# The best PTBC that we know at the point of su6.yaml. It takes a core hour.
 model: sun
 N: 6
 beta: 25.2
@@ -18,7 +18,7 @@ start: cold
 n_therm: 180    # Every replica must first lose its Q = 0.
 
 cooling_steps: 20
-n_ev: 760
+n_ev: 518
 chains: 1
 seed: 1
 output: runs/su6_ptbc

@@ -1,8 +1,8 @@
 """Draw freezing.png, after these two runs.
 
 ne-mpi configs/su6.yaml
-ne-mpi configs/su6.yaml --set method=periodic --set hierarchy=[] --set n_relax=25 \\
-    --set n_ev=50 --set output=runs/periodic_su6
+ne-mpi configs/su6.yaml --set method=periodic --set n_relax=30 --set n_ev=100 \\
+    --set output=runs/periodic_su6
 """
 
 from pathlib import Path
@@ -13,7 +13,7 @@ from matplotlib.ticker import MultipleLocator
 
 import ne_mpi
 
-RUNS = {"periodic_su6": ("periodic chain", "#D55E00"), "su6": ("evolutions", "#0072B2")}
+RUNS = {"periodic_su6": ("periodic chain", "#D55E00"), "su6": ("simulated tempering", "#0072B2")}
 
 
 def main() -> None:

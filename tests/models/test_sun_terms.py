@@ -11,8 +11,7 @@ from scipy.stats import unitary_group
 from ne_mpi import threads
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.models.sun import model as sun_model
-from ne_mpi.models.sun import plan, regions
+from ne_mpi.models.sun import aside, plan, regions
 from ne_mpi.models.sun.colours import _chessboard
 from ne_mpi.models.sun.smoothing import STOUT_RHO
 from ne_mpi.sampling.schedules import region_updates
@@ -92,7 +91,7 @@ def test_overrelaxation_keeps_the_oracles_action(name, c):
 
 @each_theory("all")
 def test_a_rim_one_site_too_short_shows(name, monkeypatch):
-    monkeypatch.setattr(sun_model, "touched_margin", lambda m: regions.touched_margin(m) - 1)
+    monkeypatch.setattr(aside, "touched_margin", lambda m: regions.touched_margin(m) - 1)
     assert Bench(name).change_by_overrelaxation(2, 0.3) > 10 * ROUNDING
 
 

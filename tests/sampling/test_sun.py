@@ -8,6 +8,7 @@ import pytest
 import ne_mpi
 from tests.helpers import (
     ROOT,
+    assert_agrees,
     assert_results,
     command,
     exported,
@@ -60,6 +61,12 @@ def test_every_method_gives_the_plaquette(changes, length):
     assert_results(run(**SMALL | changes, n_ev=length(400, 6000)), PLAQUETTE)
 
 
+def unrounded_Q2(output):
+    """On so rough a lattice, two runs can fit quite different α, and so round in different ways."""
+    ensemble = ne_mpi.load(output)
+    return ensemble.estimate(ensemble.obs(ensemble["Q_clover"] ** 2))
+
+
 @pytest.mark.parametrize(
     "changes",
     [
@@ -71,9 +78,10 @@ def test_every_method_gives_the_plaquette(changes, length):
 def test_swaps_and_moves_are_taken_and_give_the_charge_of_the_plain_chain(changes, length):
     point = SMALL | {"beta": 5.4, "L": [6, 6, 4, 4], "L_d": 1, "cooling_steps": 6, "n_relax": 1}
     point["n_ev"] = length(800, 12_000)
-    plain = ne_mpi.analyze(run(**point, method="periodic", seed=2, output="plain"))
-    assert plain["Q2"].value > 10 * plain["Q2"].error
-    results = assert_results(run(**point | changes), {k: plain[k] for k in ("Q2", "plaquette")})
+    plain = run(**point, method="periodic", seed=2, output="plain")
+    output = run(**point | changes)
+    assert_agrees(unrounded_Q2(output), *unrounded_Q2(plain), what="Q_clover²", ceiling=0.05)
+    results = assert_results(output, {"plaquette": ne_mpi.analyze(plain)["plaquette"]})
     rates = results.details.get("swap_rate") or [results["acceptance"].value]
     assert all(0.1 < rate < 0.9 for rate in rates)
 

@@ -33,7 +33,6 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "ptbc": ("su6_ptbc", {}),
         "periodic": ("su6", _PERIODIC | {"n_therm": 80, "n_ev": 100}),
         "jarzynski": ("su6_evolutions", {}),
-        "exchange": ("su6_exchange", {}),
     },
     "su3_20": {
         "stbc": ("su3_fine", {}),

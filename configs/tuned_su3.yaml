@@ -1,4 +1,4 @@
-# The cheapest set-up that we know for SU(3) at a = 0.05 fm. It takes about 2.5 core hours.
+# The cheapest evolutions that we know for SU(3) at a = 0.05 fm. They take about 2.5 core hours.
 model: sun
 N: 3
 beta: 6.4

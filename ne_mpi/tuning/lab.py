@@ -1,18 +1,13 @@
 """Where the recipes send their pilots, and where all findings are kept."""
 
-import json
 from collections import defaultdict
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.tuning.defects import Sizes
-from ne_mpi.tuning.pilots import Findings, Pilot
+from ne_mpi.tuning.pilots import Findings, Pilot, name_of
 from ne_mpi.tuning.race import Race
 from ne_mpi.tuning.scale import Scale
 from ne_mpi.tuning.terms import Timings
-
-
-def name_of(setup: Setup) -> str:
-    return json.dumps(setup.as_dict())
 
 
 class Lab:

@@ -19,9 +19,9 @@ from ne_mpi.production.simulation import build_sampler
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.storage.inputs import check_start
 from ne_mpi.tuning.journal import Journal
-from ne_mpi.tuning.lab import Lab, name_of
+from ne_mpi.tuning.lab import Lab
 from ne_mpi.tuning.methods import RECIPES
-from ne_mpi.tuning.pilots import Findings
+from ne_mpi.tuning.pilots import Findings, name_of
 from ne_mpi.tuning.race import Race
 from ne_mpi.tuning.request import Request, read_request
 from ne_mpi.tuning.scale import Scale

@@ -51,6 +51,10 @@ Pilot: TypeAlias = Callable[[Task], tuple[Findings, Arrays | None]]
 """It also returns a field from which others may start, if it has one."""
 
 
+def name_of(setup: Setup) -> str:
+    return json.dumps(setup.as_dict())
+
+
 def seconds_of(action: Callable[[], object]) -> float:
     began = core_time()
     action()
@@ -81,7 +85,7 @@ class Bench:
         """Go on from what this rank has learned before. Return False if the time is up first."""
         if not isinstance(markov := self.sampler.markov, Learner):
             return True
-        name = json.dumps(self.setup.as_dict())
+        name = name_of(self.setup)
         self._chain = markov.unpack(self.snapshot() | _LEARNED.get(name, {}))
         has_finished = not all(self.learn() for _ in task.turns(1))
         state = self.snapshot()

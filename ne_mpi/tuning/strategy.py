@@ -20,8 +20,9 @@ from ne_mpi.lattice.defect import Defect
 from ne_mpi.production.memory import require_memory
 from ne_mpi.tuning import pilots
 from ne_mpi.tuning.board import Board, Candidate
-from ne_mpi.tuning.lab import Lab, name_of
+from ne_mpi.tuning.lab import Lab
 from ne_mpi.tuning.methods import PLAIN, RECIPES
+from ne_mpi.tuning.pilots import name_of
 from ne_mpi.tuning.recipe import Recipe
 from ne_mpi.tuning.scale import visits_of
 from ne_mpi.tuning.variations import variations

@@ -259,6 +259,8 @@ def test_the_identity_holds_in_and_beside_the_defect(name, c):
 @pytest.mark.slow
 def test_a_twist_gives_the_fractional_charge_that_the_theory_states():
     bench = Bench("twist", twist=[1, 0, 0, 0, 0, 1], L=6, beta=9, cooling_steps=300)
-    bench.sweep(region_updates([WHOLE] * 1000, 1, 1.0))  # A hot start has whole instantons too.
-    assert bench.model.measure(bench.field)["Q_clover"] == approx(1 / 3, abs=0.04)
+    bench.sweep(region_updates([WHOLE] * 1000, 1, 1.0))
+    charge = bench.model.measure(bench.field)["Q_clover"]
+    # A hot start has whole instantons too. How many of them survive is chance, and rounding.
+    assert charge % 1 == approx(1 / 3, abs=0.04)
     assert bench.setup.theory.charge_offset == 1 / 3

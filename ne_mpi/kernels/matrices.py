@@ -5,6 +5,7 @@ on the stack of the function that made it, and must never be returned. Results g
 """
 
 import operator
+from functools import partial
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -52,10 +53,26 @@ def room_like(typer: Any, m: Any) -> Any:
     return _Matrix(m.element, m.size, False)(m), _emit_room
 
 
-def _emit_room(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+@intrinsic
+def six_rooms_like(typer: Any, m: Any) -> Any:
+    """The first of six new matrices, which lie in a row. `nth` gives the others."""
+    return _Matrix(m.element, m.size, False)(m), partial(_emit_room, count=6)
+
+
+def _emit_room(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
     m = signature.return_type
     with builder.goto_entry_block():
-        return builder.alloca(context.get_value_type(m.element), cgutils.intp_t(m.size**2))
+        return builder.alloca(context.get_value_type(m.element), cgutils.intp_t(count * m.size**2))
+
+
+@intrinsic
+def nth(typer: Any, first: Any, n: Any) -> Any:
+    """A view of the matrix that lies n places after the first."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [builder.mul(args[1], cgutils.intp_t(first.size**2))])
+
+    return first(first, types.intp), emit
 
 
 @intrinsic

@@ -21,11 +21,14 @@ QUICK = [
     (3, (5, 4, 7, 5), 4, "single"),
     (3, (4, 4, 4, 6), 1, "double"),
 ]
+LARGE_N = (4, (4, 4, 6, 4), 3, "single")  # It has a staple sum of its own.
 OTHERS = [(N, (4, 4, 6, 4), 3, p) for N in (2, 4, 5, 8) for p in ("single", "double")]
 OTHERS += [(2, (5, 5, 4, 5), 1, "double"), (4, (5, 4, 5, 5), 2, "single")]
-each_case = pytest.mark.parametrize(
-    "case", QUICK + [pytest.param(case, marks=pytest.mark.validation) for case in OTHERS], ids=str
-)
+LONGER = [
+    pytest.param(case, marks=pytest.mark.slow if case == LARGE_N else pytest.mark.validation)
+    for case in OTHERS
+]
+each_case = pytest.mark.parametrize("case", QUICK + LONGER, ids=str)
 each_c = pytest.mark.parametrize("c", [0.0, 0.3, 1.0])
 
 

@@ -19,7 +19,7 @@ from ne_mpi.kernels.vectors import Lanes, as_mask, full_like, where
 from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.factors import Factors, with_factor
 from ne_mpi.models.sun.group import (
-    add_scaled_product,
+    add_scaled_row,
     complete,
     free_rows,
     inner,
@@ -41,7 +41,8 @@ def _add_product(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, links: Li
     rows = free_rows(out)
     multiply(ab, a, b, rows)
     if rows == len(out):
-        add_scaled_product(out, k, ab, c)
+        for i in range(rows):
+            add_scaled_row(out, k, ab, c, i)
         return
     multiply(abc, ab, c, rows)
     complete(abc, rows)
@@ -70,7 +71,7 @@ def add_staples(
 
 
 @inline
-def _weight(links: Links, weights: Weights, batch: int, column: int, c: float) -> Any:
+def loop_weight(links: Links, weights: Weights, batch: int, column: int, c: float) -> Any:
     k = where(as_mask(weights.marks[batch, column], links.U), c, 1.0)
     return with_factor(k, weights.factors, batch, column)
 
@@ -78,10 +79,10 @@ def _weight(links: Links, weights: Weights, batch: int, column: int, c: float) -
 @inline
 def _weights_of_side(links: Links, weights: Weights, batch: int, side: int, c: float) -> Any:
     return (
-        _weight(links, weights, batch, side, c),
-        _weight(links, weights, batch, 8 * AHEAD + side, c),
-        _weight(links, weights, batch, 8 * ASIDE + side, c),
-        _weight(links, weights, batch, 8 * BEHIND + side, c),
+        loop_weight(links, weights, batch, side, c),
+        loop_weight(links, weights, batch, 8 * AHEAD + side, c),
+        loop_weight(links, weights, batch, 8 * ASIDE + side, c),
+        loop_weight(links, weights, batch, 8 * BEHIND + side, c),
     )
 
 
@@ -90,8 +91,8 @@ def _add_plaquettes(
     _: None, out: Matrix, links: Links, link: Any, weights: Weights, c: float
 ) -> None:
     x, mu, nu, batch = link
-    k_upper = _weight(links, weights, batch, UP + nu, c)
-    k_lower = _weight(links, weights, batch, DOWN + nu, c)
+    k_upper = loop_weight(links, weights, batch, UP + nu, c)
+    k_lower = loop_weight(links, weights, batch, DOWN + nu, c)
     add_staples(out, links, x, mu, nu, k_upper, k_lower)
 
 

@@ -35,25 +35,30 @@ def _row_of_product(row: Matrix, a: Matrix, b: Matrix, i: int) -> None:
 
 
 @inline
-def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
-    """The first rows of a b."""
-    for i in range(rows):
-        row = room_like(out)  # Only N elements are used, and they stay in registers.
-        _row_of_product(row, a, b, i)
-        for j in range(len(out)):
-            out[i, j] = row[j]
-        settle(b)
+def multiply_row(out: Matrix, a: Matrix, b: Matrix, i: int) -> None:
+    """Row i of out = a b."""
+    row = room_like(out)  # Only N elements are used, and they stay in registers.
+    _row_of_product(row, a, b, i)
+    for j in range(len(out)):
+        out[i, j] = row[j]
+    settle(b)
 
 
 @inline
-def add_scaled_product(out: Matrix, k: Any, a: Matrix, b: Matrix) -> None:
-    """out += k a b, with a real or complex k."""
-    for i in range(len(out)):
-        row = room_like(out)
-        _row_of_product(row, a, b, i)
-        for j in range(len(out)):
-            out[i, j] = out[i, j] + k * row[j]
-        settle(b)
+def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
+    """The first rows of a b."""
+    for i in range(rows):
+        multiply_row(out, a, b, i)
+
+
+@inline
+def add_scaled_row(out: Matrix, k: Any, a: Matrix, b: Matrix, i: int) -> None:
+    """Row i of out += k a b, with a real or complex k."""
+    row = room_like(out)
+    _row_of_product(row, a, b, i)
+    for j in range(len(out)):
+        out[i, j] = out[i, j] + k * row[j]
+    settle(b)
 
 
 @helper

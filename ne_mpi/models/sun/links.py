@@ -41,19 +41,32 @@ def _step_in_lanes(links: Links, x: Indices, direction: int) -> Indices:
 
 
 @inline
-def _link_in_lanes(room: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
+def link_in_lanes(room: Matrix, links: Links, x: Indices, mu: int) -> Matrix:
+    """U_μ(x): in the field itself, or in the room if its lanes must swap."""
     row = x[0] // lanes_of(links.U)
     lane = x[0] & lanes_of(links.U) - 1
     link = matrix_at(links.U, row, mu, room)
-    size = 2 * len(room) * len(room)
-    per_line = CACHE_LINE // VECTOR_BYTES
-    for k in range(size // per_line):  # The next row is likely to be needed next.
-        prefetch(links.U, row + 1, mu * size + k * per_line)
     if lane == 0:
         return link
     for k in range(len(room) * len(room)):
         room[k] = swap_lanes(link[k], lane)
     return room
+
+
+@inline
+def prefetch_next(links: Links, x: Indices, mu: int, first: int, count: int) -> None:
+    """Ask for some elements of U_μ at the site after x, which a sweep is likely to need next."""
+    N = len(links.colours)
+    row = x[0] // lanes_of(links.U) + 1
+    per_line = CACHE_LINE // VECTOR_BYTES
+    for line in range(2 * count // per_line):  # An element is two vectors.
+        prefetch(links.U, row, 2 * (mu * N * N + first) + line * per_line)
+
+
+@inline
+def _link_and_prefetch(room: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
+    prefetch_next(links, x, mu, 0, len(room) * len(room))
+    return link_in_lanes(room, links, x, mu)
 
 
 @inline
@@ -93,7 +106,7 @@ def _fills_lanes(x: Any) -> bool:
 
 step = either(_step_in_lanes, _step_each, 1, _fills_lanes)
 """(links, x, direction): the neighbours of x."""
-link_at = either(_link_in_lanes, _gather_link, 2, _fills_lanes)
+link_at = either(_link_and_prefetch, _gather_link, 2, _fills_lanes)
 """(room, links, x, μ, rows): U_μ(x), in the room or in the field. It need read only these rows."""
 store_link = either(_store_in_lanes, _scatter_link, 1, _fills_lanes)
 """(links, x, μ, matrix), for the sites of a batch itself."""

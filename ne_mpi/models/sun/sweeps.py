@@ -11,12 +11,12 @@ import numpy as np
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.matrices import Matrix, room, room_like
+from ne_mpi.kernels.matrices import Matrix, room, room_like, six_rooms_like
 from ne_mpi.kernels.memory import align_stack, store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
 from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
-from ne_mpi.models.sun.action import defect_action, staple_sum
+from ne_mpi.models.sun.action import defect_action
 from ne_mpi.models.sun.batching import sites_of
 from ne_mpi.models.sun.group import (
     SU2,
@@ -26,6 +26,7 @@ from ne_mpi.models.sun.group import (
     su2_normalised,
     su2_product,
 )
+from ne_mpi.models.sun.large_n import staple_sum_in_sweep
 from ne_mpi.models.sun.layer import layer
 from ne_mpi.models.sun.links import Links, link_at, store_link
 from ne_mpi.models.sun.plan import Plan
@@ -115,10 +116,17 @@ def sweep_batches(
     staples = room(links)
     N = len(U)
     plan = tables.plan
+    corners = six_rooms_like(U)
+    site = -1
+    done = 0  # A bit for each direction whose link at this site has just been updated.
     for batch in turned(batches, backward):
         x = sites_of(plan.sites, batch, links)
         mu = int(plan.direction[batch])
-        staple_sum(staples, links, x, mu, tables.weights, batch, c)
+        if x[0] != site:
+            site = x[0]
+            done = 0
+        staple_sum_in_sweep(staples, (links, tables.weights), (x, mu, batch), c, (corners, done))
+        done |= 1 << mu
         coupling = beta / N  # U has the weight exp(coupling × Re tr U Σ).
         if theta is not None:
             for n in range(N * N):

@@ -1,0 +1,109 @@
+"""The staple sum of action.py, arranged for N > 3, where a product is long and a link is large.
+
+**Corners.** The upper staples of U_μ(x) and U_ν(x) share the far corner of their plaquette:
+
+    C = U_ν(x + μ) U_μ(x + ν)†,    staple of U_μ(x) = C U_ν(x)†,    staple of U_ν(x) = C† U_μ(x)†.
+
+No link of C begins at x, or at the site of another lane. So C holds while the sweep stays at x,
+and the second of the two links takes it from the first. That saves an eighth of the products.
+
+**Prefetching.** With each row of a product we ask memory for a row of a link that the next site
+will need. To ask for whole links at once holds up this site's loads, and gains nothing.
+"""
+
+from typing import Any, TypeAlias
+
+from ne_mpi.kernels.cache import inline
+from ne_mpi.kernels.choices import either, is_none
+from ne_mpi.kernels.complex import complex_like
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.matrices import Matrix, dagger, nth, room
+from ne_mpi.models.sun.action import loop_weight, staple_sum
+from ne_mpi.models.sun.group import add_scaled_row, multiply_row, set_diagonal
+from ne_mpi.models.sun.links import DOWN, UP, Links, link_in_lanes, prefetch_next, step
+from ne_mpi.models.sun.tables import Weights
+
+Corners: TypeAlias = tuple[Matrix, int]
+"""Six rooms, one for each plane, and a bit for each direction that is done at this site."""
+
+
+@inline
+def _rows(links: Links) -> range:
+    """range(N), but from a size that the compiler cannot know. So it will not unroll the loop."""
+    return range(links.U.shape[1] // (8 * len(links.colours)))
+
+
+@inline
+def _add_upper_staple(
+    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k: Any, corners: Corners
+) -> None:
+    N = len(out)
+    rooms, done = corners
+    corner = nth(rooms, mu + nu - (mu * nu == 0))  # The planes 01, 02, 03, 12, 13 and 23.
+    back = dagger(link_in_lanes(room(links), links, x, nu))
+    if done >> nu & 1:
+        for i in _rows(links):
+            add_scaled_row(out, k, dagger(corner), back, i)
+        return
+    ahead = step(links, x, UP + mu)
+    above = step(links, x, UP + nu)
+    a = link_in_lanes(room(links), links, ahead, nu)
+    b = link_in_lanes(room(links), links, above, mu)
+    for i in _rows(links):
+        multiply_row(corner, a, dagger(b), i)
+        prefetch_next(links, ahead, nu, i * N, N)
+    for i in _rows(links):
+        add_scaled_row(out, k, corner, back, i)
+        prefetch_next(links, above, mu, i * N, N)
+
+
+@inline
+def _add_lower_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int, k: Any) -> None:
+    N = len(out)
+    ab = room(links)
+    below = step(links, x, DOWN + nu)
+    ahead = step(links, below, UP + mu)
+    a = link_in_lanes(room(links), links, ahead, nu)
+    b = link_in_lanes(room(links), links, below, mu)
+    c = link_in_lanes(room(links), links, below, nu)
+    for i in _rows(links):
+        multiply_row(ab, dagger(a), dagger(b), i)
+        prefetch_next(links, ahead, nu, i * N, N)
+    for i in _rows(links):
+        add_scaled_row(out, k, ab, c, i)
+        prefetch_next(links, below, mu, i * N, N)
+
+
+@inline
+def _for_large_n(
+    out: Matrix, lattice: tuple[Links, Weights], link: Any, c: float, corners: Corners
+) -> None:
+    links, weights = lattice
+    x, mu, batch = link
+    set_diagonal(out, complex_like(links.U, 0.0))
+    for turn in range(1, links.neighbours.shape[1] // 2):  # Not unrolled, as in `staple_sum`.
+        nu = (mu + turn) & 3
+        k_upper = loop_weight(links, weights, batch, UP + nu, c)
+        k_lower = loop_weight(links, weights, batch, DOWN + nu, c)
+        _add_upper_staple(out, links, x, mu, nu, k_upper, corners)
+        _add_lower_staple(out, links, x, mu, nu, k_lower)
+
+
+@inline
+def _as_usual(
+    out: Matrix, lattice: tuple[Links, Weights], link: Any, c: float, corners: Corners
+) -> None:
+    links, weights = lattice
+    x, mu, batch = link
+    staple_sum(out, links, x, mu, weights, batch, c)
+
+
+def _suits_large_n(lattice: Any) -> bool:
+    """By the types. Gathered links do not come site by site, and rectangles have their own sum."""
+    links, weights = (dict(zip(part.fields, part.types, strict=True)) for part in lattice)
+    fills_lanes = len(links["gathered"]) == 1
+    return len(links["colours"]) > 3 and fills_lanes and is_none(weights["rectangles"])
+
+
+staple_sum_in_sweep = either(_for_large_n, _as_usual, 1, _suits_large_n)
+"""(out, (links, weights), (x, μ, batch), c, corners): set `out` to Σ."""

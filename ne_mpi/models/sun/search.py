@@ -42,7 +42,7 @@ SEARCH = Search(
             "levels": (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 432, 4)),
             "friction": (0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14),
         },
-        "ptbc": {"hierarchy": (Tier(3, 1), Tier(2, 4), Tier(1, 6))},
+        "ptbc": {"n_or": 2, "hierarchy": (Tier(3, 2), Tier(2, 4), Tier(1, 8))},
         "exchange": {"n_or": 9, "hierarchy": (Tier(3, 1), Tier(2, 4))},
     },
 )

@@ -130,7 +130,7 @@ def export(
     if configurations is not None:
         from ne_mpi.storage.handing_on import export_configurations
 
-        usual = "ildg" if stored.setup.theory.model == "sun" else "authors"
+        usual = stored.setup.description.export_format
         export_configurations(Path(run), Path(configurations), (format or usual).lower())
     if csv is not None:
         for cause in stored.damaged.values():

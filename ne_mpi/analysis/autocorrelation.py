@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import chdtrc
 
 _NEAR_SIGMAS = 2  # What counts as significant just beyond the window.
@@ -114,32 +113,32 @@ def field_by_field(
     lags = len(spread.rho)
     products = np.zeros(lags)
     pairs = np.zeros(lags)
-    all_pairs = np.zeros(lags)
-    n_fields = 1
     for fluctuations, label in zip(chains, labels, strict=True):
-        all_pairs += np.maximum(len(label) - np.arange(lags), 0)
-        n_fields = max(n_fields, len(fields := np.unique(label)))
-        for field in fields:
-            is_own = label == field
-            products += _lagged_sums(fluctuations * is_own, lags)
-            pairs += _lagged_sums(is_own.astype(float), lags).round()
+        products += _same_field_sums(fluctuations, label, lags)
+        pairs += _same_field_sums(np.ones(len(label)), label, lags).round()
     variance = products[0] / pairs[0]
     if lags < 2 or not variance:
         return spread
+
+    # Whether the pairs up to each lag have a mean correlation below _FORGOTTEN.
     has_forgotten = products[1:].cumsum() < _FORGOTTEN * variance * pairs[1:].cumsum() - 1e-9
     window = 1 + int(has_forgotten.argmax()) if has_forgotten.any() else lags - 1
+
+    all_pairs = np.sum([np.maximum(len(x) - np.arange(lags), 0) for x in chains], axis=0)
     rho = products / (variance * all_pairs)
     tau = 0.5 + float(rho[1 : window + 1].sum())
     if window <= spread.window or tau <= spread.tau:
         return spread
+    n_fields = max(len(np.unique(label)) for label in labels)
     tau_error = tau * float(np.sqrt(2 * (2 * window + 1) / (all_pairs[0] * n_fields)))
     return spread.with_tau(tau)._replace(tau_error=tau_error, rho=rho, window=window)
 
 
-def _lagged_sums(x: np.ndarray, lags: int) -> np.ndarray:
-    """Σ_i x_i x_i+t, for t from 0."""
-    sums = fftconvolve(x, x[::-1])[len(x) - 1 :][:lags]
-    return np.pad(sums, (0, lags - len(sums)))
+def _same_field_sums(x: np.ndarray, label: np.ndarray, lags: int) -> np.ndarray:
+    """Σ_i x_i x_i+t over the pairs with equal labels, for t from 0."""
+    length = len(x) + lags  # The zeros at the end keep the transform from wrapping around.
+    power = sum(abs(np.fft.rfft(x * (label == field), length)) ** 2 for field in np.unique(label))
+    return np.fft.irfft(power, length)[:lags]
 
 
 def at_least_scatter(spread: Spread, chains: Sequence[np.ndarray]) -> Spread:

@@ -31,6 +31,8 @@ class Description(Generic[T]):
     move_defaults: Mapping[str, Any] = field(default_factory=dict)
     """The same for local moves."""
     search: Search = field(default_factory=Search)
+    export_format: str = "authors"
+    """That in which `export` hands on its fields, unless it is asked for another."""
 
     takes_bias: bool = False
     """Whether it is `Biasable`, as multicanonical runs need."""

@@ -32,6 +32,8 @@ class Method(Section):
     has_patches: ClassVar[bool] = False
     needs: ClassVar[tuple[str, ...]] = ()
     """The optional methods of a model that it calls."""
+    thermalisations: ClassVar[int] = 1
+    """How many times `n_therm` updates a chain takes, at least, before its first snapshot."""
     unfreeze: ClassVar[str] = "Use a method with a defect"
     """What to do if Q barely moves."""
 

@@ -49,4 +49,5 @@ DESCRIPTION = Description(
     shortest_side=lambda theory: 2 * theory.reach + 2,
     timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,
     search=SEARCH,
+    export_format="ildg",
 )

@@ -1,7 +1,7 @@
 """SU(N) as a `Model`. Packed, it is U[x0, x1, x2, x3, μ, row, column]."""
 
 from dataclasses import replace
-from functools import cache, cached_property, partialmethod
+from functools import cached_property, partialmethod
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class SUN:
         same = (lattice.in_defect[layout.sites] == lattice.in_defect[layout.sites[:, :1]]).all()
         self._sweeper = Sweeper(theory, layout, self._sites if same else [WHOLE])
         self._margins_aside = [] if same else sorted(margins)
-        self._aside_up_to = cache(self._new_aside)
+        self._asides: dict[int, Aside] = {}
         self._aside = self._aside_up_to(max(margins)) if self._margins_aside else None
         self.streams = max(
             self._sweeper.n_streams, self._aside.sweeper.n_streams if self._aside else 0
@@ -141,9 +141,11 @@ class SUN:
     def unpack(self, arrays: Arrays) -> np.ndarray:
         return self._layout.from_array(arrays["U"])
 
-    def _new_aside(self, widest: int) -> Aside:
-        margins = [margin for margin in self._margins_aside if margin <= widest]
-        return Aside(self._theory, self._layout, margins)
+    def _aside_up_to(self, widest: int) -> Aside:
+        if widest not in self._asides:
+            margins = [margin for margin in self._margins_aside if margin <= widest]
+            self._asides[widest] = Aside(self._theory, self._layout, margins)
+        return self._asides[widest]
 
     def _cool(self, field: np.ndarray, n_steps: int) -> None:
         self._cooler.cool(field, n_steps)

@@ -92,7 +92,7 @@ class Forecaster:
         )
         update_hours = prices.seconds(update, setup, geometry) / 3600
         hours = Costs(
-            thermalisation=setup.sampling.n_therm * update_hours,
+            thermalisation=setup.method.thermalisations * setup.sampling.n_therm * update_hours,
             relaxation=setup.sampling.n_relax * update_hours,
             evolution=prices.seconds(evolution, setup, geometry) / 3600,
         )

@@ -21,6 +21,9 @@ from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.storage.checkpoints import Checkpoints
 
 _COARSE = {"beta": 24.78, "L": 8}
+_FINE = {"beta": 25.5, "L": 12, "L_d": 4}  # The defect keeps its physical size, with 32 links.
+_FINE_LADDER = [1, 0.957, 0.917, 0.878, 0.841, 0.805, 0.771, 0.74, 0.711, 0.683, 0.656, 0.629]
+_FINE_LADDER += [0.602, 0.573, 0.542, 0.51, 0.475, 0.455, 0.435, 0.415]
 _PERIODIC = {"method": "periodic", "n_therm": 300, "n_relax": 30}
 POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "su6_8": {
@@ -34,6 +37,10 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "periodic": ("su6", _PERIODIC | {"n_therm": 80, "n_ev": 100}),
         "jarzynski": ("su6_evolutions", {}),
     },
+    "su6_12": {
+        "stbc": ("su6", _FINE | {"n_step": 1008, "n_ev": 170}),
+        "ptbc": ("su6_ptbc", _FINE | {"replicas": _FINE_LADDER, "n_therm": 200, "n_ev": 200}),
+    },
     "su3_20": {
         "stbc": ("su3_fine", {}),
         "jarzynski": ("tuned_su3", {}),
@@ -42,6 +49,7 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
 }
 """For each point and method: the shipped config, and what is changed in it."""
 _TIMED = "su6_10"
+_PEER_STEPS = 3
 _PEER_INPUT = """
 size {L} {L} {L} {L}
 beta {beta}
@@ -105,7 +113,7 @@ def cost_of(output: Path) -> Cost | None:
 
 
 def peer_update_timer(binary: Path, config: str) -> Timer:
-    """Of yang_mills_local_pt: two steps less one. It is spared all regions and all measuring."""
+    """Of yang_mills_local_pt: a run less its first step. It is spared regions and measuring."""
     theory = shipped(config).theory
 
     def run(steps: int) -> float:
@@ -117,7 +125,7 @@ def peer_update_timer(binary: Path, config: str) -> Timer:
                 raise SystemExit(f"{binary} was built for another N.")
         return seconds
 
-    return lambda: (run(2) - run(1)) / 2  # A step updates both replicas.
+    return lambda: (run(1 + _PEER_STEPS) - run(1)) / (2 * _PEER_STEPS)  # There are two replicas.
 
 
 def own_update_timer(output: Path, precision: str) -> Timer:

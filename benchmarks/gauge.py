@@ -24,6 +24,7 @@ from ne_mpi.threads import set_sweep_threads
 _SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/gauge_run/input"
 _MULTIPLY_ADDS_PER_LINK = 1600
 _LINKS_PER_TIMING = 1_000_000
+_PEER_UPDATES = 3
 
 
 def point(N: int, **changes: Any) -> dict[str, Any]:
@@ -41,10 +42,15 @@ class GaugePeer:
         self.N = int(re.findall(r"colors: (\d+)", self._run(4, 1.0, 1)[1])[0])
 
     def link_timer(self) -> Timer:
-        """Two updates less one, so that starting and saving cancel."""
+        """A run less its first update, so that starting and saving cancel."""
         L = point(self.N)["L"]
         beta = point(self.N)["beta"]
-        return lambda: (self._run(L, beta, 2)[0] - self._run(L, beta, 1)[0]) / (20 * L**4)
+
+        def measure() -> float:
+            seconds = self._run(L, beta, 1 + _PEER_UPDATES)[0] - self._run(L, beta, 1)[0]
+            return seconds / (_PEER_UPDATES * 20 * L**4)
+
+        return measure
 
     def _run(self, L: int, beta: float, updates: int) -> tuple[float, str]:
         """Its core seconds and its log. It starts cold, and measures nothing."""

@@ -32,6 +32,11 @@ class Candidate:
         return self.recipe.lab.found(pilots.walk, self.pilot)
 
     @property
+    def has_begun(self) -> bool:
+        """A method that must first learn something may not get to a measurement."""
+        return any(len(walk["charges"]) for walk in self.walks)
+
+    @property
     def time(self) -> float:
         return self.forecast.time if self.forecast else float("inf")
 
@@ -41,8 +46,10 @@ class Candidate:
 
     @property
     def verdict(self) -> str:
+        if not self.has_begun:
+            return "too slow to start in its time"
         if not self.forecast:
-            return "Q is frozen or slow"
+            return f"Q changed {count_jumps(self.walks)} time(s), too little to tell"
         return f"the time of {with_error(self.time, self.forecast.error)} updates"
 
     def __str__(self) -> str:
@@ -72,10 +79,11 @@ class Board:
             other.forecast = self._forecast(other, moving) if other in moving else None
 
     def best(self, with_defect: bool = False) -> Candidate | None:
-        """The least cost plus error, among those that cost no more than any baseline."""
+        """The least cost plus error. To replace a baseline, it must win by more than its error."""
         known = [c for c in self.candidates if c.forecast and (c.setup.defect or not with_defect)]
         bar = min((c.time for c in known if c.is_baseline), default=float("inf"))
-        return min((c for c in known if c.time <= bar), key=lambda c: c.cautious, default=None)
+        fit = [c for c in known if (c.time if c.is_baseline else c.cautious) <= bar]
+        return min(fit, key=lambda c: c.cautious, default=None)
 
     def hopeful(self, candidate: Candidate) -> float:
         """The least time that it may well take.
@@ -85,10 +93,10 @@ class Board:
         """
         if candidate.forecast:
             return candidate.time / (1 + candidate.forecast.error)
+        if not candidate.has_begun:
+            return float("inf")
         walks = candidate.walks
         walked = sum(len(w["charges"]) * w["interval"] * w["update_time"] for w in walks)
-        if not walked:  # It could not even begin in that time.
-            return float("inf")
         Q2 = statistics.median([c.motion.Q2 for c in self.candidates if c.motion] or [1])
         return float(walked * max(2 * Q2 / (count_jumps(walks) + 3), 0.1))
 

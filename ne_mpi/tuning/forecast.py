@@ -17,6 +17,8 @@ from ne_mpi.tuning.scale import visits_of
 
 _THERMALISATION_IN_TAUS = 12
 LEAST_THERMALISATION = 100
+VAGUE = 0.35
+"""A cost with a larger statistical error, as a share of it, is not known yet."""
 
 
 class Forecast(NamedTuple):
@@ -46,7 +48,8 @@ def best_pause(setup: Setup, motion: Motion, time_of_record: float, ess: float =
     measurements = 1 / ess + 2 * motion.amplitude**2 * q / (1 - q)
     time = measurements * (motion.update_time * n_relax + time_of_record)
     j = time.argmin()
-    n_therm = max(LEAST_THERMALISATION, round(_THERMALISATION_IN_TAUS * motion.tau))
+    n_therm = round(_THERMALISATION_IN_TAUS * motion.tau / setup.method.thermalisations)
+    n_therm = max(LEAST_THERMALISATION, n_therm)
     chosen = setup.changed(n_relax=int(n_relax[j]), n_therm=n_therm)
     return Forecast(chosen, ess, float(measurements[j]), float(time[j]), motion.error)
 

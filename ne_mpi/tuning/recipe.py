@@ -21,6 +21,7 @@ from ne_mpi.tuning.terms import for_pilots
 FITTING_SHARE = 0.0125
 """Of the budget, for one pilot that fits the ramps to a defect."""
 _UPDATES_PER_GLANCE = 2  # In time. Measuring more often would eat the budget.
+_PAUSE_PER_MEASUREMENT = 5  # In time.
 _PILOT_THERMALISATION = 32  # A ladder that tunes itself does so within these.
 
 
@@ -77,9 +78,13 @@ class Recipe:
         return small.changed(n_relax=max(1, round(interval)), n_therm=_PILOT_THERMALISATION)
 
     def with_usual_pause(self, setup: Setup) -> Setup:
-        """While nothing is known of Q, the chain gets as much time as its records take."""
+        """While nothing is known of Q, take it to be slow.
+
+        So the chain gets as much time as the evolutions, and far more than the measurements.
+        """
         update, evolution = visits_of(setup)
-        return setup.changed(n_relax=math.ceil((evolution + self.lab.timings.measuring) / update))
+        pause = evolution + _PAUSE_PER_MEASUREMENT * self.lab.timings.measuring
+        return setup.changed(n_relax=math.ceil(pause / update))
 
     def usual_steps(self, setup: Setup) -> float:
         """Those that close its defects with Var W ≈ 1."""
@@ -113,9 +118,9 @@ class RampRecipe(Recipe):
         return setup.changed(n_step=cycle * max(1, round(wanted / cycle)), protocol="linear")
 
     def accepting_half(self, setup: Setup, note: str) -> Setup:
-        """A Gaussian work is accepted with the chance erfc(√⟨W⟩ / 2)."""
+        """A Gaussian work is accepted with the chance erfc(√⟨W⟩ / 2). The worst pair counts."""
         for _ in range(2):
-            rate = np.clip(self.mean_note(setup, note).mean(), 0.15, 0.75)
+            rate = np.clip(self.mean_note(setup, note).min(), 0.15, 0.75)
             if 0.37 < rate < 0.63:
                 break
             setup = self.stretched(setup, float(erfcinv(rate) / erfcinv(0.5)) ** 2)

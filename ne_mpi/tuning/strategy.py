@@ -4,7 +4,7 @@
 2. The starting point: the user's own set-up, and the model's default.
 3. Defects from a small one upward, until the cost rises.
 4. The other methods, with the best of those defects.
-5. Variations of the leader. One that is worse simply never becomes the leader.
+5. Variations of the leader, once its cost is known. One that is worse never becomes the leader.
 6. A run-off, in which the leader and its nearest rival get the rest of the time.
 """
 
@@ -20,8 +20,10 @@ from ne_mpi.lattice.defect import Defect
 from ne_mpi.production.memory import require_memory
 from ne_mpi.tuning import pilots
 from ne_mpi.tuning.board import Board, Candidate
+from ne_mpi.tuning.forecast import VAGUE
 from ne_mpi.tuning.lab import Lab
 from ne_mpi.tuning.methods import PLAIN, RECIPES
+from ne_mpi.tuning.motion import count_jumps
 from ne_mpi.tuning.pilots import name_of
 from ne_mpi.tuning.recipe import Recipe
 from ne_mpi.tuning.scale import visits_of
@@ -33,6 +35,7 @@ _LOOK = 0.035
 _RUN_OFF = 0.25
 
 _MOST_LOOKS = 3  # In a row, for a newcomer that seems to beat the leader.
+_MOST_LOOKS_AT_START = 5  # Each is twice as long.
 _HOPELESS = 3.0  # Times the leader's cost. No variation gains so much.
 _PRECISE = 0.05  # A forecast's other errors are larger than this.
 _LEAST_DEFECT_TIME = 10.0  # In updates: the ramps, and the diffusion of the charge from a defect.
@@ -88,11 +91,14 @@ class Strategy:
             self._tried[name_of(default)] = self.start
 
     def _enter_baseline(self, setup: Setup) -> Candidate:
+        """All others are measured against it, so it gets time until its cost is known."""
         recipe = self._recipes[setup.method.name]
         candidate = Candidate(recipe, setup, recipe.pilot_of(setup), is_baseline=True)
-        self._examine(candidate, 2 * _LOOK)
-        if not candidate.forecast and self._has_time():
+        for looks in range(1, _MOST_LOOKS_AT_START + 1):
             self._examine(candidate, 2 * _LOOK)
+            is_frozen = looks > 1 and not count_jumps(candidate.walks)
+            if candidate.forecast or is_frozen or not self._has_time():
+                break
         return candidate
 
     def _climb(self, recipe: Recipe) -> None:
@@ -104,6 +110,8 @@ class Strategy:
         while defect:
             found = self._challenge(self._default(recipe, defect), refit=True)
             if (found.time if found else float("inf")) > least:
+                return
+            if found and not found.has_begun:  # A larger one would take still longer.
                 return
             least = found.time if found else least
             defect = usual if sizes.links(defect) < sizes.links(usual) else sizes.larger(defect)
@@ -122,6 +130,9 @@ class Strategy:
         while self._has_time() and (leader := self.board.best(with_defect=True)):
             if leader.time > _HOPELESS * min(other.time for other in self.board.candidates):
                 return
+            if leader.forecast and leader.forecast.error > VAGUE:  # Luck would pick the variation.
+                self._examine(leader, _LOOK)
+                continue
             untried = (s for s in variations(leader) if name_of(s) not in self._tried)
             if (setup := next(untried, None)) is None:
                 return

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError
 from ne_mpi.tuning.board import Candidate
-from ne_mpi.tuning.forecast import Forecast, with_error
+from ne_mpi.tuning.forecast import VAGUE, Forecast, with_error
 from ne_mpi.tuning.lab import Lab
 from ne_mpi.tuning.motion import count_jumps
 from ne_mpi.tuning.strategy import Strategy
@@ -15,7 +15,6 @@ from ne_mpi.tuning.strategy import Strategy
 _ERROR_OF_FORMULA = 0.2
 _ERROR_OF_SCALING = 0.4
 
-_VAGUE = 0.35  # A statistical error above this share calls for a warning.
 _CHARGES_TO_CALL_IT_FROZEN = 300
 
 
@@ -96,10 +95,10 @@ def _warnings(chosen: Candidate, strategy: Strategy) -> list[str]:
             "with a guess for n_relax and n_therm. Give a longer --budget."
         ]
     warnings = []
-    if (error := chosen.forecast.error) > _VAGUE:
+    if (error := chosen.forecast.error) > VAGUE:
         warnings.append(
             f"{short} know the cost to better than {error:.0%}, so another set-up may well be "
-            f"cheaper. Give a --budget {math.ceil((1.5 * error / _VAGUE) ** 2)} times as long."
+            f"cheaper. Give a --budget {math.ceil((1.5 * error / VAGUE) ** 2)} times as long."
         )
     if strategy.untried:
         warnings.append(f"{short} try {', '.join(strategy.untried)}. Give a longer --budget.")

@@ -31,6 +31,8 @@ class World:
     var_W: Callable = lambda setup: 2700 * links(setup) / setup.method.n_step
     flicker: Callable = lambda setup: False
     """Whether Q is stuck at 0, with a little noise."""
+    still_learns: Callable = lambda setup: False
+    """Whether a pilot ends before its first measurement."""
     Q2: float = 0.7
 
 
@@ -64,7 +66,9 @@ class MadeUpRace:
     def _walk(self, setup, update, seconds):
         interval = setup.sampling.n_relax
         count = max(8, int(seconds / (interval * update + MEASURING)))
-        if self.world.flicker(setup):
+        if self.world.still_learns(setup):
+            Q = np.zeros(0)
+        elif self.world.flicker(setup):
             Q = charges(self.rng, 0.5, count, 0.08)
         else:
             Q = charges(self.rng, self.world.tau(setup) / (update * interval), count, self.world.Q2)

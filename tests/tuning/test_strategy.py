@@ -99,6 +99,22 @@ def test_it_climbs_past_defects_that_let_nothing_pass_and_stops_when_the_cost_ri
     assert links(outcome.setup) == 64
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_start_is_measured_before_larger_defects_get_any_time(seed):
+    board, outcome, _ = search(World(lambda s: 1.5 * frozen(s)), seconds=10_000, seed=seed)
+    assert frozen(outcome.setup) == 85
+    assert max(links(candidate.setup) for candidate in board.candidates) < 200
+    assert outcome.setup.sampling.n_relax > 5, "measuring must not take most of the time"
+
+
+def test_the_climb_ends_at_a_defect_that_is_too_slow_to_start():
+    world = World(lambda setup: np.inf, still_learns=lambda setup: links(setup) > 27)
+    world.flicker = lambda setup: True
+    board, outcome, _ = search(world, methods=["stbc"])
+    assert [links(candidate.setup) for candidate in board.candidates] == [19, 8, 64]
+    assert "cube 4" in next(line for line in outcome.text.split("\n") if "too slow" in line)
+
+
 def test_a_refinement_that_is_worse_is_dropped_and_a_better_one_is_kept():
     def tau(setup):
         is_less_open = setup.method.c_prior > 0.1
@@ -129,6 +145,7 @@ def test_a_lucky_short_pilot_does_not_win_but_neither_does_one_dearer_than_the_s
 
     assert best_of((100, 0.2), (80, 0.7), (90, 0.1)) == 2
     assert best_of((100, 0.6), (110, 0.1), (120, 0.1)) == 0
+    assert best_of((100, 0.6), (80, 0.4), (120, 0.1)) == 0
 
 
 def test_no_forecast_strays_far_from_the_steps_that_were_tried():

@@ -10,6 +10,11 @@ from ne_mpi.models.sun.theory import ACTIONS, GaugeTheory
 
 _LOWER_BETA = {"dbw2": 5.8, "iwasaki": 2.3, "symanzik": 1.3, "wilson": 1.0}
 """Roughly by this factor, an action's β at 0.1 fm lies below Wilson's."""
+_TO_WHERE_CHARGE_PASSES = {
+    "c_prior": 0.45,
+    "levels": (Level(0, 1, 0), Level(1, 2, 1), Level(2, 12, 2), Level(3, 48, 4)),
+}
+"""A way from c = 1 that goes no further than it must, with wide regions for the slow modes."""
 
 
 def length(theory: GaugeTheory) -> float:
@@ -31,10 +36,7 @@ SEARCH = Search(
     updates=10_000,
     method="stbc",
     keys={
-        "stbc": {
-            "c_prior": 0.45,
-            "levels": (Level(0, 1, 0), Level(1, 2, 1), Level(2, 12, 2), Level(3, 48, 4)),
-        },
+        "stbc": _TO_WHERE_CHARGE_PASSES,
         "jarzynski": {
             "c_prior": 0.1,
             "n_or": 9,
@@ -43,6 +45,11 @@ SEARCH = Search(
             "friction": (0.08, 0.13, 0.28, 0.7, 1, 0.55, 0.28, 0.19, 0.14),
         },
         "ptbc": {"n_or": 2, "hierarchy": (Tier(3, 2), Tier(2, 4), Tier(1, 8))},
-        "exchange": {"n_or": 9, "hierarchy": (Tier(3, 1), Tier(2, 4))},
+        "exchange": {
+            **_TO_WHERE_CHARGE_PASSES,
+            "n_or": 9,
+            "hierarchy": (Tier(3, 1),),
+            "friction": (0.15, 0.7, 1, 0.9, 0.4, 0.17, 0.11),
+        },
     },
 )

@@ -35,7 +35,7 @@ CASES: dict[str, tuple[Setup, int]] = {
     "cpn, global": (shipped("demo", **_GLOBAL, L=16, L_d=4, n_step=40), 800),
     "u1, global": (shipped("u1", **_GLOBAL, n_step=40), 1000),
     "cpn, local": (shipped("tuned_n21_evolutions", L=32, n_defects=1, n_step=1080), 800),
-    "sun, local": (shipped("tuned_su3", **_GLOBAL, L=8, L_d=3, n_or=1, n_step=432), 500),
+    "sun, local": (shipped("su3_evolutions", **_GLOBAL, L=8, L_d=3, n_or=1, n_step=432), 500),
 }
 """The evolutions, and how many pairs of them are tried."""
 

@@ -42,8 +42,8 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "ptbc": ("su6_ptbc", _FINE | {"replicas": _FINE_LADDER, "n_therm": 200, "n_ev": 200}),
     },
     "su3_20": {
-        "stbc": ("su3_fine", {}),
-        "jarzynski": ("tuned_su3", {}),
+        "stbc": ("tuned_su3", {}),
+        "jarzynski": ("su3_evolutions", {}),
         "periodic": ("periodic_su3", {}),
     },
 }

@@ -141,10 +141,10 @@ def _compare_threads(L: int, rounds: int) -> None:
 
 def _compare_tuned_run(peer: GaugePeer, rounds: int) -> None:
     """A real run pays for its thin regions and its cooling. The authors' is spared both."""
-    ours = short_run_timer(CONFIGS / "tuned_su3.yaml", n_ev=2)
+    ours = short_run_timer(CONFIGS / "su3_evolutions.yaml", n_ev=2)
     t = interleaved({"ours": ours, "peer": peer.link_timer()}, rounds)
-    links = 20 * build_model(shipped("tuned_su3")).sites(WHOLE)
-    show("an update of tuned_su3.yaml", t["ours"], " s")
+    links = 20 * build_model(shipped("su3_evolutions")).sites(WHOLE)
+    show("an update of su3_evolutions.yaml", t["ours"], " s")
     show("times faster than one of the authors' program", links * t["peer"] / t["ours"])
 
 

@@ -1,4 +1,4 @@
-# The periodic chain at the point of su3_fine.yaml. It takes over a core hour.
+# The periodic chain at the point of tuned_su3.yaml. It takes over a core hour.
 model: sun
 method: periodic
 N: 3

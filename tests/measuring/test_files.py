@@ -29,6 +29,16 @@ def measure(*sources, **keys):
     return common.measure(*sources, **QUICK | keys)
 
 
+@pytest.mark.slow
+def test_a_twist_that_the_file_does_not_state_is_said_to_be_at_our_corner(cli):
+    U = make.random_links((4, 4, 4, 4), 3)
+    ne_mpi.write_configuration("conf.dat", U, "authors")
+    ne_mpi.write_configuration("conf.ildg", U, twist=[1, 0, 0, 0, 0, 0])
+    words = "--cooling-steps", 0, "--set", "precision=single"
+    assert "corner" in cli("measure", "conf.dat", *words, "--set", "twist=[1,0,0,0,0,0]").err
+    assert "corner" not in cli("measure", "conf.ildg", *words).err
+
+
 def test_odd_files_are_named_and_the_rest_is_kept_in_order(plaquettes, cli):
     Path("fields/README").write_text("β = 5.7")
     Path("fields/conf.170").touch()

@@ -40,6 +40,8 @@ class Search:
     """Given ℓ: a lattice of this side behaves like any larger one."""
     updates: float = 0
     """How many a search needs in all, if five minutes may be too few."""
+    lowest_c: float = 0.0
+    """Where the ladder of PTBC ends. Charge passes the defect as well there as at 0."""
     method: str = "ncmc"
     """The one that is likely to win where Q is frozen."""
     keys: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: _KEYS)

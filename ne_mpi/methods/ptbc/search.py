@@ -25,7 +25,7 @@ class TemperingRecipe(Recipe):
     drain = 1.0  # The shifts bring the whole lattice to the defects, so nothing has to diffuse.
 
     def first(self, defect: Defect) -> Setup:
-        setup = super().first(defect).changed(n_replicas=2, replicas=(1.0, 0.0))
+        setup = super().first(defect).changed(n_replicas=2, replicas=(1.0, self.search.lowest_c))
         gaps = min(_REPLICAS_PER_ROOT_STEP * self.usual_steps(setup) ** 0.5, _MOST_GUESSED)
         return self.stretched(setup, max(gaps, 3) ** 2)
 

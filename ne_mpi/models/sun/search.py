@@ -34,6 +34,7 @@ SEARCH = Search(
     steps_per_link=lambda theory: 75 * (theory.N**2 - 1),
     pilot_side=lambda length: max(8, 1.1 * length),
     updates=10_000,
+    lowest_c=0.4,
     method="stbc",
     keys={
         "stbc": _TO_WHERE_CHARGE_PASSES,

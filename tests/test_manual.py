@@ -116,6 +116,16 @@ def test_the_snippet_of_the_analysis_prints_a_value_with_its_error(short_demo, c
     assert re.fullmatch(r"[\d.]+\([\d.]+\)\n", capsys.readouterr().out)
 
 
+@pytest.mark.slow
+def test_the_snippet_of_measuring_writes_every_saved_field(capsys):
+    small = {"L": 4, "n_ev": 2, "n_therm": 2, "n_step": 2, "gradient_flow": 0, "chains": 1}
+    ne_mpi.run(ROOT / "configs/su3.yaml", output="runs/saved", save=["configurations"], **small)
+    capsys.readouterr()
+    run_snippets("measuring.md")
+    assert len(capsys.readouterr().out.splitlines()) == 2
+    assert sorted(path.name for path in Path("smooth").iterdir()) == ["0-0.ildg", "0-1.ildg"]
+
+
 def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.S | re.M)
 

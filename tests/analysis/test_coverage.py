@@ -92,9 +92,18 @@ def test_real_runs(regime, is_slow, has_low_ess):
 
 @pytest.mark.validation
 @pytest.mark.timeout(900)
-def test_real_local_moves():
-    config = {"model": "u1", "method": "ncmc", "beta": 5, "L": 16, "n_relax": 2, "n_ev": 1000}
-    config |= {"n_therm": 200, "chains": 1}
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"method": "ncmc", "n_relax": 2},
+        {"method": "stbc", "L_d": 2, "n_step": 12, "n_relax": 1, "n_therm": 50},
+        {"method": "exchange", "L_d": 2, "n_replicas": 2, "n_step": 12, "n_relax": 1},
+    ],
+    ids=["ncmc", "stbc", "exchange"],
+)
+def test_real_unweighted_runs(changes):
+    config = {"model": "u1", "beta": 5, "L": 16, "n_ev": 1000, "n_therm": 200, "chains": 1}
+    config |= changes
     runs = [ne_mpi.analyze(run(**config, seed=k, output=str(k))) for k in range(100)]
     print(f"tau_int {np.mean([results['tau_int'].value for results in runs]):.2f}")
     assert_covers([results["Q2"] for results in runs], *solution(5, 16**2, 2)["Q2"], "Q2")

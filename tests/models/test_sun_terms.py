@@ -29,6 +29,7 @@ THEORIES = {
     "open with all": {"boundary": "open", "method": "periodic", "L": [8, 6, 6, 6], "beta": 2.6},
     "N = 2": {"N": 2, "action": -0.331, "theta": 8, "twist": TWIST, "beta": 1, "L": [4, 4, 5, 4]},
     "N = 4": {"N": 4, "action": -0.331, "theta": 8, "twist": TWIST, "beta": 5, "L": [6, 6, 6, 6]},
+    "N = 4, plaquettes": {"N": 4, "theta": 8, "twist": TWIST, "beta": 11, "L": [4, 4, 6, 4]},
 }
 THEORIES["open with all"] |= {"action": -0.331, "theta": 8, "twist": [0, 0, 0, 1, 2, 0]}
 THEORIES["N = 2"] |= {"precision": "double"}

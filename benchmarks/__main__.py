@@ -7,12 +7,13 @@ from ne_mpi.threads import limit_threads_at_import
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
     *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
-    *("terms", "gauge_bias", "freezing"),
+    *("terms", "gauge_bias", "freezing", "tuning"),
 )
 
 
 def main() -> None:
     limit_threads_at_import()
+    from benchmarks import freezing, tuning
     from benchmarks.baseline import Peer
 
     parser = argparse.ArgumentParser("python -m benchmarks", description="See docs/performance.md.")
@@ -29,7 +30,7 @@ def main() -> None:
     )
     parser.add_argument("--theta-peer", type=Path, help="yang_mills_local for SU(3), with θ")
     parser.add_argument("--tempering-peer", type=Path, help="yang_mills_local_pt for SU(6)")
-    parser.add_argument("--points", nargs="+", help="those of `freezing`, such as su6_10")
+    parser.add_argument("--points", nargs="+", help="of `freezing` or `tuning`, such as su6_10")
     parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
     parser.add_argument(
         "--flow-peer",
@@ -49,6 +50,8 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
+    if unknown := set(args.points or ()) - {*freezing.POINTS, *tuning.POINTS}:
+        parser.error(f"there is no point {unknown.pop()}")
     args.peers = [Peer(path) for path in args.peer]
     for name in args.names or NAMES:
         module = importlib.import_module(f"benchmarks.{name}")

@@ -7,18 +7,15 @@ with which they go on after a stop, and --points to choose among them.
 import tempfile
 from argparse import Namespace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import ne_mpi
+from benchmarks.costs import Cost, cost_of, own_update_timer
 from benchmarks.gauge import core_seconds
 from benchmarks.runs import ratio, runs_folder
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show
-from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.sample import Sample, load_sample
-from ne_mpi.production.simulation import build_sampler, load_kernels
-from ne_mpi.storage.checkpoints import Checkpoints
 
 _COARSE = {"beta": 24.78, "L": 8}
 _FINE = {"beta": 25.5, "L": 12, "L_d": 4}  # The defect keeps its physical size, with 32 links.
@@ -80,38 +77,6 @@ randseed 1
 """
 
 
-class Cost(NamedTuple):
-    total: Estimate
-    """The updates for an independent Q², with thermalisation and cooling."""
-    Q2: Estimate
-
-
-def _cooling(sample: Sample) -> float:
-    """Of one measurement, in updates. A step of cooling is one sweep."""
-    return sample.setup.measurement.cooling_steps / 5
-
-
-def cost_of(output: Path) -> Cost | None:
-    results = ne_mpi.analyze(output)
-    sample = load_sample(output, 0)
-    if "cost_updates" not in results:
-        print(f"  {output.name}: Q never changed", flush=True)
-        return None
-    sweeping = results["cost_updates"]
-    cooling = sample.size * _cooling(sample) / sample.worth
-    total = sweeping.scaled(1 + cooling / sweeping.value)
-    thermalisation = results.details["thermalisation_share"] * sweeping.value
-    print(
-        f"  {output.name}: {total} updates, of which {thermalisation / total.value:.0%} are "
-        f"thermalisation and {cooling / total.value:.0%} cooling\n"
-        f"    {sample.worth:.0f} independent samples, ⟨Q²⟩ = {results['Q2']}, "
-        f"⟨Q⟩ = {results['Q']}, {np.count_nonzero(np.diff(sample.columns['Q']))} changes of Q",
-        *(f"\n    Warning: {warning}" for warning in results.warnings),
-        flush=True,
-    )
-    return Cost(total, results["Q2"])
-
-
 def peer_update_timer(binary: Path, config: str) -> Timer:
     """Of yang_mills_local_pt: a run less its first step. It is spared regions and measuring."""
     theory = shipped(config).theory
@@ -128,31 +93,9 @@ def peer_update_timer(binary: Path, config: str) -> Timer:
     return lambda: (run(1 + _PEER_STEPS) - run(1)) / (2 * _PEER_STEPS)  # There are two replicas.
 
 
-def own_update_timer(output: Path, precision: str) -> Timer:
-    """A finished run goes on, with its thin regions, its snapshots and its cooling."""
-    sample = load_sample(output, 0)
-    state = Checkpoints(output, sample.setup).load(0, sample.size)
-    assert state
-    sampler = build_sampler(sample.setup.changed(precision=precision))
-    load_kernels(sampler)
-    chain = sampler.thaw(state)
-    sampling = sample.setup.sampling
-
-    def measure() -> float:
-        due = sampling.snapshot_at(sampling.next_index(chain.updates + 1))
-        while chain.updates < due:
-            sampler.advance(chain)
-        *_, record = sampler.evolve(sampler.freeze(chain))
-        assert record
-        updates = record["prior_visits"] / (5 * record["volume"]) + _cooling(sample)
-        return float(record["prior_seconds"] + record["seconds"]) / updates
-
-    return measure
-
-
 def compare_times(peer: Path, output: Path, costs: dict[str, Cost], rounds: int) -> None:
     config = POINTS[_TIMED]["stbc"][0]
-    timers = {precision: own_update_timer(output, precision) for precision in ("single", "double")}
+    timers = {name: own_update_timer(output, precision=name) for name in ("single", "double")}
     timers["peer"] = peer_update_timer(peer, config)
     t = interleaved(timers, rounds, warm_up=False)
     for name, seconds in t.items():
@@ -166,9 +109,11 @@ def compare_times(peer: Path, output: Path, costs: dict[str, Cost], rounds: int)
 
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
-        for point in args.points or POINTS:
+        for point, methods in POINTS.items():
+            if args.points and point not in args.points:
+                continue
             costs = {}
-            for method, (config, changes) in POINTS[point].items():
+            for method, (config, changes) in methods.items():
                 output = folder / f"{point}_{method}"
                 ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(output), **changes)
                 if cost := cost_of(output):

@@ -12,12 +12,11 @@ import numpy as np
 
 import ne_mpi
 from benchmarks.runs import ratio, runs_folder, short_run_timer
-from benchmarks.timing import CONFIGS, interleaved, shipped
+from benchmarks.timing import CONFIGS, interleaved
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import load_sample
 
 PAPER_UPDATES = 1840  # 2 × 0.64 × (1000 + 50) / 0.731. It is the paper's figure, not ours.
-_FOUND_N_EV = {21: 4400, 41: 800}
 _LARGE = {"L": 360, "n_ev": 200, "chains": 1, "n_therm": 80}
 
 
@@ -37,38 +36,20 @@ def long_run(config: Path, output: Path, **changes: Any) -> Estimate:
     return results["cost_updates"]
 
 
-def found_by_tune(N: int, folder: Path) -> Path:
-    own = shipped(f"tuned_n{N}")
-    found = folder / f"found_n{N}.yaml"
-    if not found.exists():
-        ne_mpi.tune(
-            {"N": N, "beta": own.theory.beta, "L": own.theory.L[0], "method": "auto"}, found
-        )
-    return found
-
-
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
         for N in (21, 41):
-            name = f"tuned_n{N}"
-            found = found_by_tune(N, folder)
-            configs = {"through tune": found, "shipped": CONFIGS / f"{name}.yaml"}
-            costs = {
-                "through tune": long_run(found, folder / found.stem, n_ev=_FOUND_N_EV[N]),
-                "shipped": long_run(configs["shipped"], folder / name),
-            }
-            timers = {key: short_run_timer(config) for key, config in configs.items()}
+            config = CONFIGS / f"tuned_n{N}.yaml"
+            cost = long_run(config, folder / config.stem)
+            timers = {"ours": short_run_timer(config)}
             if peer := next((peer for peer in args.peers if peer.N == N == 21), None):
                 timers["peer"] = peer.update_timer()
             t = interleaved(timers, max(3, args.rounds // 3))
-            for key, cost in costs.items():
-                print(f"  {key}: {cost.scaled(np.median(t[key]))} core seconds")
-                if "peer" in t:
-                    fewer = ratio(Estimate(PAPER_UPDATES, 0), cost)
-                    gain = fewer.scaled(np.median(t["peer"] / t[key]))
-                    print(f"    {gain} times sooner than the peer, at the paper's count of updates")
+            print(f"    and {cost.scaled(np.median(t['ours']))} core seconds")
+            if "peer" in t:
+                fewer = ratio(Estimate(PAPER_UPDATES, 0), cost)
+                gain = fewer.scaled(np.median(t["peer"] / t["ours"]))
+                print(f"    {gain} times sooner than the peer, at the paper's count of updates")
             if N == 21:
-                both = ne_mpi.analyze(folder / name, folder / found.stem)
-                print(f"  both together: ⟨Q²⟩ = {both['Q2']}, ξ = {both['xi']}")
-                large = long_run(configs["shipped"], folder / "large_n21", **_LARGE)
-                print(f"  updates at L = 360 over those at 114: {ratio(large, costs['shipped'])}")
+                large = long_run(config, folder / "large_n21", **_LARGE)
+                print(f"  updates at L = 360 over those at 114: {ratio(large, cost)}")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 import ne_mpi
 from benchmarks.costs import cost_of, own_update_timer
@@ -21,8 +22,8 @@ _CALLS = (1, 2, 3)
 class Point(NamedTuple):
     physics: dict[str, Any]
     """All that `tune` is told."""
-    n_ev: int
-    """Of the run of each set-up that it finds."""
+    n_updates: int
+    """The length of the run of each set-up that it finds."""
     best: str
     """The shipped config to compare with."""
     changes: dict[str, Any]
@@ -32,10 +33,10 @@ class Point(NamedTuple):
 _FREE = {"model": "sun", "N": 3, "beta": 5.8, "L": 8, "cooling_steps": 20}
 POINTS = {
     "su6_10": Point(
-        {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "cooling_steps": 20}, 150, "su6", {}
+        {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "cooling_steps": 20}, 3400, "su6", {}
     ),
-    "cp20": Point({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 1500, "tuned_n21", {}),
-    "free": Point(_FREE, 1000, "periodic_su3", _FREE | {"n_relax": 6, "n_ev": 1000}),
+    "cp20": Point({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 4500, "tuned_n21", {}),
+    "free": Point(_FREE, 3000, "periodic_su3", _FREE | {"n_relax": 6, "n_ev": 500}),
 }
 
 
@@ -45,7 +46,8 @@ def run_what_tune_finds(name: str, call: int, folder: Path) -> Path:
     found = output.with_suffix(".yaml")
     if not found.exists():
         ne_mpi.tune(point.physics, found, workers=1, method="auto", seed=100 + call)
-    ne_mpi.run(found, output=str(output), n_ev=point.n_ev, chains=1, seed=200 + call)
+    n_ev = point.n_updates // yaml.safe_load(found.read_text("utf-8"))["n_relax"]
+    ne_mpi.run(found, output=str(output), n_ev=n_ev, chains=1, seed=200 + call)
     return output
 
 

@@ -21,6 +21,12 @@ def read_table() -> tuple[list[str], dict[str, list[str]]]:
     return header[1:], {row[0]: row[1:] for row in rows}
 
 
+def read_cost(cell: str) -> tuple[float, float]:
+    """A value and its error. A cell without them gives NaN, which is not drawn."""
+    found = re.match(r"\**(\d+)\((\d+)\)", cell)
+    return (float(found[1]), float(found[2])) if found else (np.nan, np.nan)
+
+
 def main() -> None:
     lattices, cells = read_table()
     # All have about the same physical size, so the spacing goes as 1 / L.
@@ -28,8 +34,7 @@ def main() -> None:
     figure = Figure(figsize=(6, 3.4), layout="constrained")
     axes = figure.add_subplot(yscale="log", ylabel="updates for an independent $Q^2$")
     for method, colour in COLOURS.items():
-        numbers = [re.findall(r"(\d+)\((\d+)\)", cell)[0] for cell in cells[method]]
-        cost, error = np.array(numbers, float).T
+        cost, error = np.array([read_cost(cell) for cell in cells[method]]).T
         axes.errorbar(spacings, cost, error, fmt="o-", capsize=3, color=colour, label=method)
     axes.set_xticks(spacings, lattices)
     axes.set(xlabel="lattice spacing, finer to the right", xmargin=0.25)

@@ -33,7 +33,7 @@ class Point(NamedTuple):
 _FREE = {"model": "sun", "N": 3, "beta": 5.8, "L": 8, "cooling_steps": 20}
 POINTS = {
     "su6_10": Point(
-        {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "cooling_steps": 20}, 3400, "su6", {}
+        {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "cooling_steps": 20}, 7000, "su6", {}
     ),
     "cp20": Point({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 4500, "tuned_n21", {}),
     "free": Point(_FREE, 3000, "periodic_su3", _FREE | {"n_relax": 6, "n_ev": 500}),

@@ -9,7 +9,7 @@ start: cold
 n_therm: 200
 n_relax: 60
 cooling_steps: 30
-n_ev: 448
+n_ev: 540
 chains: 1
 seed: 5
 output: runs/periodic_su3

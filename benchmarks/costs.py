@@ -17,6 +17,7 @@ class Cost(NamedTuple):
     total: Estimate
     """The updates for an independent Q², with thermalisation and cooling."""
     Q2: Estimate
+    rows: int
 
 
 def _cooling(sample: Sample) -> float:
@@ -42,7 +43,20 @@ def cost_of(output: Path) -> Cost | None:
         *(f"\n    Warning: {warning}" for warning in results.warnings),
         flush=True,
     )
-    return Cost(total, results["Q2"])
+    return Cost(total, results["Q2"], sample.size)
+
+
+def pooled(costs: list[Cost]) -> Cost:
+    """Of independent runs of one set-up. Each counts by its length, as chains do in τ_int."""
+    rows = sum(cost.rows for cost in costs)
+    shares = np.array([cost.rows / rows for cost in costs])
+
+    def mean(estimates: list[Estimate]) -> Estimate:
+        values = np.array([estimate.value for estimate in estimates])
+        errors = np.array([estimate.error or 0 for estimate in estimates])
+        return Estimate(float(shares @ values), float(np.linalg.norm(shares * errors)))
+
+    return Cost(mean([cost.total for cost in costs]), mean([cost.Q2 for cost in costs]), rows)
 
 
 def own_update_timer(output: Path, **changes: Any) -> Timer:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import ne_mpi
-from benchmarks.costs import Cost, cost_of, own_update_timer
+from benchmarks.costs import Cost, cost_of, own_update_timer, pooled
 from benchmarks.gauge import core_seconds
 from benchmarks.runs import ratio, runs_folder
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show
@@ -31,6 +31,7 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "su6_10": {
         "stbc": ("su6", {}),
         "ptbc": ("su6_ptbc", {}),
+        "exchange": ("su6_exchange", {}),
         "periodic": ("su6", _PERIODIC | {"n_therm": 80, "n_ev": 100}),
         "jarzynski": ("su6_evolutions", {}),
     },
@@ -45,6 +46,8 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     },
 }
 """For each point and method: the shipped config, and what is changed in it."""
+_SECOND_RUNS = {"su6_10_stbc": {"seed": 2, "n_ev": 800}, "su6_10_ptbc": {"seed": 2}}
+"""The two costs of the headline each come from two runs."""
 _TIMED = "su6_10"
 _PEER_STEPS = 3
 _PEER_INPUT = """
@@ -107,6 +110,23 @@ def compare_times(peer: Path, output: Path, costs: dict[str, Cost], rounds: int)
     print(f"  times sooner in all: {fewer.scaled(np.median(t['peer'] / t['single']))}")
 
 
+def measure_cost(output: Path, config: str, changes: dict[str, Any]) -> Cost | None:
+    runs = {output: changes}
+    if output.name in _SECOND_RUNS:
+        runs[output.with_name(f"{output.name}_2")] = changes | _SECOND_RUNS[output.name]
+    costs = []
+    for path, keys in runs.items():
+        ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(path), **keys)
+        cost = cost_of(path)
+        if cost is None:
+            return None
+        costs.append(cost)
+    together = pooled(costs)
+    if len(costs) > 1:
+        print(f"  together: {together.total} updates, ⟨Q²⟩ = {together.Q2}", flush=True)
+    return together
+
+
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
         for point, methods in POINTS.items():
@@ -114,9 +134,7 @@ def main(args: Namespace) -> None:
                 continue
             costs = {}
             for method, (config, changes) in methods.items():
-                output = folder / f"{point}_{method}"
-                ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(output), **changes)
-                if cost := cost_of(output):
+                if cost := measure_cost(folder / f"{point}_{method}", config, changes):
                     costs[method] = cost
             first, *others = costs
             for method in others:

@@ -25,13 +25,22 @@ def assert_same_ensemble(a, b):
     assert abs(difference.value) + difference.dvalue < 1e-9
 
 
-@pytest.mark.parametrize("keys", [U1, U1 | {"method": "ptbc", "n_replicas": 3}, SU3])
+RUNS = [U1, U1 | {"method": "ptbc", "n_replicas": 3}, SU3]
+
+
+@pytest.mark.parametrize("keys", RUNS)
 def test_it_gives_what_the_run_itself_has_measured(keys):
     later = measure(run(**keys))
     assert exported("later") == exported("run")
     assert_same_ensemble(later, ne_mpi.load("run"))
-    assert ne_mpi.analyze("later")["cost_updates"] == ne_mpi.analyze("run")["cost_updates"]
     assert ne_mpi.status("later").state == "complete"
+
+
+@pytest.mark.parametrize("keys", RUNS)
+def test_it_keeps_the_cost_of_the_run(keys):
+    """Only a Q that changes has a cost, so the fields are rough enough for that on any CPU."""
+    measure(run(**keys | {"beta": 1.0, "n_ev": 60}))
+    assert ne_mpi.analyze("later")["cost_updates"] == ne_mpi.analyze("run")["cost_updates"]
 
 
 def test_other_smoothing_gives_what_a_run_with_it_gives_and_joins_the_first(cli):

@@ -142,7 +142,7 @@ def test_a_charge_in_ten_thousand(method, length):
 def test_the_weights_of_cpn_undo_a_tilt(changes, length):
     """Whatever the table, ⟨Q⟩ is 0."""
     config = {"N": 6, "multicanonical": [[-2, 1], [2, -1]], "hierarchy": [], "cooling_steps": 0}
-    longer = 2 if "L" in changes else 1  # Q spreads further on the larger lattice.
+    longer = 3 if "L" in changes else 1  # Q spreads further on the larger lattice.
     found = ne_mpi.load(run(**config | changes, n_ev=longer * length(1500, 15_000)))
     drawn = found.estimate(found.unweighted(found["Q"]))
     assert drawn.value > 5 * drawn.error

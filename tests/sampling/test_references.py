@@ -24,7 +24,7 @@ VARIANTS = {
     [
         (A, 1500, 24_000),
         (B, 400, 10_000),
-        pytest.param(C, 50, 400, marks=pytest.mark.slow),
+        pytest.param(C, 120, 400, marks=pytest.mark.slow),
         (D, 150, 3000),
         (E, 1500, 24_000),
     ],

@@ -82,7 +82,7 @@ def test_every_method_has_the_bare_charge_of_the_authors_program(method, length)
 @slow
 def test_the_middle_of_an_open_lattice_has_the_periodic_plaquette(length):
     keys = {"method": "periodic", "boundary": "open", "beta": 5.6, "L": [16, 6, 6, 6]}
-    output = run(**SU3 | keys, n_ev=length(400, 4000))
+    output = run(**SU3 | keys, n_ev=length(700, 4000))
     assert_results(output, {"plaquette": (0.52472, 0.00017)}, plaquette=0.0008)
 
 

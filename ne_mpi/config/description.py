@@ -33,6 +33,8 @@ class Description(Generic[T]):
     search: Search = field(default_factory=Search)
     export_format: str = "authors"
     """That in which `export` hands on its fields, unless it is asked for another."""
+    measures_checkpoints: bool = False
+    """Whether `measure` takes a checkpoint without its run, like a file of another program."""
 
     takes_bias: bool = False
     """Whether it is `Biasable`, as multicanonical runs need."""

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ne_mpi.config.catalog import describe
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.storage import folder
@@ -91,7 +92,8 @@ def _candidate(path: Path, L: tuple[int, ...], listed: Row | None) -> Candidate:
     with folder.readable(path):
         setup, label = read_outline(path, L)
         key = _key(path)
-    if format_of(path) == OURS and (label.row or setup.theory.model != "sun"):
+    needs_its_run = label.row or not describe(setup.theory.model).measures_checkpoints
+    if format_of(path) == OURS and needs_its_run:
         raise InputError(f"{path}: is a file of a run. Give the folder of that run.")
     if label.row and listed and label.row[:3] != listed[:3]:
         raise InputError(f"{path}: and {WEIGHTS} disagree on its chain, index or W. Export again.")

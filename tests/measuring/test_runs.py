@@ -205,3 +205,20 @@ def test_a_converted_field_keeps_its_weight(cli):
     later = measure("fields")
     assert set(later["W"]) < set(ne_mpi.load("run")["W"])
     assert "folder of that run" in cli("measure", records, "-o", "new", status=2).err
+
+
+def last_checkpoint(keys):
+    output = run(**keys | {"method": "periodic", "chains": 1})
+    return max(Path(output, "checkpoints").glob("*.h5"))
+
+
+def test_a_checkpoint_of_sun_is_measured_like_any_gauge_file():
+    checkpoint = last_checkpoint(SU3)
+    later = measure(checkpoint, precision="single", cooling_steps=3)
+    assert list(later["energy"]) == pytest.approx([ne_mpi.load("run")["energy"][-1]], rel=1e-5)
+
+
+def test_a_checkpoint_of_another_model_asks_for_its_run():
+    checkpoint = last_checkpoint(U1)
+    with pytest.raises(ne_mpi.InputError, match="Give the folder of that run"):
+        measure(checkpoint)

@@ -50,4 +50,5 @@ DESCRIPTION = Description(
     timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,
     search=SEARCH,
     export_format="ildg",
+    measures_checkpoints=True,
 )

@@ -29,6 +29,8 @@ class Config:
     nodes: Nodes
     place: str
     warnings: tuple[str, ...] = ()
+    label: str = ""
+    """The changes that make it a point of a campaign, if it is one."""
 
     @contextmanager
     def blaming(self) -> Iterator[None]:

@@ -152,3 +152,10 @@ def all_keys() -> dict[str, Key]:
 def readers() -> dict[str, values.Reader[Any]]:
     """For each key that a config may have."""
     return {name: declared.read for name, declared in all_keys().items() if declared.read}
+
+
+@cache
+def physics_keys() -> frozenset[str]:
+    """Those that say which theory is meant, in any model."""
+    theories = (catalog.describe(model).theory for model in catalog.MODELS)
+    return frozenset(name for theory in theories for name in theory.declared())

@@ -51,6 +51,11 @@ def as_written(path: str) -> str:
     return path.replace("$", r"\$")
 
 
+def default_output(config: str) -> str:
+    """The folder of a run whose config names none."""
+    return os.path.join("runs", Path(config).stem)
+
+
 def _locate(key: str, node: Node) -> Path:
     """A file beside the config or, failing that, in the working folder."""
     name = Path(expanded(key, node))

@@ -18,7 +18,8 @@ from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.dry_run.summary import TargetNode, summary
 from ne_mpi.production.foreman import Options
 from ne_mpi.production.job import STOPPED, run_all
-from ne_mpi.production.preparation import parse_part
+from ne_mpi.production.preparation import parse_part, prepare
+from ne_mpi.storage.campaigns import record_points
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,12 @@ def launch(
     def lead(team: Team) -> bool:
         try:
             with stopping_within(0):  # Also for a signal in an earlier call.
-                configs = _select(load_configs(source, overrides), point)
+                every_point = load_configs(source, overrides)
+                configs = _select(every_point, point)
+                if configs[0].label:
+                    for config in configs:
+                        prepare(config, team.size, team.ranks_on_node, parse_part(part), False)
+                    record_points(every_point)
                 deadline = team.stop_by(slurm_deadline())
         except Stopped:
             log.info(STOPPED)

@@ -51,7 +51,7 @@ def test_a_grid_gives_distinct_runs_that_a_new_point_leaves_alone(grid):
 
 def test_folder_names_are_readable_and_stay_inside_the_output():
     runs = expand(points=[{"n_step": "2e1", "L": [8, 6]}, {"hierarchy": []}, {"n_ev": 5}])
-    assert list(runs) == ["run/L=8x6_n_step=20", "run/hierarchy=none", "run/base"]
+    assert list(runs) == ["run/L=8x6", "run/hierarchy=none", "run/base"]
 
 
 @pytest.mark.parametrize(

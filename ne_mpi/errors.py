@@ -1,4 +1,4 @@
-"""The two ways to fail with a message instead of a traceback."""
+"""The ways to fail with a message instead of a traceback."""
 
 
 class InputError(ValueError):
@@ -19,3 +19,10 @@ class SettingError(InputError):
 
     def __str__(self) -> str:
         return self.message
+
+
+class WithheldError(KeyError):
+    """A result was asked for that the data do not support. The message has reason and remedy."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])

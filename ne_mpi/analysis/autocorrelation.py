@@ -10,11 +10,16 @@ There are four ways to see one, and each function below adds what one of them sh
 - `at_least_scatter`: the chains differ more than their errors allow.
 """
 
+import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", DeprecationWarning)  # About its use of scipy.odr.
+    import pyerrors as pe
 
 _NEAR_SIGMAS = 2  # What counts as significant just beyond the window.
 _FAR_SIGMAS = 3  # Further out there are several chances for noise, so more is asked.
@@ -22,8 +27,8 @@ _CHAINS_DISAGREE = 0.01  # A p-value.
 _FORGOTTEN = 0.25  # An exponential has this mean over four of its decay times.
 
 
-class Spread(NamedTuple):
-    """What the fluctuations of one run say about a quantity."""
+class Autocorrelation(NamedTuple):
+    """The autocorrelation of a quantity in one run, and the variance that follows from it."""
 
     variance: float
     """Of the mean."""
@@ -33,22 +38,29 @@ class Spread(NamedTuple):
     window: int
     """The last t of the sum."""
 
-    def with_tau(self, tau: float) -> "Spread":
+    def with_tau(self, tau: float) -> "Autocorrelation":
         return self._replace(variance=self.variance * tau / self.tau, tau=tau)
 
 
-class Witness(NamedTuple):
+class SlowMode(NamedTuple):
     """An unweighted series that shows a slow mode."""
 
     name: str
     fluctuations: np.ndarray
-    spread: Spread
+    autocorrelation: Autocorrelation
 
 
-def windowed(obs: Any, ensemble: str) -> Spread:
-    """The plain Γ-method of pyerrors."""
+def windowed(chains: Sequence[np.ndarray]) -> Autocorrelation:
+    """The plain Γ-method of pyerrors, for the fluctuations of each chain about the common mean.
+
+    Time counts the rows that are there. Given their indices, pyerrors would take the least gap as
+    its unit of time, and would sum ρ over rows that are missing.
+    """
+    ensemble = "rows"
+    names = [f"{ensemble}|{number}" for number in range(len(chains))]
+    obs = pe.Obs(list(chains), names, means=[0.0] * len(chains))
     obs.gamma_method(tau_exp=0, S=2.0)
-    return Spread(
+    return Autocorrelation(
         variance=float(obs.e_dvalue[ensemble]) ** 2,
         tau=float(obs.e_tauint[ensemble]),
         tau_error=float(obs.e_dtauint[ensemble]),
@@ -57,42 +69,42 @@ def windowed(obs: Any, ensemble: str) -> Spread:
     )
 
 
-def widened(spread: Spread, size: int) -> Spread:
+def widened(own: Autocorrelation, size: int) -> Autocorrelation:
     """Try windows of 3, 9, 27, ... times the length, and take each that adds significantly to τ.
 
     Where ρ is truly zero, a sum of k of its terms has the error 2 τ √(k / size) at most.
     """
-    end = spread.window
+    end = own.window
     sigmas = _NEAR_SIGMAS
-    while spread.variance and end + 1 < len(spread.rho):
-        end = min(3 * end + 1, len(spread.rho) - 1)
-        added = float(spread.rho[spread.window + 1 : end + 1].sum())
-        noise = 2 * spread.tau * np.sqrt((end - spread.window) / size)
+    while own.variance and end + 1 < len(own.rho):
+        end = min(3 * end + 1, len(own.rho) - 1)
+        added = float(own.rho[own.window + 1 : end + 1].sum())
+        noise = 2 * own.tau * np.sqrt((end - own.window) / size)
         if added <= sigmas * noise:
             sigmas = _FAR_SIGMAS
             continue
-        tau = spread.tau + added
+        tau = own.tau + added
         tau_error = tau * float(np.sqrt(2 * (2 * end + 1) / size))  # Madras and Sokal.
-        spread = spread.with_tau(tau)._replace(tau_error=tau_error, window=end)
+        own = own.with_tau(tau)._replace(tau_error=tau_error, window=end)
         sigmas = _NEAR_SIGMAS
-    return spread
+    return own
 
 
-def with_exponential_tail(spread: Spread, tau_exp: float) -> Spread:
+def with_exponential_tail(own: Autocorrelation, tau_exp: float) -> Autocorrelation:
     """Add τ_exp ρ(window + 1), as Schaefer, Sommer and Virotta do (arXiv:1009.5228).
 
     The tail may not outweigh the part that was measured.
     """
-    beyond = spread.rho[spread.window + 1 : spread.window + 2].sum()
-    return spread.with_tau(spread.tau + min(tau_exp * max(beyond, 0), spread.tau - 0.5))
+    beyond = own.rho[own.window + 1 : own.window + 2].sum()
+    return own.with_tau(own.tau + min(tau_exp * max(beyond, 0), own.tau - 0.5))
 
 
-def with_tail_of(witness: Witness, own: Spread, correlation: float) -> Spread:
-    """If x = r s + noise, with s the witness, then ρ_x(t) = r² ρ_s(t) at large t.
+def with_tail_of(mode: SlowMode, own: Autocorrelation, correlation: float) -> Autocorrelation:
+    """If x = r s + noise, with s the slow mode, then ρ_x(t) = r² ρ_s(t) at large t.
 
-    So x gains r² times that part of the witness's τ which lies beyond its own window.
+    So x gains r² times that part of the mode's τ which lies beyond its own window.
     """
-    slow = witness.spread
+    slow = mode.autocorrelation
     if slow.window <= own.window:
         return own
     beyond = slow.tau - 0.5 - slow.rho[1 : own.window + 1].sum()
@@ -102,15 +114,15 @@ def with_tail_of(witness: Witness, own: Spread, correlation: float) -> Spread:
 
 
 def field_by_field(
-    spread: Spread, chains: Sequence[np.ndarray], labels: Sequence[np.ndarray]
-) -> Spread:
+    own: Autocorrelation, chains: Sequence[np.ndarray], labels: Sequence[np.ndarray]
+) -> Autocorrelation:
     """For a chain whose R fields take turns to be measured. `labels` say which one each row is.
 
     The turns make ρ(t) fall quickly to 1 / R, and its long tail is lost in the noise. But different
     fields are independent, so only pairs of rows with the same label add to ρ(t). Leaving out the
     others takes away most of the noise. The window ends once such pairs have forgotten each other.
     """
-    lags = len(spread.rho)
+    lags = len(own.rho)
     products = np.zeros(lags)
     pairs = np.zeros(lags)
     for fluctuations, label in zip(chains, labels, strict=True):
@@ -118,7 +130,7 @@ def field_by_field(
         pairs += _same_field_sums(np.ones(len(label)), label, lags).round()
     variance = products[0] / pairs[0]
     if lags < 2 or not variance:
-        return spread
+        return own
 
     # Whether the pairs up to each lag have a mean correlation below _FORGOTTEN.
     has_forgotten = products[1:].cumsum() < _FORGOTTEN * variance * pairs[1:].cumsum() - 1e-9
@@ -127,11 +139,11 @@ def field_by_field(
     all_pairs = np.sum([np.maximum(len(x) - np.arange(lags), 0) for x in chains], axis=0)
     rho = products / (variance * all_pairs)
     tau = 0.5 + float(rho[1 : window + 1].sum())
-    if window <= spread.window or tau <= spread.tau:
-        return spread
+    if window <= own.window or tau <= own.tau:
+        return own
     n_fields = max(len(np.unique(label)) for label in labels)
     tau_error = tau * float(np.sqrt(2 * (2 * window + 1) / (all_pairs[0] * n_fields)))
-    return spread.with_tau(tau)._replace(tau_error=tau_error, rho=rho, window=window)
+    return own.with_tau(tau)._replace(tau_error=tau_error, rho=rho, window=window)
 
 
 def _same_field_sums(x: np.ndarray, label: np.ndarray, lags: int) -> np.ndarray:
@@ -141,16 +153,16 @@ def _same_field_sums(x: np.ndarray, label: np.ndarray, lags: int) -> np.ndarray:
     return np.fft.irfft(power, length)[:lags]
 
 
-def at_least_scatter(spread: Spread, chains: Sequence[np.ndarray]) -> Spread:
+def at_least_scatter(own: Autocorrelation, chains: Sequence[np.ndarray]) -> Autocorrelation:
     """The scatter of the chains' means needs no window. Take it where it is clearly larger.
 
     `chains` holds the fluctuations of each about the common mean.
     """
     freedom = len(chains) - 1
     if not freedom:
-        return spread
+        return own
     between = sum(chain.sum() ** 2 / len(chain) for chain in chains)
     variance = float(between / (freedom * sum(map(len, chains))))
-    if chdtrc(freedom, freedom * variance / spread.variance) >= _CHAINS_DISAGREE:
-        return spread
-    return spread.with_tau(spread.tau * variance / spread.variance)
+    if chdtrc(freedom, freedom * variance / own.variance) >= _CHAINS_DISAGREE:
+        return own
+    return own.with_tau(own.tau * variance / own.variance)

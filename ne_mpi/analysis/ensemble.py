@@ -1,6 +1,7 @@
 """One or more runs at a physics point, as a source of `Obs` and errors."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -8,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ne_mpi.analysis.diagnostics import frozen_charge
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.identity import each_once
 from ne_mpi.analysis.repeats import between_runs
@@ -39,25 +39,28 @@ class Ensemble:
     def __init__(self, samples: Sequence[Sample]) -> None:
         for a, b in combinations(samples, 2):
             _require_combinable(a, b)
-        self._samples = list(samples)
+        self.samples = list(samples)
+        self.setup = samples[0].setup
+        """All runs have its theory and its smoothing."""
         self._cuts = np.cumsum([sample.size for sample in samples])[:-1]
         shares = [_share(sample) if len(samples) > 1 else 1.0 for sample in samples]
-        self._shares = [share / sum(shares) for share in shares]
+        self.shares = [share / sum(shares) for share in shares]
+        """The weight of each run in a mean."""
         for sample in samples:
             sample.series.lend_tail_to_pyerrors()
 
     def __len__(self) -> int:
-        return sum(sample.size for sample in self._samples)
+        return sum(sample.size for sample in self.samples)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The unweighted values of a column, such as "W", "Q" or "chain"."""
         if name not in self.names:
             raise KeyError(f"{name!r} is not one of {', '.join(self.names)}")
-        return np.concatenate([_column(sample, name) for sample in self._samples])
+        return np.concatenate([_column(sample, name) for sample in self.samples])
 
     def configurations(self) -> Iterator[Configuration]:
         """The saved fields, one at a time, in the order of the rows."""
-        for sample, weights in zip(self._samples, np.split(self.weights, self._cuts), strict=True):
+        for sample, weights in zip(self.samples, np.split(self.weights, self._cuts), strict=True):
             columns = sample.columns
             if sample.imported and FINGERPRINT not in columns:
                 raise not_saved(sample.path)
@@ -68,13 +71,20 @@ class Ensemble:
     @property
     def names(self) -> list[str]:
         """The columns that all runs have."""
-        first, *others = (sample.columns for sample in self._samples)
+        first, *others = (sample.columns for sample in self.samples)
         return [name for name in first if all(name in columns for columns in others)]
+
+    def common_column(self, name: str) -> np.ndarray | None:
+        """None if a run lacks the column, or if the runs differ in its shape."""
+        try:
+            return self[name]
+        except (KeyError, ValueError):
+            return None
 
     @property
     def weights(self) -> np.ndarray:
         """Weights of mean 1, with which an average over the evolutions is the periodic one."""
-        pairs = zip(self._shares, self._samples, strict=True)
+        pairs = zip(self.shares, self.samples, strict=True)
         return np.concatenate([share * len(self) / s.size * s.weights for share, s in pairs])
 
     def obs(self, values: str | np.ndarray) -> Any:
@@ -96,28 +106,38 @@ class Ensemble:
             return np.array([self.obs(entry) for entry in np.moveaxis(numbers, 1, 0)])
         if np.iscomplexobj(numbers):
             return pe.CObs(self.obs(numbers.real), self.obs(numbers.imag))
-        parts = zip(self._samples, np.split(numbers.astype(float), self._cuts), strict=True)
+        parts = zip(self.samples, np.split(numbers.astype(float), self._cuts), strict=True)
         return self.over_runs([sample.reweighted(part) for sample, part in parts])
 
     def unweighted(self, values: np.ndarray) -> Any:
         """The mean of what describes the algorithm, and not the theory."""
-        parts = zip(self._samples, np.split(values, self._cuts), strict=True)
+        parts = zip(self.samples, np.split(values, self._cuts), strict=True)
         return self.over_runs([sample.series.mean(part) for sample, part in parts])
 
     def estimate(self, obs: Any) -> Estimate:
         """The value and error of a function of this ensemble's `Obs`, with the slow mode's tail."""
         if not hasattr(obs, "deltas"):
             return Estimate(float(obs), None)
-        own = [s.series for s in self._samples if s.series.name in obs.e_names]
+        own = [s.series for s in self.samples if s.series.name in obs.e_names]
         variance = sum(series.spread(obs).variance for series in own)
         if foreign := set(obs.e_names) - {series.name for series in own}:
             obs.gamma_method()
             variance += sum(obs.e_dvalue[name] ** 2 for name in foreign)
         return Estimate(float(obs.value), float(np.sqrt(variance)))
 
+    def estimates(self, column: np.ndarray) -> Any:
+        """Nested lists in the shape of one row, with the reweighted mean of each element."""
+        if column.ndim > 1:
+            return [self.estimates(column[:, k]) for k in range(column.shape[1])]
+        if np.isfinite(column).all():
+            estimate = self.estimate(self.obs(column))
+            if math.isfinite(estimate.value + (estimate.error or 0)):
+                return estimate._asdict()
+        return {"value": None, "error": None}
+
     def over_runs(self, per_run: Sequence[Any]) -> Any:
         """The weighted mean of one value for each run."""
-        first, *others = (share * obs for share, obs in zip(self._shares, per_run, strict=True))
+        first, *others = (share * obs for share, obs in zip(self.shares, per_run, strict=True))
         return sum(others, first)
 
 
@@ -146,7 +166,7 @@ def _column(sample: Sample, name: str) -> np.ndarray:
 
 def _share(sample: Sample) -> float:
     """Independent samples, not inverse variance: that would favour runs with a low ⟨Q²⟩."""
-    return len(sample.series.lengths) if frozen_charge(sample) else sample.worth
+    return len(sample.series.lengths) if sample.is_frozen else sample.worth
 
 
 def _require_combinable(a: Sample, b: Sample) -> None:

@@ -1,10 +1,12 @@
 """A number with its error."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 
 class Estimate(NamedTuple):
+    """It unpacks as `value, error`. Arithmetic is refused, since errors may be correlated."""
+
     value: float
     error: float | None
     """None if the run is too short to tell."""
@@ -23,3 +25,13 @@ class Estimate(NamedTuple):
 
     def scaled(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.error and self.error * abs(factor))
+
+    def __add__(self, other: Any) -> NoReturn:
+        """A plain tuple would be joined or repeated."""
+        raise TypeError(
+            "A result is a value with an error. Compute with its .value, or with the Obs of "
+            "ne_mpi.load, which carry the error along."
+        )
+
+    __radd__ = __mul__ = __rmul__ = __add__
+    __array_ufunc__ = None  # NumPy's numbers would take it for an array of two.

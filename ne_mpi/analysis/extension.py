@@ -1,14 +1,14 @@
-"""What a model or a method adds to the results: the `ANALYSIS` in its analysis.py."""
+"""What a model adds to the results: the `ANALYSIS` of its module in analysis/models/."""
 
-from collections.abc import Callable, Mapping, Sequence
+import importlib
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.results import Results
-from ne_mpi.analysis.sample import Sample
-from ne_mpi.config import catalog
+from ne_mpi.analysis.style import Plot
 from ne_mpi.config.setup import Setup
 
 
@@ -32,32 +32,57 @@ class Scale:
     """Further scales, which the report lists beside it."""
 
 
+class Ratio(NamedTuple):
+    """A product of results in which the lattice spacing cancels. It has a continuum limit."""
+
+    label: str
+    formula: str
+    """In LaTeX."""
+    powers: Mapping[str, float]
+    """Of the results that are its factors. It is withheld if one of them is."""
+
+
+class Objection(NamedTuple):
+    """Why the data do not support some results."""
+
+    names: Collection[str]
+    reason: str
+    """With its remedy."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     labels: Mapping[str, str] = field(default_factory=dict)
     json_only: tuple[str, ...] = ()
     """Results that the printed table leaves out."""
-    derive: Callable[[Ensemble, Setup, Mapping[str, Any]], dict[str, Any]] = lambda *_: {}
+    of_the_algorithm: tuple[str, ...] = ()
+    """Results that describe the run and not the theory. They are never withheld."""
+
+    derive: Callable[[Ensemble, Mapping[str, Any]], dict[str, Any]] = lambda *_: {}
     """More `Obs`, given those of the columns and of the moments of Q. None takes one away."""
-    diagnose: Callable[[Sample], str | None] = lambda sample: None
-    """One more reason not to trust a run."""
-    annotate: Callable[[Results, Sequence[Sample]], None] = lambda *_: None
-    """Adds details, rows and warnings."""
+    ratios: Mapping[str, Ratio] = field(default_factory=dict)
+    annotate: Callable[[Results, Ensemble], None] = lambda *_: None
+    """Adds details, and warnings about precision or cost."""
+    objections: Callable[[Results, Ensemble], Iterable[Objection]] = lambda *_: ()
+    """Those that only the model can raise. verdict.py has the others."""
+    sector_shifts: Callable[[Results, Ensemble], Mapping[str, float]] = lambda *_: {}
+    """Roughly how far results are off, if the run has seen only its own few values of Q."""
+    plots: Callable[[Results, Ensemble], Iterable[Plot]] = lambda *_: ()
+
     published_chi: Callable[[Setup], tuple[Estimate, str] | None] = lambda setup: None
     """χ in lattice units at this physics point, and its source."""
     scale: Scale | None = None
-    dimensionless: Mapping[str, str] = field(default_factory=dict)
-    """The results that have a continuum limit, each with its formula in LaTeX."""
+    pure_numbers: Mapping[str, str] = field(default_factory=dict)
+    """Results other than the ratios that have a continuum limit, with their formulas in LaTeX."""
     is_even_in_N: bool = False
     """Whether the expansion at large N has only even powers of 1/N."""
 
+    @property
+    def dimensionless(self) -> dict[str, str]:
+        """All results that have a continuum limit, each with its formula in LaTeX."""
+        return {name: ratio.formula for name, ratio in self.ratios.items()} | {**self.pure_numbers}
+
 
 def analysis_of_model(setup: Setup) -> Analysis:
-    module = catalog.file_of_model(setup.theory.model, "analysis")
-    return module.ANALYSIS if module else Analysis()
-
-
-def analyses_of(setup: Setup) -> list[Analysis]:
-    """The model's, and then the method's."""
-    of_method = catalog.file_of_method(setup.method.name, "analysis")
-    return [analysis_of_model(setup), *([of_method.ANALYSIS] if of_method else [])]
+    name = setup.theory.model if setup.theory.is_built_in else "own"
+    return importlib.import_module(f"ne_mpi.analysis.models.{name}").ANALYSIS

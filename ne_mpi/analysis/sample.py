@@ -1,4 +1,4 @@
-"""The evolutions of one run, with their weights."""
+"""The rows of one run, with their weights and their Monte Carlo series."""
 
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +14,12 @@ from ne_mpi.errors import InputError
 from ne_mpi.records import FIELD_LABEL, Columns, in_real_parts, measured_numbers
 from ne_mpi.storage.folder import StoredRun, read_run
 
+_FEWEST_CHANGES = 20
+
 
 class Sample:
+    """The rows of one run, without the first `discard` of each chain."""
+
     def __init__(self, run: StoredRun, discard: int = 0) -> None:
         if discard < 0:
             raise InputError(f"--discard is {discard}. Choose 0 or more.")
@@ -34,7 +38,8 @@ class Sample:
             )
         identity = identify(run, columns)
         self.columns = columns = {name: column[kept] for name, column in columns.items()}
-        self.series = Series(*identity, kept, _unweighted(columns), columns.get(FIELD_LABEL))
+        unweighted = _unweighted(columns, self.setup.theory.is_open)
+        self.series = Series(*identity, kept, unweighted, columns.get(FIELD_LABEL))
         self.notes += shared_start(self.setup, columns)
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.
@@ -46,6 +51,15 @@ class Sample:
     @property
     def has_errors(self) -> bool:
         return self.size >= SHORTEST_REPLICA
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.columns["W"].any())
+
+    @property
+    def more_rows(self) -> str:
+        """The remedy for too few rows. Another program's ensemble has no n_ev to raise."""
+        return "Measure more fields" if self.imported else "Raise n_ev"
 
     @cached_property
     def mean_weight(self) -> Any:
@@ -59,6 +73,34 @@ class Sample:
 
     def mean_squared_weight(self) -> Any:
         return self.series.mean(self._raw_weights**2)
+
+    @cached_property
+    def charge_steps(self) -> np.ndarray:
+        """The differences of Q between two measurements of a field in a row.
+
+        The replicas of a chain take turns to be measured. A turn of one with another Q is no
+        change of the charge, so each is followed by its label.
+        """
+        columns = self.columns
+        chain = columns["chain"]
+        label = columns.get(FIELD_LABEL, 0 * chain)
+        order = np.lexsort((label, chain))
+        is_same_field = (np.diff(chain[order]) == 0) & (np.diff(label[order]) == 0)
+        return np.asarray(np.diff(columns["Q"][order])[is_same_field].round(6))
+
+    @property
+    def decay_time(self) -> float:
+        """Of Q, in rows: ⟨ΔQ²⟩ = 2 Var Q (1 - exp(-1 / τ)). Short chains show it too."""
+        if not self.charge_steps.any():
+            return 0.0
+        rho = 1 - np.mean(self.charge_steps**2) / (2 * self.columns["Q"].var())
+        return float(-self.setup.method.n_fields / np.log(rho)) if rho > 0 else 0.0
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether Q has changed only a few times, though it had many chances."""
+        steps = self.charge_steps
+        return np.count_nonzero(steps) < min(_FEWEST_CHANGES, len(steps) / 5)
 
     @cached_property
     def independent_samples(self) -> float:
@@ -81,9 +123,15 @@ class Sample:
         return self.independent_samples
 
 
-def _unweighted(columns: Columns) -> Columns:
-    """Any number that was measured may show a slow mode."""
+def _unweighted(columns: Columns, is_open: bool) -> Columns:
+    """Any number that was measured may show a slow mode.
+
+    Charge moves quickly near open boundaries, and slowly in the middle half between them.
+    """
     charge = {"Q": columns["Q"], "Q²": columns["Q"] ** 2}
+    if is_open and "Q_slices" in columns:
+        quarter = columns["Q_slices"].shape[1] // 4
+        charge["Q² of the middle"] = columns["Q_slices"][:, quarter:-quarter].sum(axis=1) ** 2
     return charge | {name: columns[name] for name in measured_numbers(columns)}
 
 

@@ -1,6 +1,5 @@
 """The Monte Carlo series of one run as pyerrors `Obs`, and their errors."""
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -8,18 +7,12 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.analysis import autocorrelation
-from ne_mpi.analysis.autocorrelation import Spread, Witness
-from ne_mpi.analysis.plotting import load_matplotlib
-
-load_matplotlib()
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)  # About its use of scipy.odr.
-    import pyerrors as pe
+from ne_mpi.analysis.autocorrelation import Autocorrelation, SlowMode, pe
 
 SHORTEST_REPLICA = 5
 """pyerrors takes no shorter one."""
 _OF_THE_CHARGE = ("Q", "Q²")
-_UNCORRELATED = Witness("Q", np.zeros(0), Spread(0.0, 0.5, 0.0, np.ones(1), 0))
+_UNCORRELATED = SlowMode("Q", np.zeros(0), Autocorrelation(0.0, 0.5, 0.0, np.ones(1), 0))
 
 
 class Series:
@@ -43,13 +36,11 @@ class Series:
         self._unweighted = unweighted
         self._idl: dict[str, range | list[int]] = {}
         held = []
-        step = int(np.gcd.reduce(np.diff(index)[np.diff(chain) == 0]))
         for rows in np.split(np.arange(len(chain)), _replica_cuts(chain)):
             if kept[rows].any():
                 # Discarded rows fill up a replica that is too short, with no fluctuation.
                 skip = max(0, min(int(kept[rows].argmax()), len(rows) - SHORTEST_REPLICA))
-                idl = _idl(chain[rows], index[rows], step)
-                self._idl[f"{name}|r{chain[rows[0]]:05d}"] = idl[skip:]
+                self._idl[f"{name}|r{chain[rows[0]]:05d}"] = _idl(chain[rows], index[rows])[skip:]
                 held.append(kept[rows[skip:]])
         self._is_kept = np.concatenate(held)
         self.size = len(self._is_kept)
@@ -64,34 +55,47 @@ class Series:
         mean = float(np.mean(values, dtype=float))
         if len(values) < SHORTEST_REPLICA:
             return np.float64(mean)
-        fluctuations = self._by_replica(values - np.float64(mean))
+        fluctuations = self.by_replica(values)
         zeros = [0.0] * len(fluctuations)
         return pe.Obs(fluctuations, list(self._idl), list(self._idl.values()), means=zeros) + mean
 
-    def about_own_means(self, values: np.ndarray) -> Any:
-        """An `Obs` as pyerrors makes it, whose error knows nothing of how the chains differ."""
-        mean = np.mean(values, dtype=float)
-        samples = [mean + part for part in self._by_replica(values - mean)]
-        return pe.Obs(samples, list(self._idl), list(self._idl.values()))
+    def by_replica(self, values: np.ndarray) -> list[np.ndarray]:
+        """The fluctuations about the common mean.
 
-    def spread(self, obs: Any) -> Spread:
+        Rows that only fill up a replica get none, and the others make up for them.
+        """
+        filled = np.zeros(self.size)
+        filled[self._is_kept] = (values - np.mean(values, dtype=float)) * (self.size / len(values))
+        return self._split(filled)
+
+    def spread(self, obs: Any) -> Autocorrelation:
         """The Γ-method, and what slow modes add to it. See autocorrelation.py."""
-        plain = autocorrelation.windowed(obs, self.name)
+        chains = [obs.deltas[replica] for replica in obs.e_content[self.name]]
+        plain = autocorrelation.windowed(chains)
         if plain.variance == 0:
             return plain
-        chains = [obs.deltas[replica] for replica in obs.e_content[self.name]]
         norm = np.sqrt(sum(chain @ chain for chain in chains))
         fluctuations = self._fluctuations(obs)
         estimates = [autocorrelation.widened(plain, sum(map(len, chains)))]
-        for witness in self._witnesses:
-            overlap = fluctuations @ witness.fluctuations
-            correlation = overlap / (norm * np.linalg.norm(witness.fluctuations))
-            estimates.append(autocorrelation.with_tail_of(witness, plain, correlation))
-        return autocorrelation.at_least_scatter(max(estimates, key=lambda s: s.tau), chains)
+        for mode in self._slow_modes:
+            overlap = fluctuations @ mode.fluctuations
+            correlation = overlap / (norm * np.linalg.norm(mode.fluctuations))
+            estimates.append(autocorrelation.with_tail_of(mode, plain, correlation))
+        return autocorrelation.at_least_scatter(max(estimates, key=lambda own: own.tau), chains)
+
+    def fluctuations(self, obs: Any) -> np.ndarray:
+        """Those of an `Obs` at the kept rows."""
+        return np.asarray(self._fluctuations(obs)[self._is_kept])
 
     @property
-    def slowest(self) -> Witness:
-        return max(self._witnesses, key=lambda witness: witness.spread.tau, default=_UNCORRELATED)
+    def slowest(self) -> SlowMode:
+        modes = self._slow_modes
+        return max(modes, key=lambda mode: mode.autocorrelation.tau, default=_UNCORRELATED)
+
+    @property
+    def tau_of_charge(self) -> float:
+        """τ_int of the unweighted Q."""
+        return self._measured[0].autocorrelation.tau
 
     def lend_tail_to_pyerrors(self) -> None:
         """Let a plain `gamma_method()` attach the tail too, in pyerrors' more cautious way."""
@@ -102,56 +106,47 @@ class Series:
             pe.Obs.tau_exp_dict.pop(self.name, None)
 
     @cached_property
-    def _measured(self) -> list[Witness]:
+    def _measured(self) -> list[SlowMode]:
         """Each unweighted series, with the window that it needs."""
         found = []
         for name, values in self._unweighted.items():
-            obs = self.mean(values)
-            spread = autocorrelation.widened(autocorrelation.windowed(obs, self.name), self.size)
-            fluctuations = self._fluctuations(obs)
+            chains = self.by_replica(values)
+            own = autocorrelation.widened(autocorrelation.windowed(chains), self.size)
             if self._labels is not None and name in _OF_THE_CHARGE:
                 labels = np.full(self.size, -1)
                 labels[self._is_kept] = self._labels
-                chains = self._split(fluctuations)
-                spread = autocorrelation.field_by_field(spread, chains, self._split(labels))
-            found.append(Witness(name, fluctuations, spread))
+                own = autocorrelation.field_by_field(own, chains, self._split(labels))
+            found.append(SlowMode(name, np.concatenate(chains), own))
         return found
 
     @cached_property
     def _tau_exp(self) -> float:
         """The decay time of the charge: with ρ(t) = A exp(-t / τ_exp), τ - ½ ≈ τ_exp ρ(1)."""
-        charge = self._measured[0].spread
+        charge = self._measured[0].autocorrelation
         if charge.window < 1 or charge.rho[1] < 3 / np.sqrt(self.size):
             return 0.0
         return float(max(charge.tau - 0.5, 0) / charge.rho[1])
 
     @cached_property
-    def _witnesses(self) -> list[Witness]:
+    def _slow_modes(self) -> list[SlowMode]:
         """Those series that vary. The charge, and its square, are known to decay with τ_exp."""
-        return [
-            witness._replace(
-                spread=autocorrelation.with_exponential_tail(witness.spread, self._tau_exp)
-            )
-            if witness.name in _OF_THE_CHARGE
-            else witness
-            for witness in self._measured
-            if witness.spread.variance > 0
-        ]
-
-    def _by_replica(self, fluctuations: np.ndarray) -> list[np.ndarray]:
-        """Rows that only fill up a replica get none, and the others make up for them."""
-        filled = np.zeros(self.size)
-        filled[self._is_kept] = fluctuations * (self.size / len(fluctuations))
-        return self._split(filled)
+        modes = []
+        for name, fluctuations, own in self._measured:
+            if own.variance > 0:
+                if name in _OF_THE_CHARGE:
+                    own = autocorrelation.with_exponential_tail(own, self._tau_exp)
+                modes.append(SlowMode(name, fluctuations, own))
+        return modes
 
     def _split(self, rows: np.ndarray) -> list[np.ndarray]:
         return np.split(rows, np.cumsum(self.lengths)[:-1])
 
     def _fluctuations(self, obs: Any) -> np.ndarray:
-        """At our evolutions. An `Obs` from another load of the run may have more, or fewer."""
+        """At our rows. An `Obs` from another load of the run may have more rows, or fewer."""
         parts = []
         for replica, idl in self._idl.items():
-            if isinstance(theirs := obs.idl.get(replica, []), range) and theirs == idl:
+            theirs = obs.idl.get(replica, [])
+            if theirs == idl:
                 parts.append(obs.deltas[replica])
             else:
                 at = dict(zip(theirs, obs.deltas.get(replica, []), strict=True))
@@ -159,16 +154,16 @@ class Series:
         return np.concatenate(parts)
 
 
-def _idl(chain: np.ndarray, index: np.ndarray, step: int) -> range | list[int]:
-    """Rows keep their numbers where files are missing, so that two measurements stay aligned.
+def _idl(chain: np.ndarray, index: np.ndarray) -> range | list[int]:
+    """Rows keep their numbers where some are missing, so that two measurements stay aligned.
 
-    Chains that were joined are counted through, as is one whose step pyerrors would refuse.
+    Chains that were joined into one replica are counted through.
     """
     first = int(index[0]) + 1
     steps = np.diff(index)
-    if np.ptp(chain) or not len(steps) or steps.min() != step:
-        return range(first, first + len(index) * max(step, 1), max(step, 1))
-    return (index + 1).tolist() if np.ptp(steps) else range(first, int(index[-1]) + 2, step)
+    if np.ptp(chain) or not len(steps):
+        return range(first, first + len(index))
+    return (index + 1).tolist() if np.ptp(steps) else range(first, int(index[-1]) + 2, steps[0])
 
 
 def _replica_cuts(chain: np.ndarray) -> list[int]:

@@ -1,6 +1,6 @@
-"""Print reweighted results with errors, and warnings where these cannot be trusted.
+"""Print the results with their errors, and say why any are withheld.
 
-Several independent runs at one physics point are combined.
+Several independent runs at one physics point are combined. A campaign gets a row for each point.
 """
 
 import json
@@ -11,7 +11,9 @@ from ne_mpi.cli.options import add_discard, add_json
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("runs", nargs="+", metavar="RUN", help="the output folder of a run")
+    parser.add_argument(
+        "runs", nargs="+", metavar="RUN", help="the folder or file of a run or campaign"
+    )
     add_discard(parser)
     add_json(parser)
 

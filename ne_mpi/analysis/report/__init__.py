@@ -1,5 +1,1 @@
-"""The HTML report and its figures."""
-
-from ne_mpi.analysis.plotting import load_matplotlib
-
-load_matplotlib()
+"""The HTML report and its figures. Start reading at page.py."""

@@ -132,10 +132,7 @@ def comparison_plots(rows: Sequence[Row]) -> Iterator[Plot]:
 
 def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
     keys = spec.series + ALGORITHM
-    if spec.y is q.MERIT:
-        rows = [row for row in rows if "var_chi_cost" in row.results]
-    needs_moving_charge = spec.y in (q.CHI, q.TAU, q.MERIT, q.VAR_CHI)
-    usable = [r for r in _closing_a_defect(rows) if r.results.rho or not needs_moving_charge]
+    usable = [r for r in _closing_a_defect(rows) if spec.x.is_given(r) and spec.y.is_given(r)]
     series = [s for s in group(usable, keys) if not spec.is_scan or len(set(map(spec.x.of, s))) > 1]
     drawn = [row for members in series for row in members]
     if len(set(map(spec.x.of, drawn))) < 2:

@@ -41,7 +41,7 @@ def lines(plain: Row, flowing: Row) -> Iterator[list[str]]:
     falls = [str(fall.scaled(cost(plain) / cost(flowing))) for cost in (_steps, _seconds)]
     for row, last in ((plain, ["–", "–"]), (flowing, falls)):
         keys = [row.shown("flow"), str(row.setting("L_d") or "–"), row.shown("n_step")]
-        yield [*keys, *(str(row.results[name]) for name in _SHOWN), *last]
+        yield [*keys, *(row.results.shown(name) for name in _SHOWN), *last]
 
 
 def work_plots(point: Sequence[Row]) -> Iterator[Plot]:

@@ -6,32 +6,32 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import analysis_of_model
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.sectors import sectors_of
-from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, new_plot
-from ne_mpi.config import catalog
+from ne_mpi.analysis.revision import nearest_sector
+from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, history, new_plot
 
-_CHAINS_SHOWN, _POINTS_SHOWN, _BINS = 4, 2000, 40
+_BINS = 40
 
 
 def run_plots(row: Row) -> Iterator[Plot]:
     has_work = row.sample.setup.method.has_work
     if row.sample.size > 1:
-        yield _history(row, "Q")
+        yield history(row.sample, "Q")
     if row.sample.size > 1 and has_work:
-        yield _history(row, "W")
+        yield history(row.sample, "W")
         yield work_distribution([row], [""], "Distribution of the work.")
         yield weight_distribution([row], [""], "Distribution of the weights.")
     if row.results.P_Q:
         yield _sectors(row)
     if row.results.rho:
         yield autocorrelation([row], [""], "rho", "Autocorrelation of χ.")
-    if own := catalog.file_of_model(row.sample.setup.theory.model, "figures"):
-        yield from own.plots(row)
+    yield from analysis_of_model(row.sample.setup).plots(row.results, Ensemble([row.sample]))
 
 
 def _sectors(row: Row) -> Plot:
-    caption = "Distribution of the charge" + (", reweighted." if _is_weighted(row) else ".")
+    caption = "Distribution of the charge" + (", reweighted." if row.sample.is_weighted else ".")
     plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
     name = "reweighted" if row.sample.setup.bias.is_on else ""
     draw_points(axes, list(row.results.P_Q), list(row.results.P_Q.values()), label=name)
@@ -45,37 +45,11 @@ def _sectors(row: Row) -> Plot:
 
 
 def _add_drawn_charges(row: Row, axes: Any) -> None:
-    drawn = sectors_of(row.sample.columns["Q"], row.sample.setup.theory)
+    drawn = nearest_sector(row.sample.columns["Q"], row.sample.setup.theory.charge_offset)
     Q, counts = np.unique(drawn, return_counts=True)
     axes.bar(Q, counts / counts.sum(), 0.5, color=colour(1), alpha=0.3, label="drawn with the bias")
     axes.set_yscale("log")
     add_legend(axes)
-
-
-def _is_weighted(row: Row) -> bool:
-    return bool(row.sample.columns["W"].any())
-
-
-def _history(row: Row, name: str) -> Plot:
-    columns = row.sample.columns
-    chains = np.unique(columns["chain"])
-    caption = f"History of {name}" + (", unweighted." if _is_weighted(row) else ".")
-    if len(chains) > _CHAINS_SHOWN:
-        caption += f" The first {_CHAINS_SHOWN} of {len(chains)} chains are shown."
-    stride = -(-np.bincount(columns["chain"]).max() // _POINTS_SHOWN)
-    x_label = row.results.counted.removesuffix("s")
-    if stride > 1:
-        caption += f" One {x_label} in {stride} is shown."
-    plot, axes = new_plot(f"history_{name}", caption, x_label, f"${name}$")
-    for number, chain in enumerate(chains[:_CHAINS_SHOWN]):
-        x, y = (columns[key][columns["chain"] == chain][::stride] for key in ("index", name))
-        label = f"chain {chain}" if len(chains) > 1 else ""
-        axes.plot(x, y, color=colour(number), linewidth=0.5, alpha=0.8, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if name == "Q":
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    add_legend(axes)
-    return plot
 
 
 def _histograms(axes: Any, series: Sequence[np.ndarray], labels: Sequence[str], top: float) -> None:
@@ -91,13 +65,8 @@ def work_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) 
     plot, axes = new_plot("work_distribution", caption, "$W$", "probability density")
     _histograms(axes, [row.sample.columns["W"] for row in rows], labels, np.inf)
     best = max(rows, key=lambda row: row.sample.size * row.sample.ess)
-    axes.axvline(
-        best.results["delta_F"].value,
-        color="black",
-        linestyle="--",
-        linewidth=1,
-        label=r"$\Delta F$",
-    )
+    if delta_F := best.results.estimates.get("delta_F"):
+        axes.axvline(delta_F.value, color="black", linestyle="--", linewidth=1, label=r"$\Delta F$")
     axes.xaxis.set_major_locator(MaxNLocator(6))
     add_legend(axes)
     return plot

@@ -14,17 +14,17 @@ from PIL import Image
 from tqdm import tqdm
 
 from ne_mpi.analysis.identity import each_once
-from ne_mpi.analysis.plotting import own_style
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
 from ne_mpi.analysis.report.spacings import over_spacings
 from ne_mpi.analysis.report.tables import comparison_tables
 from ne_mpi.analysis.sample import NothingYet, Sample
-from ne_mpi.analysis.style import SETTINGS, Plot
+from ne_mpi.analysis.style import Plot, own_style
 from ne_mpi.analysis.summary import summarise
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
+from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.folder import find_runs, read_run
 from ne_mpi.version import __version__
 
@@ -39,15 +39,9 @@ def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
         raise InputError(" ".join(["None of the runs has a result.", *left_out[:1]]))
     for note in left_out:
         log.warning("%s", note)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with own_style(SETTINGS):
-            page = _render(rows, left_out, folder)
-        (folder / "index.html").write_text(page, "utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written: {error.strerror}. Choose another."
-        ) from None
+    with own_style():
+        page = _render(rows, left_out, folder)
+    write_atomically(folder / "index.html", page.encode(errors="replace"))
     return folder / "index.html"
 
 
@@ -101,23 +95,27 @@ class _Gallery:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._room = _EMBEDDED_BYTES
+        self._bytes_left = _EMBEDDED_BYTES
 
     def save(self, plots: Iterable[Plot], prefix: str) -> list[dict[str, str]]:
         saved = []
         for plot in plots:
             name = prefix + plot.name
-            for kind in ("png", "pdf"):
-                plot.figure.savefig(self._folder / f"{name}.{kind}")
+            images = {kind: io.BytesIO() for kind in ("png", "pdf")}
+            for kind, image in images.items():
+                plot.figure.savefig(image, format=kind)
                 plot.figure.set_layout_engine("none")  # Laid out once is enough.
-            saved.append({"name": name, "caption": plot.caption, "source": self._source(name)})
+                write_atomically(self._folder / f"{name}.{kind}", image.getbuffer())
+            source = self._embedded(images["png"]) or f"{name}.png"
+            saved.append({"name": name, "caption": plot.caption, "source": source})
         return saved
 
-    def _source(self, name: str) -> str:
-        if self._room > 0:
-            with Image.open(self._folder / f"{name}.png") as image:
-                small = io.BytesIO()
-                image.convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(small, "png")
-            text = base64.b64encode(small.getvalue()).decode()
-            self._room -= len(text)
-        return f"data:image/png;base64,{text}" if self._room > 0 else f"{name}.png"
+    def _embedded(self, png: io.BytesIO) -> str | None:
+        if self._bytes_left <= 0:
+            return None
+        with Image.open(png) as image:
+            small = io.BytesIO()
+            image.convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(small, "png")
+        text = base64.b64encode(small.getvalue()).decode()
+        self._bytes_left -= len(text)
+        return f"data:image/png;base64,{text}" if self._bytes_left > 0 else None

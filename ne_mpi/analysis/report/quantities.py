@@ -5,16 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ne_mpi.analysis.efficiency import updates_per_evolution
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.extension import analyses_of
+from ne_mpi.analysis.extension import analysis_of_model
 from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.summary import updates_per_evolution
 
 
 class Axis(NamedTuple):
     label: str
     of: Callable[[Row], Any]
     log: bool = False
+
+    def is_given(self, row: Row) -> bool:
+        """A run is left out of a figure that would show a result which it lacks."""
+        try:
+            self.of(row)
+        except KeyError:
+            return False
+        return True
 
 
 def label_of(axis: Axis, row: Row) -> str:
@@ -84,15 +92,14 @@ def _best_tempering(point: Sequence[Row]) -> Row | None:
 def reference_chi(axes: Any, point: Sequence[Row]) -> None:
     """A published value, or else a PTBC run, or else the mean of the runs."""
     setup = point[0].sample.setup
-    published = [found for own in analyses_of(setup) if (found := own.published_chi(setup))]
-    if published:
-        _band(axes, *published[0])
+    if published := analysis_of_model(setup).published_chi(setup):
+        _band(axes, *published)
     elif tempering := _best_tempering(point):
         _band(axes, tempering.results["chi"], tempering.setting("method").upper())
     else:
         # Of runs that share their snapshots, only the best counts.
         ranked = sorted(point, key=lambda row: row.sample.worth)
-        rows = {row.sample.series.name: row for row in ranked if row.results.rho}.values()
+        rows = {row.sample.series.name: row for row in ranked if "chi" in row.results}.values()
         shares = np.array([row.sample.worth for row in rows])
         values, errors = np.array([row.results["chi"] for row in rows]).T * shares / shares.sum()
         _band(axes, Estimate(values.sum(), float(np.linalg.norm(errors))), "mean of the runs")

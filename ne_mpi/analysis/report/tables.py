@@ -40,10 +40,10 @@ def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
 
 
 def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequence[str]) -> Table:
-    names = [name for name in names if any(name in row.results.estimates for row in rows)]
+    names = [name for name in names if any(row.results.shown(name) != "–" for row in rows)]
     lines = [
         [row.shown(key) if row.setting(key) else "–" for key in keys]
-        + [row.results.shown(name) if name in row.results.estimates else "–" for name in names]
+        + [row.results.shown(name) for name in names]
         + [str(row.results.n_ev), str(len(row.results.warnings) or "–")]
         for row in rows
     ]

@@ -5,71 +5,76 @@ r0² = (1.65 - e) / σ for the line through the two forces around it. A third, a
 would be far more precise than these two, and would pull r0 by several errors.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ne_mpi.analysis.arrays import common_column
 from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import Objection
 from ne_mpi.analysis.fits.least_squares import fit_line
+from ne_mpi.analysis.models.sun.scales import box_is_too_small
+from ne_mpi.analysis.models.sun.wilson_loops import FIRST_T, Potential, improved_distances
 from ne_mpi.analysis.results import Results
-from ne_mpi.config.setup import Setup
-from ne_mpi.models.sun.analysis.distances import improved_distances
-from ne_mpi.models.sun.analysis.plateaus import FIRST_T, Potential
 from ne_mpi.models.sun.theory import GaugeTheory
 
 SOMMER = 1.65
+_SCALES = ("r0", "string_tension")
+_T0_OVER_R0_SQUARED = 0.111
 _STRING_FROM = 0.4  # In units of r0. At shorter distances, the running coupling bends the line.
 _NOISIEST_FORCE = 0.3  # These three are relative errors.
 _NOISIEST_R0 = 0.1
 _NOISIEST_TENSION = 0.25
-_TOO_NOISY = "the Wilson loops are too noisy. Raise n_ev, or try another stout_steps."
+_TOO_NOISY = "The Wilson loops are too noisy. Measure more fields, or try another stout_steps."
 
 
 class _NoScale(Exception):
     """Says why, with the remedy."""
 
 
-def derive(ensemble: Ensemble, setup: Setup) -> dict[str, Any]:
-    if (loops := common_column(ensemble, "wilson_loops")) is None:
+def derive(ensemble: Ensemble) -> dict[str, Any]:
+    if (loops := ensemble.common_column("wilson_loops")) is None:
         return {}
     try:
-        return _scales(ensemble, setup, Potential(ensemble, loops))
+        return _scales(ensemble, Potential(ensemble, loops))
     except _NoScale:
         return {}
 
 
-def annotate(results: Results, ensemble: Ensemble, setup: Setup) -> None:
-    if (loops := common_column(ensemble, "wilson_loops")) is None:
-        if setup.measurement.as_keys()["wilson_loops"]:
-            results.warnings.append(
-                "The runs differ in their wilson_loops, so there is no static potential. Analyse "
-                "them one by one."
-            )
+def annotate(results: Results, ensemble: Ensemble) -> None:
+    if (loops := ensemble.common_column("wilson_loops")) is None:
         return
     potential = Potential(ensemble, loops)
-    r_I = improved_distances(potential.R, setup.section(GaugeTheory).c1)
+    r_I = improved_distances(potential.R, ensemble.setup.section(GaugeTheory).c1)
     results.details["potential"] = [
         {"r": r, "t": V.t} | ensemble.estimate(V.obs)._asdict() for r, V in potential.V.items()
     ]
     results.details["force"] = [
         {"r": r_I[r], "t": F.t} | ensemble.estimate(F.obs)._asdict() for r, F in potential.F.items()
     ]
-    if "r0" not in results.estimates:
+
+
+def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    if (loops := ensemble.common_column("wilson_loops")) is None:
+        if any("wilson_loops" in sample.columns for sample in ensemble.samples):
+            cause = "The runs differ in their wilson_loops. Analyse them one by one."
+            yield Objection((*_SCALES, "potential", "force"), cause)
+    elif "r0" not in results:
         try:
-            _scales(ensemble, setup, potential)
+            _scales(ensemble, Potential(ensemble, loops))
         except _NoScale as cause:
-            results.warnings.append(f"There is no r0 or string tension: {cause}")
-    elif "string_tension" not in results.estimates:
-        results.warnings.append(f"There is no string tension: {_TOO_NOISY}")
+            yield Objection(_SCALES, str(cause))
+    elif reason := box_is_too_small(ensemble, _T0_OVER_R0_SQUARED * results["r0"].value ** 2):
+        yield Objection(_SCALES, reason)
+    elif "string_tension" not in results:
+        yield Objection(["string_tension"], _TOO_NOISY)
 
 
-def _scales(ensemble: Ensemble, setup: Setup, potential: Potential) -> dict[str, Any]:
+def _scales(ensemble: Ensemble, potential: Potential) -> dict[str, Any]:
     if potential.T <= FIRST_T or potential.R < 3:
-        raise _NoScale("the Wilson loops are too small. Raise wilson_loops to at least [3, 3].")
-    r_I = improved_distances(potential.R, setup.section(GaugeTheory).c1)
+        raise _NoScale("The Wilson loops are too small. Raise wilson_loops to at least [3, 3].")
+    r_I = improved_distances(potential.R, ensemble.setup.section(GaugeTheory).c1)
     forces = {
         r_I[r]: force.obs
         for r, force in potential.F.items()
@@ -98,12 +103,12 @@ def _around_r0(forces: Mapping[float, Any], largest_r: float) -> tuple[float, fl
         raise _NoScale(f"r²F is above {SOMMER} at every distance with a plateau. Raise beta.")
     if largest_r in r2F:
         raise _NoScale(
-            f"the Wilson loops are too small. At their end r²F is {r2F[largest_r]:.2f}, short of "
+            f"The Wilson loops are too small. At their end r²F is {r2F[largest_r]:.2f}, short of "
             f"{SOMMER}. Raise the first number of wilson_loops."
         )
     raise _NoScale(
-        f"the Wilson loops are too noisy or too short in time to show the force where r²F is "
-        f"{SOMMER}. Raise n_ev or the second number of wilson_loops, or try another stout_steps."
+        f"The Wilson loops are too noisy or too short in time to show the force where r²F is "
+        f"{SOMMER}. Measure more fields, or raise the second number of wilson_loops."
     )
 
 

@@ -1,4 +1,4 @@
-"""What the report shows of the smoothing, the time slices and the static potential."""
+"""What the report shows of the smoothing, the slices, the potential and the Polyakov loop."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,10 +8,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, new_plot
-from ne_mpi.models.sun.analysis.potential import SOMMER
-from ne_mpi.models.sun.analysis.scales import flow_times, reference_level
+from ne_mpi.analysis.models.sun.phases import is_thermal
+from ne_mpi.analysis.models.sun.potential import SOMMER
+from ne_mpi.analysis.models.sun.scales import reference_level, t2E_of
+from ne_mpi.analysis.results import Results
+from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, history, new_plot
 from ne_mpi.models.sun.theory import GaugeTheory
 
 _POINTS = 15
@@ -30,29 +31,33 @@ _PROFILES = {
 }
 
 
-def plots(row: Row) -> Iterator[Plot]:
-    details = row.results.details
-    yield clover_histogram(row)
-    if "E_flow" in row.sample.columns:
-        yield flowed_energy(row)
-    yield from (chi_curve(row, name) for name in _CHI_CURVES if name in details)
-    yield from (profile(row, name) for name in _PROFILES if name in details)
+def plots(results: Results, ensemble: Ensemble) -> Iterator[Plot]:
+    details = results.details
+    theory = ensemble.setup.section(GaugeTheory)
+    yield clover_histogram(results, ensemble)
+    if "E_flow" in ensemble.names and "energy" in results:
+        yield flowed_energy(results, ensemble)
+    yield from (chi_curve(results, theory, name) for name in _CHI_CURVES if name in details)
+    yield from (profile(results, theory, name) for name in _PROFILES if name in details)
     if details.get("potential"):
-        yield static_potential(row)
+        yield static_potential(results)
     if details.get("force"):
-        yield static_force(row)
+        yield static_force(results)
+    if is_thermal(theory) and "polyakov_abs" in ensemble.names:
+        yield history(ensemble.samples[0], "polyakov_abs", "|P|", "the Polyakov loop")
+        yield polyakov_histogram(ensemble)
 
 
-def clover_histogram(row: Row) -> Plot:
-    clover = row.sample.columns["Q_clover"]
-    theory = row.sample.setup.theory
+def clover_histogram(results: Results, ensemble: Ensemble) -> Plot:
+    clover = ensemble["Q_clover"]
+    theory = ensemble.setup.theory
     caption = "Histogram of the clover charge after smoothing, unweighted."
     plot, axes = new_plot("Q_clover", caption, r"$Q_\mathrm{clover}$", "count")
     if theory.is_open:
         axes.stairs(*np.histogram(clover, _MOST_POINTS), color=colour(0), fill=True)
         return plot
-    alpha = row.results.details["alpha"]
-    reach = np.ceil(abs(row.sample.columns["Q"]).max()) + 0.5
+    alpha = results.details["alpha"]
+    reach = np.ceil(abs(ensemble["Q"]).max()) + 0.5
     bins = min(int(2 * reach) * 11, _MOST_BINS)
     counts, edges = np.histogram(clover, bins, (-reach / alpha, reach / alpha))
     axes.stairs(counts, edges, color=colour(0), fill=True)
@@ -65,45 +70,43 @@ def clover_histogram(row: Row) -> Plot:
     return plot
 
 
-def flowed_energy(row: Row) -> Plot:
-    ensemble = Ensemble([row.sample])
-    t = flow_times(ensemble, row.sample.setup)
-    t2E = t**2 * ensemble["E_flow"]
+def flowed_energy(results: Results, ensemble: Ensemble) -> Plot:
+    t2E = t2E_of(ensemble)
     caption = "The action density along the gradient flow, reweighted."
     plot, axes = new_plot("t2E", caption, "$t / a^2$", r"$t^2 \langle E \rangle$")
-    axes.plot(t, ensemble.weights @ t2E / len(t2E), color=colour(0), linewidth=1)
-    shown = range(len(t) - 1, 0, -max(1, len(t) // _POINTS))
-    draw_points(axes, list(t[shown]), [ensemble.estimate(ensemble.obs(t2E[:, k])) for k in shown])
-    level = reference_level(row.setting("N"))
+    t = np.linspace(0, t2E.times[-1], 8 * _POINTS + 1)
+    axes.plot(t, [*map(t2E.mean, t)], color=colour(0), linewidth=1)
+    shown = list(t[8::8])
+    draw_points(axes, shown, [ensemble.estimate(ensemble.obs(t2E.rows(at))) for at in shown])
+    level = reference_level(ensemble.setup.section(GaugeTheory).N)
     axes.axhline(level, label=f"{level:.4g}", **_GUIDE)
-    _mark(axes, row, "t0", "$t_0$")
+    _mark(axes, results, "t0", "$t_0$")
     axes.set(xlim=(0, None), ylim=(0, None))
     add_legend(axes)
     return plot
 
 
-def chi_curve(row: Row, name: str) -> Plot:
+def chi_curve(results: Results, theory: GaugeTheory, name: str) -> Plot:
     key, x_label, caption = _CHI_CURVES[name]
     plot, axes = new_plot(name, caption, x_label, r"$a^4 \chi$")
-    curve = row.results.details[name]
+    curve = results.details[name]
     shown = curve[:: -(-len(curve) // _MOST_POINTS)]
     draw_points(axes, [point[key] for point in shown], _estimates(shown))
-    chi = row.results["chi"]
-    error = chi.error or 0
-    source = "quoted" if row.sample.setup.theory.is_open else "of the rounded $Q$"
-    axes.axhline(chi.value, label=f"{source}: {chi}", **_GUIDE)
-    axes.axhspan(chi.value - error, chi.value + error, color="0.88", linewidth=0, zorder=0)
+    if chi := results.estimates.get("chi"):
+        error = chi.error or 0
+        source = "quoted" if theory.is_open else "of the rounded $Q$"
+        axes.axhline(chi.value, label=f"{source}: {chi}", **_GUIDE)
+        axes.axhspan(chi.value - error, chi.value + error, color="0.88", linewidth=0, zorder=0)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=key != "t"))
     add_legend(axes)
     return plot
 
 
-def profile(row: Row, name: str) -> Plot:
+def profile(results: Results, theory: GaugeTheory, name: str) -> Plot:
     y_label, caption = _PROFILES[name]
     plot, axes = new_plot(name, caption, "$x_0 / a$", y_label)
-    slices = _estimates(row.results.details[name])
+    slices = _estimates(results.details[name])
     draw_points(axes, range(len(slices)), slices)
-    theory = row.sample.setup.section(GaugeTheory)
     if theory.is_open:
         ends = theory.middle[0] - 0.5, theory.middle[-1] + 0.5
         axes.axvspan(*ends, color="0.92", linewidth=0, zorder=0, label="middle slices")
@@ -112,23 +115,33 @@ def profile(row: Row, name: str) -> Plot:
     return plot
 
 
-def static_potential(row: Row) -> Plot:
+def static_potential(results: Results) -> Plot:
     plot, axes = new_plot("potential", "The static potential.", "$r / a$", "$a V(r)$")
-    points = row.results.details["potential"]
+    points = results.details["potential"]
     draw_points(axes, [point["r"] for point in points], _estimates(points))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return plot
 
 
-def static_force(row: Row) -> Plot:
+def static_force(results: Results) -> Plot:
     caption = "The force between static quarks, at the improved distances."
     plot, axes = new_plot("force", caption, "$r_I / a$", "$r^2 F(r)$")
-    points = row.results.details["force"]
+    points = results.details["force"]
     r = [point["r"] for point in points]
     draw_points(axes, r, [F.scaled(at**2) for at, F in zip(r, _estimates(points), strict=True)])
     axes.axhline(SOMMER, label=str(SOMMER), **_GUIDE)
-    _mark(axes, row, "r0", "$r_0$")
+    _mark(axes, results, "r0", "$r_0$")
     add_legend(axes)
+    return plot
+
+
+def polyakov_histogram(ensemble: Ensemble) -> Plot:
+    caption = "Distribution of the Polyakov loop. Two peaks show a first-order transition."
+    plot, axes = new_plot("polyakov_distribution", caption, "$|P|$", "probability density")
+    loops = ensemble["polyakov_abs"]
+    bins = int(np.clip(np.sqrt(len(loops)), 5, _MOST_POINTS))
+    density, edges = np.histogram(loops, bins, weights=ensemble.weights, density=True)
+    axes.stairs(density, edges, color=colour(0), fill=True)
     return plot
 
 
@@ -136,6 +149,6 @@ def _estimates(points: Sequence[dict[str, Any]]) -> list[Estimate]:
     return [Estimate(point["value"], point["error"]) for point in points]
 
 
-def _mark(axes: Any, row: Row, name: str, symbol: str) -> None:
-    if scale := row.results.estimates.get(name):
+def _mark(axes: Any, results: Results, name: str, symbol: str) -> None:
+    if scale := results.estimates.get(name):
         axes.axvline(scale.value, color=colour(1), linewidth=1, label=f"{symbol} = {scale}")

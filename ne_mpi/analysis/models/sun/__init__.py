@@ -1,0 +1,72 @@
+"""What SU(N) adds to the results. Each file gives its `Obs`, its details and its objections."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import Analysis, Objection, Ratio, Scale
+from ne_mpi.analysis.models.sun import charge, figures, open_boundaries, phases, potential, scales
+from ne_mpi.analysis.results import Results
+
+_RATIOS = {
+    "t0sq_chi": Ratio("t0²χ", r"t_0^2 \chi", {"t0": 2, "chi": 1}),
+    "w0sq_over_t0": Ratio("w0²/t0", "w_0^2/t_0", {"w0": 2, "t0": -1}),
+    "t0_over_r0sq": Ratio("t0/r0²", "t_0/r_0^2", {"t0": 1, "r0": -2}),
+    "t0_sigma": Ratio("t0 σ", r"t_0 \sigma", {"t0": 1, "string_tension": 1}),
+    "r0sq_sigma": Ratio("r0²σ", r"r_0^2 \sigma", {"r0": 2, "string_tension": 1}),
+    "r0_4_chi": Ratio("r0⁴χ", r"r_0^4 \chi", {"r0": 4, "chi": 1}),
+    "chi_over_sigmasq": Ratio("χ/σ²", r"\chi/\sigma^2", {"chi": 1, "string_tension": -2}),
+}
+_POLYAKOV = [f"polyakov_{mu}{part}" for mu in (1, 2, 3) for part in ("", "_im")]
+
+
+def _derive(ensemble: Ensemble, known: Mapping[str, Any]) -> dict[str, Any]:
+    found = open_boundaries.derive(ensemble) | scales.derive(ensemble) | potential.derive(ensemble)
+    return found | phases.derive(ensemble, known)
+
+
+def _annotate(results: Results, ensemble: Ensemble) -> None:
+    for part in (charge, open_boundaries, potential):
+        part.annotate(results, ensemble)
+
+
+def _objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    for part in (phases, open_boundaries, scales, potential, charge):
+        yield from part.objections(results, ensemble)
+
+
+ANALYSIS = Analysis(
+    labels={
+        "Q2_t0": "⟨Q_clover²⟩ at t0",
+        "alpha": "α of Q",
+        "chi_distance": "χ is summed to the distance",
+        "chi_prime": "χ'",
+        "chi_over_T4": "χ/T⁴",
+        "spacing": "spacing in fm",
+        "string_tension": "a²σ",
+    },
+    json_only=(
+        *("polyakov_im", *_POLYAKOV, "plaquette_s", "plaquette_t", "Q_clover", "Q_bare"),
+        *("chi_flow", "chi_cooling", "chi_by_distance", "Q_slices", "E_slices"),
+        *(name for name in _RATIOS if name != "t0sq_chi"),
+    ),
+    of_the_algorithm=("alpha", "chi_distance"),
+    derive=_derive,
+    ratios=_RATIOS,
+    annotate=_annotate,
+    objections=_objections,
+    sector_shifts=charge.sector_shifts,
+    plots=figures.plots,
+    scale=Scale(
+        name="t0",
+        dimension=2,
+        length="√t0",
+        length_formula=r"\sqrt{t_0}",
+        squared_spacing=("1/t0", "a^2/t_0"),
+        usual_quantity="t0sq_chi",
+        remedy="Run or measure it with a gradient_flow that goes beyond t0, or leave it out.",
+        others=("w0",),
+    ),
+    pure_numbers={"Q2_t0": r"\langle Q^2(t_0) \rangle", "chi_over_T4": r"\chi/T^4"},
+    is_even_in_N=True,
+)

@@ -1,0 +1,92 @@
+"""Whether the clover charge shows the sectors, and how χ settles as the field is smoothed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import Objection
+from ne_mpi.analysis.models.sectors import excess_of_Q2
+from ne_mpi.analysis.models.sun.scales import FROM_T0, box_is_too_small, flow_times
+from ne_mpi.analysis.results import Results
+from ne_mpi.analysis.revision import fit_alpha
+from ne_mpi.config.setup import Setup
+from ne_mpi.models.sun.theory import GaugeTheory
+
+_COOLING_STEPS_PER_TIME = 3
+_LEAST_SMOOTHING = 0.6  # A flow time. Before it, noise at the scale of the spacing rules Q_clover.
+_AMBIGUOUS = 0.3  # A distance from the nearest sector.
+_MOST_AMBIGUOUS = 0.15  # With no peaks at all, 40% lie further from it.
+_MOST_STEPS = 200
+_T0SQ_CHI = 6.7e-4
+_FROM_SECTORS = ("Q", "Q2", "chi", "b2", "P_Q", "chi_over_T4")
+
+
+def smoothing_time(setup: Setup) -> float:
+    """The flow time that smooths as much as this run's measurement does."""
+    measurement = setup.measurement
+    return measurement.gradient_flow or measurement.cooling_steps / _COOLING_STEPS_PER_TIME
+
+
+def annotate(results: Results, ensemble: Ensemble) -> None:
+    """With open boundaries there are no sectors, and the variance of Q is not V χ."""
+    theory = ensemble.setup.theory
+    if theory.is_open:
+        return
+    for sample in ensemble.samples:
+        alpha = fit_alpha(sample.with_discarded["Q_clover"], theory.charge_offset)
+        results.details |= {"alpha": alpha} if len(ensemble.samples) == 1 else {}
+        distance = abs(alpha * sample.columns["Q_clover"] - sample.columns["Q"])
+        if (share := np.mean(distance > _AMBIGUOUS)) > _MOST_AMBIGUOUS:
+            results.warnings.append(
+                (f"{sample.path}: " if len(ensemble.samples) > 1 else "")
+                + f"Q is ambiguous on this coarse lattice: {share:.0%} of α Q_clover lie more than "
+                f"{_AMBIGUOUS} from a sector. Finer spacings give a more precise continuum limit."
+            )
+    if (charges := ensemble.common_column("Q_flow")) is not None:
+        times = flow_times(ensemble.samples[0])
+        results.details["chi_flow"] = _chi_along(ensemble, charges, "t", times)
+    if (charges := ensemble.common_column("Q_clover_cooling")) is not None:
+        steps = np.arange(charges.shape[1])  # Runs that do not store them have every step.
+        if "cooling_step" in ensemble.names:
+            steps = ensemble["cooling_step"][0].astype(int)
+        results.details["chi_cooling"] = _chi_along(ensemble, charges, "step", steps)
+
+
+def _chi_along(
+    ensemble: Ensemble, charges: np.ndarray, key: str, amounts: np.ndarray
+) -> list[dict[str, Any]]:
+    """Var(Q_clover) / V, unrounded, at each amount of smoothing. A long list is thinned."""
+    volume = float(ensemble["volume"][0])
+    curve = []
+    for k in np.unique(np.linspace(0, len(amounts) - 1, _MOST_STEPS + 1).round().astype(int)):
+        variance = ensemble.obs(charges[:, k] ** 2)
+        if not ensemble.setup.theory.is_even_in_Q:
+            variance = variance - ensemble.obs(charges[:, k]) ** 2
+        curve.append({key: amounts[k].item()} | ensemble.estimate(variance / volume)._asdict())
+    return curve
+
+
+def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    if smoothing_time(ensemble.setup) < _LEAST_SMOOTHING:
+        yield Objection(
+            [name for name in _FROM_SECTORS if name in results.names],
+            "The fields are too rough for their clover charge to show the topology. Raise "
+            "cooling_steps or gradient_flow.",
+        )
+
+
+def sector_shifts(results: Results, ensemble: Ensemble) -> dict[str, float]:
+    """Those of the flow's scales, which feel the action of each instanton.
+
+    t0 changes as (1 + c θ²) with c ≈ 0.4 / N². The plaquette is some ten times less sensitive, in
+    units of its error, and is taken to be right.
+    """
+    if "t0" not in results or box_is_too_small(ensemble, results["t0"].value):
+        return {}
+    theory = ensemble.setup.section(GaugeTheory)
+    variance = _T0SQ_CHI * theory.volume / results["t0"].value ** 2
+    relative = 0.4 / theory.N**2 * excess_of_Q2(ensemble, variance) / max(variance, 1) ** 2
+    is_visible = abs(relative) * results["t0"].value > 2 * (results["t0"].error or 0)
+    return dict.fromkeys((*FROM_T0, "w0", "E_clover", "E_slices"), np.inf if is_visible else 0)

@@ -1,0 +1,118 @@
+"""The scales t0 and w0 of the gradient flow, and the boxes in which a scale can be set."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
+
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import Objection
+from ne_mpi.analysis.results import Results
+from ne_mpi.analysis.sample import Sample
+from ne_mpi.models.sun.theory import GaugeTheory
+
+ROOT_T0_IN_FM = 0.167
+FROM_T0 = ("t0", "spacing", "Q2_t0")
+SHORTEST_SIDE = 5.4
+"""In units of √t0, or 0.9 fm. At 5.8 the volume raises t0 by 7%, and at 4 the box is deconfined."""
+_FEWEST_INTERVALS = {"t0": 2, "w0": 4}
+"""Of the flow's times below a scale. w0 needs more, since it comes from the spline's slope."""
+
+
+def reference_level(N: int) -> float:
+    """What t²⟨E⟩ is at t0, and t d/dt t²⟨E⟩ at w0²."""
+    return 0.3 * 3 * (N**2 - 1) / (8 * N)
+
+
+def flow_times(sample: Sample) -> np.ndarray:
+    """Runs that do not store them have equal steps."""
+    if "t_flow" in sample.columns:
+        return np.asarray(sample.columns["t_flow"][0], float)
+    count = sample.columns["E_flow"].shape[1]
+    return np.linspace(0, sample.setup.measurement.gradient_flow, count)
+
+
+class AlongTheFlow:
+    """A quantity of each row at any flow time. Each run may have stored it at other times.
+
+    A spline is linear in its data, so its value at a time is an observable like any other.
+    """
+
+    def __init__(self, ensemble: Ensemble, of_run: Callable[[Sample], np.ndarray]) -> None:
+        self._weights = ensemble.weights / len(ensemble)
+        self._runs = []
+        for sample in ensemble.samples:
+            t = flow_times(sample)
+            self._runs.append((of_run(sample), CubicSpline(t, np.eye(len(t)))))
+        self.times = min((spline.x for _, spline in self._runs), key=lambda t: t[-1])
+
+    def rows(self, time: float, derivative: int = 0) -> np.ndarray:
+        return np.concatenate([values @ spline(time, derivative) for values, spline in self._runs])
+
+    def mean(self, time: float, derivative: int = 0) -> float:
+        return float(self._weights @ self.rows(time, derivative))
+
+
+def t2E_of(ensemble: Ensemble) -> AlongTheFlow:
+    return AlongTheFlow(ensemble, lambda sample: flow_times(sample) ** 2 * sample.columns["E_flow"])
+
+
+def derive(ensemble: Ensemble) -> dict[str, Any]:
+    """Near the time T at which ⟨f⟩ reaches the level, a fluctuation δf moves T by -δf / ⟨f⟩'."""
+    if "E_flow" not in ensemble.names:
+        return {}
+    t2E = t2E_of(ensemble)
+    level = reference_level(ensemble.setup.section(GaugeTheory).N)
+    found = {}
+    if T := _first_root(lambda t: t2E.mean(t) - level, t2E.times):
+        t0 = T - (ensemble.obs(t2E.rows(T)) - level) / t2E.mean(T, 1)
+        Q2 = AlongTheFlow(ensemble, lambda sample: sample.columns["Q_flow"] ** 2)
+        found["t0"] = t0
+        found["spacing"] = ROOT_T0_IN_FM / np.sqrt(t0)
+        found["Q2_t0"] = ensemble.obs(Q2.rows(T)) + Q2.mean(T, 1) * (t0 - T)
+    if T := _first_root(lambda t: t * t2E.mean(t, 1) - level, t2E.times):
+        slope = t2E.mean(T, 1) + T * t2E.mean(T, 2)
+        found["w0"] = np.sqrt(T - (ensemble.obs(T * t2E.rows(T, 1)) - level) / slope)
+    return found
+
+
+def _first_root(function: Callable[[float], float], times: np.ndarray) -> float | None:
+    """Of a function that begins below zero."""
+    for before, after in pairwise(times):
+        if function(after) >= 0:
+            return float(brentq(function, before, after))
+    return None
+
+
+def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    if "E_flow" not in ensemble.names:
+        return
+    times = t2E_of(ensemble).times
+    reached = {name: results[name].value for name in ("t0", "w0") if name in results}
+    if "w0" in reached:
+        reached["w0"] **= 2
+    if reason := box_is_too_small(ensemble, reached.get("t0", times[-1])):
+        yield Objection((*FROM_T0, "w0"), reason)
+    for name, names in (("t0", FROM_T0), ("w0", ("w0",))):
+        if name not in reached:
+            cause = f"The flow ends at t = {times[-1]:g}, before it reaches {name}."
+            yield Objection(names, f"{cause} Raise gradient_flow.")
+        elif np.searchsorted(times, reached[name]) <= _FEWEST_INTERVALS[name]:
+            cause = f"The flow was stored at too few times before it reached {name}."
+            yield Objection(names, f"{cause} Measure it again, with a shorter gradient_flow.")
+
+
+def box_is_too_small(ensemble: Ensemble, t0: float) -> str | None:
+    """A scale is a property of the vacuum. A small or hot box raises t0, so it shows itself."""
+    theory = ensemble.setup.theory
+    sides = theory.shape[1:] if theory.is_open else theory.shape
+    if min(sides) >= SHORTEST_SIDE * np.sqrt(t0):
+        return None
+    kind = "hot" if theory.shape[0] < min(theory.shape[1:]) else "too small"
+    return (
+        f"The box is {kind}: a scale needs sides of {SHORTEST_SIDE} √t0 or more, and the side of "
+        f"{min(sides)} is shorter. Set the scale on a larger lattice at the same beta."
+    )

@@ -1,0 +1,293 @@
+"""The one place that decides whether the data support a result.
+
+A result that fails is withheld, with the reason and a remedy. `analyze`, `fit`, `report`, `export`
+and `load` all take their results from here. Each check below looks at one run, and returns its
+reason or None. A model adds the objections that need its physics.
+
+The thresholds are the loosest that keep the promise of docs/validation.md, which
+tests/analysis/test_survey.py checks against the exact solution of U(1).
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from ne_mpi.analysis import autocorrelation
+from ne_mpi.analysis.efficiency import even_weights
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.extension import Objection, analysis_of_model
+from ne_mpi.analysis.results import Results
+from ne_mpi.analysis.sample import Sample
+from ne_mpi.analysis.series import Series
+
+_FEWEST_WEIGHTS = 12
+_FEWEST_SAMPLES = {"Q2": 10, "b2": 40}
+_FEWEST_CROSSINGS = 20
+_DRIFT_SIGMAS = 4.5
+_ODD_SIGMAS = 4
+_SHIFT_SIGMAS = 2
+_DISAGREEMENT = 1e-4  # A p-value.
+_NEGLIGIBLE_SHARE = 0.01
+
+_OF_THE_ALGORITHM = (
+    *("ESS", "var_W", "acceptance", "replica_c", "swap_rate", "round_trips"),
+    *("thermalisation_share", "charged_share"),
+)
+_FROM_THE_CHARGE = ("b2", "P_Q", "tau_int", "rho", "var_chi_cost", "cost_updates", "cost_seconds")
+
+
+class Verdict(NamedTuple):
+    all: str | None
+    """Why no mean over the ensemble is right, if none is."""
+    charge: str | None
+    """The same for means that depend on Q."""
+
+
+def judge(ensemble: Ensemble) -> Verdict:
+    """What the chains and the weights show, whatever the model."""
+    if not ensemble.samples[0].has_errors:  # Then no error is claimed.
+        return Verdict(None, None)
+    everything = _first_reason(ensemble, (few_weights, drifting_energy, energies_disagree))
+    charge = _first_reason(
+        ensemble, (frozen, one_sided_bias, drifting_charge, charges_disagree, odd, remembers_start)
+    )
+    return Verdict(
+        everything or runs_disagree(ensemble, "the energy", "energy", 1),
+        charge or runs_disagree(ensemble, "Q²", "Q", 2),
+    )
+
+
+def withhold_unsupported(results: Results, ensemble: Ensemble) -> None:
+    analysis = analysis_of_model(ensemble.setup)
+    exempt = {*_OF_THE_ALGORITHM, *analysis.of_the_algorithm}
+    computed = results.names
+    for names, reason in list(_objections(results, ensemble)):
+        for name in names:
+            if name not in exempt:
+                results.withhold(name, reason)
+    for name, ratio in analysis.ratios.items():
+        factors = ratio.powers.keys()
+        if factors <= {*computed, *results.withheld}:
+            for factor in filter(results.withheld.get, factors):
+                results.withhold(name, results.withheld[factor])
+
+
+def depends_on_charge(name: str) -> bool:
+    """By convention, the names of charges begin with Q, and those of susceptibilities with chi."""
+    return name.startswith(("Q", "chi")) or name in _FROM_THE_CHARGE
+
+
+def _objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    """The most basic cause comes first, since a result keeps the first reason that it gets."""
+    analysis = analysis_of_model(ensemble.setup)
+    of_the_charge = [name for name in results.names if depends_on_charge(name)]
+    verdict = judge(ensemble)
+    if verdict.all:
+        yield Objection(results.names, verdict.all)
+    yield from analysis.objections(results, ensemble)
+    if verdict.charge:
+        yield Objection(of_the_charge, verdict.charge)
+        yield _shifted_by_the_charge(results, ensemble, verdict.charge)
+    elif ensemble.samples[0].has_errors:
+        if reason := few_samples(ensemble, _FEWEST_SAMPLES["Q2"]):
+            yield Objection(of_the_charge, reason)
+        if "b2" in results and (reason := few_samples(ensemble, _FEWEST_SAMPLES["b2"])):
+            yield Objection(["b2"], reason)
+
+
+def _shifted_by_the_charge(results: Results, ensemble: Ensemble, reason: str) -> Objection:
+    """Any mean differs between the sectors by O(1/V). That matters once its error is as small."""
+    shifts = analysis_of_model(ensemble.setup).sector_shifts(results, ensemble)
+    errors = {name: estimate.error or 0 for name, estimate in results.estimates.items()}
+    shifted = [
+        name
+        for name in results.names
+        if abs(shifts.get(name, 0)) > _SHIFT_SIGMAS * errors.get(name, 0)
+    ]
+    consequence = "At this precision, the sectors that the run has missed would change it."
+    return Objection(results.names if "energy" in shifted else shifted, f"{consequence} {reason}")
+
+
+def _first_reason(
+    ensemble: Ensemble, checks: Iterable[Callable[[Sample], str | None]]
+) -> str | None:
+    """A run that fails spoils a mean over several runs, unless it has next to no weight in it."""
+    for check in checks:
+        failed = [
+            (share, sample, reason)
+            for share, sample in zip(ensemble.shares, ensemble.samples, strict=True)
+            if (reason := check(sample))
+        ]
+        if sum(share for share, *_ in failed) > _NEGLIGIBLE_SHARE:
+            _, sample, reason = failed[0]
+            return f"{sample.path}: {reason}" if len(ensemble.samples) > 1 else reason
+    return None
+
+
+def few_weights(sample: Sample) -> str | None:
+    """The rows that would carry the weight are rare, so a run that lacks them cannot show it."""
+    effective = sample.size * sample.ess
+    if effective >= min(_FEWEST_WEIGHTS, sample.size / 2):
+        return None
+    return (
+        f"A few weights dominate: the {sample.size} rows count as {effective:.1f}. "
+        f"{even_weights(sample)}."
+    )
+
+
+def few_samples(ensemble: Ensemble, needed: int) -> str | None:
+    """A run that has missed the large charges finds a small moment of Q, and a small error too.
+
+    For a Gaussian Q, (⟨Q²⟩ / error)² is half the number of independent samples. Where charges are
+    rare, it is the number of those that were seen.
+    """
+    value, error = ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2))
+    independent = sum(sample.worth for sample in ensemble.samples)
+    count = min(independent, 2 * (value / error) ** 2 if error else np.inf)
+    if count >= needed:
+        return None
+    return (
+        f"This needs {needed} independent samples of the charge, and there are about {count:.0f}. "
+        f"{ensemble.samples[0].more_rows}."
+    )
+
+
+def frozen(sample: Sample) -> str | None:
+    if not sample.is_frozen:
+        return None
+    setup = sample.setup
+    changes = np.count_nonzero(sample.charge_steps)
+    remedy = (
+        f"{sample.more_rows}." if sample.imported else f"{setup.method.unfreeze}, or raise n_ev."
+    )
+    could_take_bias = setup.description.takes_bias and not setup.bias.is_on and not sample.imported
+    if could_take_bias and np.mean(sample.columns["Q"] ** 2) < 0.1:
+        remedy += " If ⟨Q²⟩ is far below 1, add `multicanonical: auto`."
+    return f"Q is frozen or barely moves: it changed {changes} time(s). {remedy}"
+
+
+def one_sided_bias(sample: Sample) -> str | None:
+    """A bias can hold the chain away from Q = 0, while Q still changes and the ESS is high."""
+    theory = sample.setup.theory
+    if not sample.setup.bias.is_on or not theory.is_even_in_Q or theory.charge_offset:
+        return None
+    is_neutral = sample.columns["Q"] == 0
+    crossings = int((np.diff(is_neutral) & (np.diff(sample.columns["chain"]) == 0)).sum())
+    if crossings >= _FEWEST_CROSSINGS:
+        return None
+    return (
+        f"With this bias, {is_neutral.mean():.1%} of the samples have Q = 0, and that changed only "
+        f"{crossings} time(s). Aim at half, as `multicanonical: auto` does, or raise n_ev."
+    )
+
+
+def odd(sample: Sample) -> str | None:
+    if not sample.setup.theory.is_even_in_Q:
+        return None
+    charge = sample.reweighted(sample.columns["Q"])
+    error = np.sqrt(sample.series.spread(charge).variance)
+    if abs(charge.value) <= _ODD_SIGMAS * error:
+        return None
+    return (
+        "⟨Q⟩ is far from zero, though Q and -Q are equally likely. So the chains have not explored "
+        f"all sectors. {sample.more_rows}."
+    )
+
+
+def remembers_start(sample: Sample) -> str | None:
+    """Many short chains can agree with each other, and show no drift, while all are too young.
+
+    The start has the wrong ⟨Q²⟩, by about ⟨Q²⟩ itself. If Q decays in the time τ, that difference
+    falls as exp(-2t / τ). Its mean over the rows must be small beside the error of ⟨Q²⟩.
+    """
+    sampling = sample.setup.sampling
+    if sample.imported or sampling.start_sha256:
+        return None
+    age = sampling.n_therm / sampling.n_relax + sample.columns["index"]
+    tau = max(sample.series.tau_of_charge - 0.5, sample.decay_time)
+    memory = np.mean(np.exp(-2 * age / max(tau, 1e-9)))
+    if memory <= _SHIFT_SIGMAS * np.sqrt(2 / sample.worth):
+        return None
+    return (
+        f"The chains remember their start, since Q takes about {tau * sampling.n_relax:.0f} updates "
+        "to decorrelate. Raise n_therm or use fewer chains, or raise n_ev and use --discard."
+    )
+
+
+def drifting_energy(sample: Sample) -> str | None:
+    return _drift(sample, "the energy", sample.columns["energy"], least_variance=0)
+
+
+def drifting_charge(sample: Sample) -> str | None:
+    """The least variance keeps one rare charge from looking like a drift."""
+    return _drift(sample, "|Q|", abs(sample.columns["Q"]), least_variance=0.25)
+
+
+def _drift(sample: Sample, name: str, values: np.ndarray, least_variance: float) -> str | None:
+    """Compare the first third, tenth and hundredth of the chains with their second halves."""
+    chain = sample.columns["chain"]
+    place = np.arange(sample.size) - np.searchsorted(chain, chain)
+    length = np.bincount(chain)[chain]
+    late = 2 * place >= length
+    if late.sum() < 10:
+        return None
+    settled = Series("late", chain, place, late, {"Q": values[late]})
+    tau = settled.spread(settled.mean(values[late])).tau
+    variance = max(values[late].var(), least_variance)
+    for part in (3, 10, 100):
+        early = part * place < length
+        independent = early.sum() / min(2 * tau, early.sum() / (place == 0).sum())
+        error = np.sqrt(variance * (1 / independent + 2 * tau / late.sum()))
+        sigmas = _DRIFT_SIGMAS * (1 + 10 * tau / late.sum())  # Few rows know their error badly.
+        if abs(values[early].mean() - values[late].mean()) > sigmas * error + 1e-12:
+            return (
+                f"The chains are still drifting from their start: {name} differs between their "
+                "first and their later rows. Use --discard, and thermalise for longer next time."
+            )
+    return None
+
+
+def energies_disagree(sample: Sample) -> str | None:
+    return _disagreement(sample, "the energy", sample.columns["energy"])
+
+
+def charges_disagree(sample: Sample) -> str | None:
+    Q = sample.columns["Q"]
+    return _disagreement(sample, "Q", Q) or _disagreement(sample, "Q²", Q**2)
+
+
+def _disagreement(sample: Sample, name: str, values: np.ndarray) -> str | None:
+    """Fisher's test of the scatter between the chains against that within them."""
+    series = sample.series
+    chains = series.by_replica(values)
+    if (freedom := len(chains) - 1) < 1:
+        return None
+    between = sum(len(chain) * chain.mean() ** 2 for chain in chains) / freedom
+    own = autocorrelation.windowed([chain - chain.mean() for chain in chains])
+    within = own.variance * series.size + 1e-20
+    known_to = max(1.0, series.size / (2 * own.window + 1) - len(chains))
+    if fdtrc(freedom, known_to, between / within) >= _DISAGREEMENT:
+        return None
+    return (
+        f"The chains disagree with each other on {name}, so each has seen only a part of the "
+        "distribution. Thermalise for longer, and make the chains longer."
+    )
+
+
+def runs_disagree(ensemble: Ensemble, name: str, column: str, power: int) -> str | None:
+    """χ² of the means of the runs. One that is too short to know its error is left out."""
+    samples = [sample for sample in ensemble.samples if sample.worth >= 50 and not sample.is_frozen]
+    means = [sample.reweighted(sample.columns[column] ** power) for sample in samples]
+    variances = np.array([s.series.spread(m).variance for s, m in zip(samples, means, strict=True)])
+    if len(samples) < 2 or not variances.all():
+        return None
+    values = np.array([mean.value for mean in means])
+    squares = (values - np.average(values, weights=1 / variances)) ** 2 / variances
+    if chdtrc(len(samples) - 1, squares.sum()) >= _DISAGREEMENT**2:
+        return None
+    return (
+        f"The runs disagree with each other on {name}, most of all "
+        f"{samples[squares.argmax()].path}. Analyse them one by one."
+    )

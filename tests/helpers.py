@@ -138,8 +138,9 @@ def rank_process(rank):
 
 
 def assert_agrees(found, value, error=0.0, what="", *, ceiling):
-    """`found` is a value and its error. That has a ceiling, or an inflated one would pass."""
+    """`found` is a value and its error. Both errors have a ceiling, or a large one would pass."""
     assert found[1] <= ceiling, f"{what} is {found}, whose error is above {ceiling}"
+    assert error <= ceiling, f"the reference for {what} has an error of {error}, above {ceiling}"
     allowed = SIGMAS * np.hypot(found[1], error)
     assert abs(found[0] - value) <= allowed, f"{what} is {found}, not {value} ± {error}"
 

@@ -17,7 +17,8 @@ from ne_mpi.analysis.series import pe
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.records import FINGERPRINT
-from ne_mpi.storage.folder import find_runs, is_run, read_run
+from ne_mpi.storage.campaigns import runs_of
+from ne_mpi.storage.folder import is_run, read_run
 from ne_mpi.storage.saved import field_keys, fields_of, not_saved
 
 log = logging.getLogger(__name__)
@@ -142,10 +143,10 @@ class Ensemble:
 
 
 def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
-    """A run stands for itself, and any other folder for the runs below it."""
+    """A run stands for itself, a campaign for its points, and a folder for the runs below it."""
     runs = []
     for path in paths:
-        found = find_runs(path)
+        found = runs_of(path, log.warning)
         if len(found) > 1 and is_run(path):
             words = "%s: holds %d other run(s), like %s, which are left out. `report` shows all."
             log.warning(words, path, len(found) - 1, found[1])

@@ -26,6 +26,8 @@ class Scale:
     """a² in units of the length: as it is printed, and as a formula."""
     usual_quantity: str
     """What a fit extrapolates unless it is told otherwise."""
+    large_side: float
+    """A side of this many lengths or more has no effect on the results."""
     remedy: str
     """For a run that lacks the scale."""
     others: tuple[str, ...] = ()
@@ -72,6 +74,8 @@ class Analysis:
     published_chi: Callable[[Setup], tuple[Estimate, str] | None] = lambda setup: None
     """χ in lattice units at this physics point, and its source."""
     scale: Scale | None = None
+    other_scales: tuple[Scale, ...] = ()
+    """Those that a fit may take in its place."""
     pure_numbers: Mapping[str, str] = field(default_factory=dict)
     """Results other than the ratios that have a continuum limit, with their formulas in LaTeX."""
     is_even_in_N: bool = False

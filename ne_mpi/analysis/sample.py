@@ -1,5 +1,6 @@
 """The rows of one run, with their weights and their Monte Carlo series."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ class Sample:
     def __init__(self, run: StoredRun, discard: int = 0) -> None:
         if discard < 0:
             raise InputError(f"--discard is {discard}. Choose 0 or more.")
+        self._run, self._discard = run, discard
         self.path = run.path
         self.setup = run.setup
         self.imported = run.imported
@@ -47,6 +49,10 @@ class Sample:
         self._raw_weights = np.exp(self.least_work - columns["W"])
         self.weights = self._raw_weights / self._raw_weights.mean()
         self.ess = float(1 / np.mean(self.weights**2))
+
+    def with_columns(self, changes: Columns) -> "Sample":
+        """The same run with other values in some stored columns, given for `with_discarded`."""
+        return Sample(replace(self._run, columns=self._run.without_gaps() | changes), self._discard)
 
     @property
     def has_errors(self) -> bool:

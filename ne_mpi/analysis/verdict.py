@@ -23,8 +23,9 @@ from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
 
 _FEWEST_WEIGHTS = 12
-_FEWEST_SAMPLES = {"Q2": 10, "b2": 40}
+_FEWEST_SAMPLES = {"Q2": 12, "b2": 40}
 _FEWEST_CROSSINGS = 20
+_WIDTH_OF_PEAK = 2  # A fall of V.
 _DRIFT_SIGMAS = 4.5
 _ODD_SIGMAS = 4
 _SHIFT_SIGMAS = 2
@@ -49,7 +50,9 @@ def judge(ensemble: Ensemble) -> Verdict:
     """What the chains and the weights show, whatever the model."""
     if not ensemble.samples[0].has_errors:  # Then no error is claimed.
         return Verdict(None, None)
-    everything = _first_reason(ensemble, (few_weights, drifting_energy, energies_disagree))
+    everything = _first_reason(
+        ensemble, (few_weights, misses_peak, not_thermalised, drifting_energy, energies_disagree)
+    )
     charge = _first_reason(
         ensemble, (frozen, one_sided_bias, drifting_charge, charges_disagree, odd, remembers_start)
     )
@@ -145,7 +148,8 @@ def few_samples(ensemble: Ensemble, needed: int) -> str | None:
     """
     value, error = ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2))
     independent = sum(sample.worth for sample in ensemble.samples)
-    count = min(independent, 2 * (value / error) ** 2 if error else np.inf)
+    changes = sum(np.count_nonzero(sample.charge_steps) for sample in ensemble.samples)
+    count = min(independent, changes, 2 * (value / error) ** 2 if error else np.inf)
     if count >= needed:
         return None
     return (
@@ -159,13 +163,11 @@ def frozen(sample: Sample) -> str | None:
         return None
     setup = sample.setup
     changes = np.count_nonzero(sample.charge_steps)
-    remedy = (
-        f"{sample.more_rows}." if sample.imported else f"{setup.method.unfreeze}, or raise n_ev."
-    )
+    remedy = sample.more_rows if sample.imported else f"{setup.method.unfreeze}, or raise n_ev"
     could_take_bias = setup.description.takes_bias and not setup.bias.is_on and not sample.imported
     if could_take_bias and np.mean(sample.columns["Q"] ** 2) < 0.1:
-        remedy += " If ⟨Q²⟩ is far below 1, add `multicanonical: auto`."
-    return f"Q is frozen or barely moves: it changed {changes} time(s). {remedy}"
+        remedy += ". If ⟨Q²⟩ is far below 1, add `multicanonical: auto`"
+    return f"Q is frozen or barely moves: it changed {changes} time(s). {remedy}."
 
 
 def one_sided_bias(sample: Sample) -> str | None:
@@ -180,6 +182,22 @@ def one_sided_bias(sample: Sample) -> str | None:
     return (
         f"With this bias, {is_neutral.mean():.1%} of the samples have Q = 0, and that changed only "
         f"{crossings} time(s). Aim at half, as `multicanonical: auto` does, or raise n_ev."
+    )
+
+
+def misses_peak(sample: Sample) -> str | None:
+    """A V of a continuous charge can keep the chain out of the narrow peak that has the weight."""
+    setup = sample.setup
+    V = sample.columns.get("bias_V") if setup.method.has_work else -sample.columns["W"]
+    if not (setup.bias.is_on and setup.uses("bias_cooling")) or V is None:
+        return None
+    at_peak = np.interp(setup.theory.charge_offset, *np.transpose(setup.bias.potential))
+    count = np.count_nonzero(V >= at_peak - _WIDTH_OF_PEAK)
+    if count >= min(_FEWEST_CROSSINGS, sample.size / 10):
+        return None
+    return (
+        f"Only {count} rows lie in the peak at Q = 0, which carries the weight. Make V flatter "
+        "there, or take `multicanonical: auto`."
     )
 
 
@@ -211,8 +229,20 @@ def remembers_start(sample: Sample) -> str | None:
     if memory <= _SHIFT_SIGMAS * np.sqrt(2 / sample.worth):
         return None
     return (
-        f"The chains remember their start, since Q takes about {tau * sampling.n_relax:.0f} updates "
-        "to decorrelate. Raise n_therm or use fewer chains, or raise n_ev and use --discard."
+        f"The chains remember their start, since Q takes about {tau * sampling.n_relax:.0f} "
+        "updates to decorrelate. Raise n_therm or use fewer chains, or raise n_ev and use --discard."
+    )
+
+
+def not_thermalised(sample: Sample) -> str | None:
+    """A single row from a hot or cold lattice raises the error as much as it shifts the mean."""
+    sampling = sample.setup.sampling
+    count = np.count_nonzero(sample.columns["index"] == 0)
+    if sample.imported or sampling.start_sha256 or sampling.n_therm or count < 2:
+        return None
+    return (
+        f"{count} rows come from the {sampling.start} start itself, since n_therm is 0. Use "
+        "--discard, and raise n_therm next time."
     )
 
 

@@ -11,9 +11,7 @@ from ne_mpi.cli.options import add_discard, add_json
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "runs", nargs="+", metavar="RUN", help="the folder or file of a run or campaign"
-    )
+    parser.add_argument("runs", nargs="+", metavar="RUN", help="a run or a campaign")
     add_discard(parser)
     add_json(parser)
 

@@ -1,9 +1,11 @@
 """Runs of U(1) with set-ups drawn at random, to hold the verdict against the exact solution."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ive
 
-from tests.sampling.test_exact import solution
+from tests.sampling.test_exact import distribution
 
 METHODS = ("periodic", "jarzynski", "ptbc", "stbc", "ncmc", "exchange", "beta")
 
@@ -29,7 +31,8 @@ def guessed(seed):
     keys |= {"hierarchy": one_of([], [{"margin": 1, "repeats": 2}])}
     if method == "jarzynski":
         return keys | {"schedule": one_of("global", "local"), "c_prior": one_of(0, 0, 0, 0.6)}
-    return keys | {"n_replicas": one_of(2, 3, 6), "n_therm": min(keys["n_therm"], 50)}
+    least = int(method == "stbc")  # It refuses to learn its weights in no time.
+    return keys | {"n_replicas": one_of(2, 3, 6), "n_therm": max(least, min(keys["n_therm"], 50))}
 
 
 def sound(seed):
@@ -47,6 +50,12 @@ def sound(seed):
     return keys | {"n_relax": 6 if method == "jarzynski" else 2}
 
 
+@cache
+def _moments(beta, volume):
+    Q, P = distribution(beta, volume)
+    return P @ Q**2, P @ Q**4
+
+
 def exact(keys):
     """The results that are known in closed form, by the character expansion."""
     beta, volume = keys["beta"], keys["L"] ** 2
@@ -59,8 +68,8 @@ def exact(keys):
         return (volume - n_open) * bulk + n_open * defect + np.log(terms.sum())
 
     plaquette = (log_Z(beta + 1e-4) - log_Z(beta - 1e-4)) / (2e-4 * volume)
-    (Q2,) = solution(beta, volume, 0)["Q2"]
-    found = {"energy": 1 - plaquette, "Q": 0.0, "Q2": Q2}
+    Q2, Q4 = _moments(beta, volume)
+    found = {"energy": 1 - plaquette, "Q": 0.0, "Q2": Q2, "b2": (3 * Q2**2 - Q4) / (12 * Q2)}
     if keys["method"] == "beta":
         found["delta_F"] = log_Z(keys["beta_prior"]) - log_Z(beta)
     if keys["method"] == "jarzynski":

@@ -60,6 +60,7 @@ ANALYSIS = Analysis(
         length_formula=r"\xi",
         squared_spacing=("1/ξ²", r"a^2/\xi^2"),
         usual_quantity="xi2_chi",
+        large_side=8,
         remedy="It needs the columns G0 and Gp, with 0 < Gp < G0. Raise n_ev, or leave it out.",
     ),
 )

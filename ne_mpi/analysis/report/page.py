@@ -25,7 +25,8 @@ from ne_mpi.analysis.summary import summarise
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
 from ne_mpi.storage.atomic import write_atomically
-from ne_mpi.storage.folder import find_runs, read_run
+from ne_mpi.storage.campaigns import runs_of
+from ne_mpi.storage.folder import read_run
 from ne_mpi.version import __version__
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str
     left_out: list[str] = []
     stored = []
     rows = []
-    for found in [run for path in paths for run in find_runs(path, left_out.append)]:
+    for found in [run for path in paths for run in runs_of(path, left_out.append)]:
         try:
             stored.append(read_run(found))
         except InputError as error:

@@ -73,8 +73,14 @@ class Setup(Section):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Setup":
-        """The inverse of `as_dict`. Keys that an earlier release lacked get their defaults."""
-        return cls.from_keys({name: all_keys()[name].restore(x) for name, x in stored.items()})
+        """The inverse of `as_dict`. A key that is newer than the run gets the value of its time."""
+        setup = cls.from_keys({name: all_keys()[name].restore(x) for name, x in stored.items()})
+        newer = {
+            name: declared.before
+            for name, declared in all_keys().items()
+            if declared.before is not None and name not in stored and setup.uses(name)
+        }
+        return setup.changed(**newer) if newer else setup
 
     @property
     def sections(self) -> tuple[Section, ...]:

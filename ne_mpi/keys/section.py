@@ -21,6 +21,8 @@ class Key(NamedTuple):
     is_required: bool
     restore: Callable[[Any], Any]
     """From the JSON in which a run stores the value."""
+    before: Any = None
+    """What a stored run means that is older than the key, if that is not the default."""
 
 
 def as_tuples(value: Any) -> Any:
@@ -33,9 +35,10 @@ def key(
     *,
     required: bool = False,
     restore: Callable[[Any], Any] = as_tuples,
+    before: Any = None,
 ) -> Any:
     """Declare a field of a section."""
-    declared = {"key": Key(read, default, required, restore)}
+    declared = {"key": Key(read, default, required, restore, before)}
     return field(default_factory=lambda: copy(default), metadata=declared)
 
 

@@ -20,16 +20,16 @@ from ne_mpi.storage.segments import SegmentWriter
 
 _SECONDS_OF_PRODUCTION = {"paper_n21": 900, "tuned_n21_evolutions": 120}
 _BYTES_PER_SECOND = 1e9  # Assumed: a slow network.
-_SECONDS_FOR_MPI = 50e-6  # Assumed, for each letter.
+_SECONDS_FOR_MPI = 50e-6  # Assumed, for each message.
 
 
 def _seconds(action: Callable[[], object]) -> float:
     return float(np.median([timer(action)() for _ in range(5)]))
 
 
-def _seconds_for_a_letter(setup: Setup, record: Record, rows: int) -> float:
+def _seconds_for_a_message(setup: Setup, record: Record, rows: int) -> float:
     """Rank 0's real work: unpacking, ticking off and writing."""
-    letters = [
+    messages = [
         pickle.dumps(m.Results(as_columns([record] * rows) | {"index": index}))
         for index in np.arange(500 * rows).reshape(-1, rows)
     ]
@@ -38,11 +38,11 @@ def _seconds_for_a_letter(setup: Setup, record: Record, rows: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
             writer = SegmentWriter(Path(folder), setup, "job")
             coordinator = Coordinator(1, {0: m.Todo(0, 10**9)}, lambda *_: None, writer.add)
-            for letter in letters:
-                coordinator.receive(1, pickle.loads(letter))
+            for message in messages:
+                coordinator.receive(1, pickle.loads(message))
             writer.flush()
 
-    return _seconds(read_all) / len(letters)
+    return _seconds(read_all) / len(messages)
 
 
 def measure_timing(setup: Setup) -> Timing:
@@ -53,7 +53,7 @@ def measure_timing(setup: Setup) -> Timing:
     state = sampler.freeze(chain)
     update = per_visit * sampler.markov.visits_per_update
     *_, record = sampler.evolve(state)
-    one, many = (_seconds_for_a_letter(setup, record or {}, rows) for rows in (1, 31))
+    one, many = (_seconds_for_a_message(setup, record or {}, rows) for rows in (1, 31))
     return Timing(
         thermalisation=setup.sampling.n_therm * update,
         relaxation=setup.sampling.n_relax * update,
@@ -62,13 +62,13 @@ def measure_timing(setup: Setup) -> Timing:
         measurement=_seconds(lambda: model.measure(model.unpack(state.arrays))),
         copy=_seconds(lambda: sampler.freeze(chain)),
         transfer=sum(a.nbytes for a in state.arrays.values()) / _BYTES_PER_SECOND,
-        letter=one + _SECONDS_FOR_MPI,
+        message=one + _SECONDS_FOR_MPI,
         record=max(many - one, 0) / 30,
     )
 
 
 def main(args: Namespace) -> None:
-    print("  config     ranks  chains      n_ev  updates  of these thermalising  rank 0's letters")
+    print("  config     ranks  chains      n_ev  updates  of these thermalising  rank 0's messages")
     for name, seconds in _SECONDS_OF_PRODUCTION.items():
         timing = measure_timing(shipped(name))
         costs = Costs(timing.thermalisation, timing.relaxation, timing.evolution)

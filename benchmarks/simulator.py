@@ -13,8 +13,8 @@ import numpy as np
 
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
-from ne_mpi.parallel.member import Member, Task
-from ne_mpi.parallel.post import nap_seconds
+from ne_mpi.parallel.messenger import sleep_seconds
+from ne_mpi.parallel.rank import Rank, Task
 from ne_mpi.records import Columns, Record, State
 
 
@@ -29,7 +29,7 @@ class Timing:
     measurement: float = 0.0
     copy: float = 0.0
     transfer: float = 0.0
-    letter: float = 0.0
+    message: float = 0.0
     record: float = 0.0
     jitter: float = 0.1
     field_bytes: int = 0
@@ -66,7 +66,7 @@ class _Work:
         chain[1] = min(chain[1] + 1, target)
         return chain[1] == target
 
-    def freeze(self, chain: list[int]) -> State:
+    def serialise(self, chain: list[int]) -> State:
         self._spend("copies", self._timing.copy)
         return State(
             chain[0],
@@ -109,8 +109,8 @@ class Cluster:
         self.dead: set[int] = set()
         self.saved: set[tuple[int, int]] = set()
         self.coordinator = Coordinator(size, todo, self._sender(0), self._gather)
-        self.members = [
-            Member(
+        self.ranks = [
+            Rank(
                 rank, size, _Work(timing, self._spend, self.saved), self._sender(rank), self._clock
             )
             for rank in range(size)
@@ -141,8 +141,8 @@ class Cluster:
     def _sender(self, source: int) -> m.Send:
         def send(rank: int, message: Any) -> None:
             delay = 0.0
-            if rank != source:  # The letter waits for the end of its reader's nap.
-                delay = self._random.random() * nap_seconds(self.now - self._heard_at[rank])
+            if rank != source:  # The message waits for the end of its reader's sleep.
+                delay = self._random.random() * sleep_seconds(self.now - self._heard_at[rank])
                 delay += self._timing.transfer * isinstance(message, m.Snapshot)
                 self._heard_at[source] = self.now
             when = max(self.now + delay, self._last_arrival.get((source, rank), 0))
@@ -152,9 +152,9 @@ class Cluster:
         return send
 
     def _queue(self, source: int, rank: int, message: Any) -> None:
-        """Rank 0 reads one letter at a time."""
+        """Rank 0 reads one message at a time."""
         records = len(message.columns["chain"]) if isinstance(message, m.Results) else 0
-        seconds = self._timing.letter + records * self._timing.record
+        seconds = self._timing.message + records * self._timing.record
         self.rank_0_busy += seconds
         self._rank_0_free_at = max(self.now, self._rank_0_free_at) + seconds
         self._at(self._rank_0_free_at, self._deliver, source, rank, message)
@@ -164,11 +164,11 @@ class Cluster:
             return
         self._heard_at[rank] = self.now
         for_coordinator = isinstance(message, m.FOR_COORDINATOR)
-        (self.coordinator if for_coordinator else self.members[rank]).receive(source, message)
+        (self.coordinator if for_coordinator else self.ranks[rank]).receive(source, message)
         self._keep_busy(rank)
 
     def _keep_busy(self, rank: int) -> None:
-        if not self._computing[rank] and (task := self.members[rank].next_task()):
+        if not self._computing[rank] and (task := self.ranks[rank].next_task()):
             self._computing[rank] = True
             result = task.compute()
             self._at(self._clock(), self._finish, rank, task, result)

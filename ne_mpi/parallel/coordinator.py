@@ -4,14 +4,16 @@ It sees no snapshots, and hears from a busy rank only when that has results. A c
 ranks have left, or lost, is led anew until nothing of it is missing.
 """
 
+import math
 from collections import Counter, OrderedDict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
 from ne_mpi.parallel import messages as m
-from ne_mpi.parallel.balance import moves
 from ne_mpi.records import Columns
+
+_WORTH_A_TRANSFER = 1.02
 
 
 class Coordinator:
@@ -28,7 +30,7 @@ class Coordinator:
         self._unled = deque(chain for chain, left in todo.items() if left)
         self._masters: OrderedDict[int, int] = OrderedDict()  # Of chains that could use help.
         self._jobs: dict[int, m.Help] = {}  # A master is entered as helping itself.
-        self._staff: Counter[int] = Counter()
+        self._ranks_of: Counter[int] = Counter()
         self._idle: deque[int] = deque()
         self._moving: dict[int, int] = {}  # Where each worker that was told to leave is needed.
         self._balanced_at = self.remaining
@@ -49,7 +51,7 @@ class Coordinator:
                     del self._masters[job.chain]
                 self._release(source)
                 self._idle.append(source)
-                self._employ(self._moving.pop(source, job.chain if job else None))
+                self._assign_idle_ranks(self._moving.pop(source, job.chain if job else None))
             case m.Results(columns):
                 self._tick_off(columns)
                 if len(self._living) < self._size <= self._balanced_at - self.remaining:
@@ -69,7 +71,7 @@ class Coordinator:
                 self._send(rank, m.Halt())
 
     def lose(self, ranks: frozenset[int]) -> None:
-        """Go on without these ranks. It does no harm to name one again."""
+        """Go on without these ranks. Those that are lost already are ignored."""
         if not (ranks := ranks & self._living):
             return
         for rank in sorted(self._living):  # One that wakes up again is to know it, too.
@@ -80,7 +82,7 @@ class Coordinator:
         if self._unfinished:
             self._unfinished -= ranks
         self._hand_on_work_of(ranks)
-        if len(self._living) == 1 and self._size > m.LARGEST_TEAM_WITH_A_WORKING_COORDINATOR:
+        if len(self._living) == 1 and self._size > m.MOST_RANKS_WITH_A_WORKING_COORDINATOR:
             self.halt()
         self._finish_if_all_have_halted()
 
@@ -94,13 +96,13 @@ class Coordinator:
                 self._unled.appendleft(chain)
         for rank in ranks:
             self._release(rank)
-        self._employ()
+        self._assign_idle_ranks()
 
     def _balance(self) -> None:
         self._balanced_at = self.remaining
         left = {chain: len(self._todo[chain]) for chain in (*self._masters, *self._unled)}
         workers = {job.chain: rank for rank, job in self._jobs.items() if rank != job.master}
-        for giver, taker in moves(left, self._staff):
+        for giver, taker in _transfers(left, self._ranks_of):
             if giver in workers and workers[giver] not in self._moving:
                 self._moving[workers[giver]] = taker
                 self._send(workers[giver], m.Leave())
@@ -108,11 +110,11 @@ class Coordinator:
     def _release(self, rank: int) -> None:
         if job := self._jobs.pop(rank, None):
             chain = job.chain
-            self._staff[chain] -= 1
-            if not self._staff[chain] and self._todo[chain] and chain not in self._unled:
+            self._ranks_of[chain] -= 1
+            if not self._ranks_of[chain] and self._todo[chain] and chain not in self._unled:
                 self._unled.appendleft(chain)
 
-    def _employ(self, preferred: int | None = None) -> None:
+    def _assign_idle_ranks(self, preferred: int | None = None) -> None:
         while self._idle and (self._unled or self._masters) and not self.is_halting:
             rank = self._idle.popleft()
             if self._unled:
@@ -126,10 +128,10 @@ class Coordinator:
                 self._masters.move_to_end(chain)
                 self._send(rank, m.Help(chain, self._masters[chain]))
             self._jobs[rank] = m.Help(chain, self._masters[chain])
-            self._staff[chain] += 1
+            self._ranks_of[chain] += 1
 
     def _tick_off(self, columns: Columns) -> None:
-        """After a loss, an evolution may come twice."""
+        """Pass on the records that are new. After the loss of a rank, one may come twice."""
         is_new = []
         for chain, index in zip(columns["chain"].tolist(), columns["index"].tolist(), strict=True):
             is_new.append(index in self._todo[chain])
@@ -145,3 +147,19 @@ class Coordinator:
             self._unfinished = set(self._living)
             for rank, held in self._halted.items():  # Now no result is on its way.
                 self._send(rank, m.Finish(None if held is None else self._todo[held].first))
+
+
+def _transfers(left: Mapping[int, int], ranks_of: Mapping[int, int]) -> Iterator[tuple[int, int]]:
+    """Pairs of a chain that can spare a worker and a chain that needs one.
+
+    Without this, a chain that has lost ranks would end long after all the others.
+    """
+
+    def time(chain: int, change: int = 0) -> float:
+        ranks = ranks_of[chain] + change
+        return left[chain] / ranks if ranks > 0 else math.inf
+
+    richest = sorted(left, key=lambda chain: time(chain, -1))
+    for giver, taker in zip(richest, sorted(left, key=time, reverse=True), strict=True):
+        if _WORTH_A_TRANSFER * time(giver, -1) < time(taker):
+            yield giver, taker

@@ -8,15 +8,16 @@ _LAPTOP_RANKS = 8
 _HEADROOM = 1.25  # Spare speed of a master, which absorbs the jitter of its workers.
 _GOOD_ENOUGH = 1.02
 _SHORTEST_CHAIN = 10
+_MOST_THERMALISATION = 0.2  # Of the core time.
 
 
 @dataclass(frozen=True)
 class Costs:
-    """In any one unit."""
+    """What the three stages of a chain cost, in any one unit."""
 
     thermalisation: float
     relaxation: float
-    """Of the updates between two snapshots."""
+    """The updates between two snapshots."""
     evolution: float
 
     @property
@@ -39,12 +40,17 @@ def choose_chains(costs: Costs, n_ev: int, ranks: int) -> int:
 
     Up to 8 ranks it is the power of two that feeds 8, whatever n_ev and the ranks are, so the
     same config gives the same ensemble. Beyond that it is the fewest chains that come within 2%
-    of the shortest wall time, since each further one must be thermalised.
+    of the shortest wall time. Each must be thermalised, so further chains are added only for as
+    long as that takes under a fifth of the core time.
     """
     fewest = 2 ** max(0, math.ceil(math.log2(_LAPTOP_RANKS / costs.ranks_per_chain)))
     if ranks <= _LAPTOP_RANKS:
         return fewest
-    options = range(fewest, max(fewest, min(ranks, n_ev // _SHORTEST_CHAIN)) + 1)
+    options = [fewest] + [
+        chains
+        for chains in range(fewest + 1, min(ranks, n_ev // _SHORTEST_CHAIN) + 1)
+        if chains * costs.thermalisation < _MOST_THERMALISATION * costs.total(chains, n_ev)
+    ]
     # A worker stays with its master, so the chains with the fewest workers set the pace.
     times = [costs.wall_time(n, n_ev, ranks - ranks % n, _HEADROOM) for n in options]
     good_enough = _GOOD_ENOUGH * min(times)

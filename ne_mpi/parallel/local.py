@@ -1,7 +1,7 @@
 """The transport between processes of one machine. It never imports MPI.
 
 Each sender has a stream of its own to each receiver, so a rank that stops in the middle of a
-letter holds up no other. It opens one by passing its far end through the receiver's door.
+message holds up no other. To open one, it passes the far end over the receiver's listening socket.
 """
 
 import multiprocessing
@@ -25,7 +25,7 @@ from ne_mpi.processes import Process
 
 _CHECK_EVERY = 0.2
 _HEAD = struct.Struct("Q?")  # The envelope's length, and whether buffers follow.
-_Orders: TypeAlias = SimpleQueue[tuple[list[Any], threading.Event] | None]
+_Requests: TypeAlias = SimpleQueue[tuple[list[Any], threading.Event] | None]
 
 
 class LocalTransport:
@@ -40,39 +40,39 @@ class LocalTransport:
         self.watched: dict[int, Process] = {}
         self.witnesses: list[int] = []
         self._children: dict[int, Any] = {}
-        self._doors: list[tuple[socket.socket, socket.socket]] = []
-        self._to_write: dict[int, _Orders] = {}
-        self._to_fill: dict[int, _Orders] = defaultdict(SimpleQueue)
+        self._listeners: list[tuple[socket.socket, socket.socket]] = []
+        self._to_write: dict[int, _Requests] = {}
+        self._to_fill: dict[int, _Requests] = defaultdict(SimpleQueue)
         self._arrived: deque[tuple[int, bytearray]] = deque()
         self._error: Exception | None = None
         self._checked_at = 0.0
 
     def start(self, follow: Callable[["LocalTransport"], None]) -> None:
         """Fork the other ranks. Each calls `follow` with its own copy of this transport."""
-        if self._doors or self.size == 1:
+        if self._listeners or self.size == 1:
             return
         context = multiprocessing.get_context("fork")
         with suppress(OSError, ValueError):  # Each process takes about six descriptors.
             most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
         try:
-            self._doors = [socket.socketpair(type=socket.SOCK_DGRAM) for _ in range(self.size)]
+            self._listeners = [socket.socketpair(type=socket.SOCK_DGRAM) for _ in range(self.size)]
             for rank in range(1, self.size):
-                child = context.Process(target=self._become, args=(rank, os.getpid(), follow))
+                child = context.Process(target=self._run_as_child, args=(rank, os.getpid(), follow))
                 child.start()
                 self._children[rank] = child
                 self.watched[rank] = Process.local(child.pid)
                 pass_signals_to(self.watched[rank].pid)
         except OSError as error:
             raise self._too_many(error) from None
-        self._in_background(self._answer_door)
+        self._in_background(self._accept_streams)
 
     def send(self, rank: int, envelope: bytes, buffers: list[memoryview]) -> IsDone:
         if rank not in self._to_write:
             self._to_write[rank] = SimpleQueue()
             self._in_background(self._write, rank)
         head = _HEAD.pack(len(envelope), bool(buffers))
-        return _order(self._to_write[rank], [head + envelope, *buffers])
+        return _enqueue(self._to_write[rank], [head + envelope, *buffers])
 
     def receive(self) -> tuple[int, bytearray] | None:
         if self._arrived:
@@ -91,7 +91,7 @@ class LocalTransport:
         return None
 
     def fetch(self, source: int, buffers: list[memoryview]) -> IsDone:
-        return _order(self._to_fill[source], buffers)
+        return _enqueue(self._to_fill[source], buffers)
 
     def pulse(self, asked: Iterable[int]) -> list[int]:
         return [rank for rank, process in self.watched.items() if process.runs()]
@@ -105,12 +105,12 @@ class LocalTransport:
     def close(self) -> None:
         for rank in list(self._children):
             self.give_up(rank)
-        for orders in (*self._to_write.values(), *self._to_fill.values()):
-            orders.put(None)
-        if self._doors:
-            self._doors[0][1].send(b"end")
-        for door in self._doors[1:]:
-            for side in door:
+        for requests in (*self._to_write.values(), *self._to_fill.values()):
+            requests.put(None)
+        if self._listeners:
+            self._listeners[0][1].send(b"end")
+        for listener in self._listeners[1:]:
+            for side in listener:
                 side.close()
 
     def _too_many(self, error: Exception) -> RunError:
@@ -128,20 +128,22 @@ class LocalTransport:
 
         threading.Thread(target=run, daemon=True).start()
 
-    def _answer_door(self) -> None:
+    def _accept_streams(self) -> None:
         """Accept the streams that other ranks open to this one, each on a thread of its own."""
-        inside, outside = self._doors[self.rank]
+        inside, outside = self._listeners[self.rank]
         with inside, outside:
-            while (knock := socket.recv_fds(inside, 16, 1))[0] != b"end":
-                if not knock[1]:
+            while (request := socket.recv_fds(inside, 16, 1))[0] != b"end":
+                if not request[1]:
                     raise OSError("Too many open files")
-                self._in_background(self._read, int(knock[0]), socket.socket(fileno=knock[1][0]))
+                self._in_background(
+                    self._read, int(request[0]), socket.socket(fileno=request[1][0])
+                )
 
     def _write(self, rank: int) -> None:
         near, far = socket.socketpair()
         with near:
             with far:
-                socket.send_fds(self._doors[rank][1], [b"%d" % self.rank], [far.fileno()])
+                socket.send_fds(self._listeners[rank][1], [b"%d" % self.rank], [far.fileno()])
             while self._carry_out(self._to_write[rank], near.sendall):
                 pass
 
@@ -156,26 +158,28 @@ class LocalTransport:
                 view = view[count:]
             return buffer
 
-        orders = self._to_fill[source]
+        requests = self._to_fill[source]
         with stream:
             while True:
                 length, has_buffers = _HEAD.unpack(fill(bytearray(_HEAD.size)))
                 self._arrived.append((source, fill(bytearray(length))))
                 self.wake.set()
-                if has_buffers and not self._carry_out(orders, fill):
+                if has_buffers and not self._carry_out(requests, fill):
                     return
 
-    def _carry_out(self, orders: _Orders, move: Callable[[Any], object]) -> bool:
-        """Move the buffers of the next order. Return False if there will be no more."""
-        if order := orders.get():
-            buffers, done = order
+    def _carry_out(self, requests: _Requests, move: Callable[[Any], object]) -> bool:
+        """Move the buffers of the next transfer. Return False if there will be no more."""
+        if transfer := requests.get():
+            buffers, done = transfer
             while buffers:
                 move(buffers.pop(0))
             done.set()
             self.wake.set()
-        return order is not None
+        return transfer is not None
 
-    def _become(self, rank: int, parent: int, follow: Callable[["LocalTransport"], None]) -> None:
+    def _run_as_child(
+        self, rank: int, parent: int, follow: Callable[["LocalTransport"], None]
+    ) -> None:
         """The life of a forked rank. It must not outlive a rank 0 that was killed."""
 
         def die_with_parent() -> None:
@@ -188,11 +192,11 @@ class LocalTransport:
         self._children = {}
         self.watched = {}
         self._in_background(die_with_parent)
-        self._in_background(self._answer_door)
+        self._in_background(self._accept_streams)
         follow(self)
 
 
-def _order(orders: _Orders, buffers: list[Any]) -> IsDone:
+def _enqueue(requests: _Requests, buffers: list[Any]) -> IsDone:
     done = threading.Event()
-    orders.put((buffers, done))
+    requests.put((buffers, done))
     return done.is_set

@@ -11,77 +11,85 @@ from typing import Any
 
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
-from ne_mpi.parallel.member import Member, Task
-from ne_mpi.parallel.post import Post
+from ne_mpi.parallel.heartbeat import silence_timeout
+from ne_mpi.parallel.messenger import Messenger
+from ne_mpi.parallel.rank import Rank, Task
 from ne_mpi.parallel.stopping import note_signals, received_signals, signalled
-from ne_mpi.parallel.watch import patience
 from ne_mpi.parallel.work import Work
 
-_CHORES_EVERY = 0.05
-_LETTERS_IN_A_ROW = 100
-_TO_END_A_TASK = 2 / 3  # Of the patience. SLURM usually kills 30 s after SIGTERM.
+_ASK_EVERY = 0.05  # Seconds between two calls of `must_stop`.
+_MESSAGES_IN_A_ROW = 100
+_TO_END_A_TASK = 2 / 3  # Of the timeout. SLURM usually kills 30 s after SIGTERM.
 _TO_END_AN_EVOLUTION = 1 / 15  # No checkpoint waits for it, and its measurement may take hours.
 log = logging.getLogger(__name__)
 
 
 def drive(
-    post: Post,
+    messenger: Messenger,
     work: Work,
     coordinator: Coordinator | None = None,
-    chores: Callable[[], None] = lambda: None,
+    must_stop: Callable[[], bool] = bool,
 ) -> None:
-    """Take part in a run until it is over. Rank 0 brings the coordinator and its chores."""
-    member = Member(post.rank, post.size, work, post.send, time.monotonic)
-    boss = coordinator or member
-    chores_at = 0.0
+    """Take part in a run until it is over. Rank 0 brings the coordinator, and says when to stop."""
+    rank = Rank(messenger.rank, messenger.size, work, messenger.send, time.monotonic)
+    leader = coordinator or rank
+    asked_at = 0.0
     leave_at = math.inf
     asked_to_stop = False
-    with closing(_Computer(post.wake)) as computer:
-        while not boss.is_over:
+    with closing(_ComputeThread(messenger.wake)) as compute_thread:
+        while not leader.is_over:
             if signalled() and not asked_to_stop:
-                post.send(m.COORDINATOR, m.PleaseHalt(received_signals()))
+                messenger.send(m.COORDINATOR, m.PleaseHalt(received_signals()))
                 asked_to_stop = True
             if coordinator:
-                coordinator.lose(post.lost)
-                post.watch.is_hurried = coordinator.is_halting and coordinator.remaining > 0
-            if time.monotonic() - chores_at >= _CHORES_EVERY:
-                chores()
-                chores_at = time.monotonic()
-            computer.finish_if_done()
-            if member.is_halting and computer.task:
-                share = _TO_END_A_TASK if computer.task.uses_chain else _TO_END_AN_EVOLUTION
-                leave_at = min(leave_at, time.monotonic() + share * patience())
+                coordinator.lose(messenger.lost)
+                messenger.heartbeat.is_hurried = (
+                    coordinator.is_halting and coordinator.remaining > 0
+                )
+                if time.monotonic() - asked_at >= _ASK_EVERY:
+                    if must_stop():
+                        coordinator.halt()
+                    asked_at = time.monotonic()
+            compute_thread.finish_if_done()
+            if rank.is_halting and compute_thread.task:
+                share = _TO_END_A_TASK if compute_thread.task.uses_chain else _TO_END_AN_EVOLUTION
+                leave_at = min(leave_at, time.monotonic() + share * silence_timeout())
                 if time.monotonic() > leave_at:
-                    log.warning("rank %d stops in the middle of a long call.", post.rank)
-                    member.leave_task(computer.task)
-                    computer.task = None
-            # Only rank 0 gets bulky letters that it has not asked for. It takes them between tasks.
-            is_full = coordinator and (computer.task or post.parcels.is_sending_bulk())
-            for _ in range(_LETTERS_IN_A_ROW):
-                got_letter = _deliver(post, member, boss, member.is_halting or not is_full)
-                if not got_letter:
+                    log.warning("rank %d stops in the middle of a long call.", messenger.rank)
+                    rank.leave_task(compute_thread.task)
+                    compute_thread.task = None
+            # Only rank 0 gets bulky messages without asking. It takes them between tasks.
+            is_full = coordinator and (
+                compute_thread.task or messenger.serialiser.is_sending_bulk()
+            )
+            for _ in range(_MESSAGES_IN_A_ROW):
+                got_message = _deliver(messenger, rank, leader, rank.is_halting or not is_full)
+                if not got_message:
                     break
-            awaits_halt = asked_to_stop and not member.is_halting
-            if not computer.task and not awaits_halt:
-                has_room = not (post.parcels.is_sending_bulk() or post.parcels.is_fetching_bulk())
-                computer.begin(member.next_task(has_room))
-            if not got_letter:
-                post.nap()
+            awaits_halt = asked_to_stop and not rank.is_halting
+            if not compute_thread.task and not awaits_halt:
+                has_room = not (
+                    messenger.serialiser.is_sending_bulk()
+                    or messenger.serialiser.is_fetching_bulk()
+                )
+                compute_thread.begin(rank.next_task(has_room))
+            if not got_message:
+                messenger.sleep()
 
 
-def _deliver(post: Post, member: Member, boss: Coordinator | Member, has_room: bool) -> bool:
-    """Hand one letter to its reader. Return whether there was one."""
-    if boss.is_over or not (letter := post.receive(has_room)):
+def _deliver(messenger: Messenger, rank: Rank, leader: Coordinator | Rank, has_room: bool) -> bool:
+    """Hand one message to its reader. Return whether there was one."""
+    if leader.is_over or not (message := messenger.receive(has_room)):
         return False
-    if isinstance(letter.message, m.PleaseHalt):
-        note_signals(letter.message.signals)
-    reader = boss if isinstance(letter.message, m.FOR_COORDINATOR) else member
-    reader.receive(letter.source, letter.message)
+    if isinstance(message.content, m.PleaseHalt):
+        note_signals(message.content.signals)
+    reader = leader if isinstance(message.content, m.FOR_COORDINATOR) else rank
+    reader.receive(message.source, message.content)
     return True
 
 
-class _Computer:
-    """A thread for one task at a time. Unlike an executor's, it can be left behind."""
+class _ComputeThread:
+    """A thread for one task at a time. Unlike that of an executor, it can be abandoned."""
 
     def __init__(self, wake: threading.Event) -> None:
         self.task: Task | None = None

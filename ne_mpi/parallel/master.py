@@ -1,4 +1,4 @@
-"""A chain and the snapshots that it has ready.
+"""The master of a chain: it advances the chain, saves it, and has snapshots ready for workers.
 
 Of small snapshots it keeps a stock. A bulky one is not copied until somebody can take it: the
 chain itself waits there.
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 from ne_mpi.config.setup import USUAL_CHECKPOINT_SECONDS
 from ne_mpi.parallel.messages import Todo
-from ne_mpi.parallel.parcels import BULKY_BYTES
+from ne_mpi.parallel.messenger import BULKY_BYTES
 from ne_mpi.parallel.work import Work
 from ne_mpi.records import State
 
@@ -47,12 +47,12 @@ class Master:
         if self.is_at_snapshot:
             return None if self.is_bulky else self.take()
         if may_copy and (began := self._clock()) >= self._save_at:
-            self._save(self._work.freeze(self._chain), began)
+            self._save(self._work.serialise(self._chain), began)
         return None
 
     def take(self) -> State:
         """Copy the snapshot at which the chain stands."""
-        snapshot = self._work.freeze(self._chain)
+        snapshot = self._work.serialise(self._chain)
         self.is_bulky = sum(array.nbytes for array in snapshot.arrays.values()) >= BULKY_BYTES
         self.is_at_snapshot = False
         is_last = len(self._todo) == 1  # A longer run goes on from here.
@@ -79,8 +79,8 @@ class Master:
         self._todo = missing
         self.is_at_snapshot = False
 
-    def freeze(self) -> State | None:
-        return None if self._chain is None else self._work.freeze(self._chain)
+    def serialise(self) -> State | None:
+        return None if self._chain is None else self._work.serialise(self._chain)
 
     def _save(self, state: State, began: float) -> None:
         """Slow checkpoints are spaced out, unless the user has chosen their interval."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 from ne_mpi.records import Columns, State
 
 COORDINATOR = 0
-LARGEST_TEAM_WITH_A_WORKING_COORDINATOR = 128
+MOST_RANKS_WITH_A_WORKING_COORDINATOR = 128
 Send: TypeAlias = Callable[[int, Any], None]
 
 

@@ -10,13 +10,12 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.backstop import Backstop
-from ne_mpi.parallel.calls import GoHome, Team, describe
+from ne_mpi.parallel.calls import Shutdown, Team, describe
+from ne_mpi.parallel.heartbeat import Watchdog, silence_timeout
 from ne_mpi.parallel.launcher import core_numbers, in_step_of_srun, launched_size, needs_mpi
 from ne_mpi.parallel.local import LocalTransport
 from ne_mpi.parallel.mpi import MpiTransport
 from ne_mpi.parallel.stopping import WORK_LEFT, Deadline, catching_signals
-from ne_mpi.parallel.watch import patience
 from ne_mpi.terminal import forgiving_output
 from ne_mpi.threads import MAX_SWEEP_THREADS, limited_threads, set_sweep_threads, sweep_threads
 
@@ -24,7 +23,7 @@ T = TypeVar("T")
 MAX_WORKERS = 1024
 _NO_DEADLINE = Deadline()
 _survivors: Team | None = None
-"""An MPI team that has lost a rank. It can neither part nor meet anew, so it stays together."""
+"""An MPI team that has lost a rank. It cannot finalise MPI, so later calls reuse it."""
 log = logging.getLogger(__name__)
 
 
@@ -37,28 +36,28 @@ def with_team(
 ) -> T | None:
     """Call `lead` on rank 0 and return its result there. The other MPI ranks return None."""
     _require_count("--threads", threads, MAX_SWEEP_THREADS)
-    patience()  # Refuse a bad one here, and not on some thread.
+    silence_timeout()  # Refuse a bad one here, and not on some thread.
     uses_mpi = needs_mpi(workers)
     with ExitStack() as stack:
         stack.callback(set_sweep_threads, sweep_threads())
         set_sweep_threads(threads)
         stack.enter_context(forgiving_output())
         stack.enter_context(limited_threads())
-        backstop = Backstop(deadline)
+        watchdog = Watchdog(deadline)
         if uses_mpi or owns_process:
-            backstop.start()
-            stack.callback(backstop.stop)
+            watchdog.start()
+            stack.callback(watchdog.stop)
         if not uses_mpi:
             transport = LocalTransport(_local_size(workers, threads))
-            team = Team(transport, backstop)
+            team = Team(transport, watchdog)
             stack.enter_context(catching_signals())
             stack.callback(transport.close)
-            stack.callback(team.watch.stop)
+            stack.callback(team.heartbeat.stop)
             return lead(team)
-        team = _survivors or Team(MpiTransport(deadline), backstop)
+        team = _survivors or Team(MpiTransport(deadline), watchdog)
         assert isinstance(team.transport, MpiTransport)
-        team.backstop = backstop
-        backstop.mpi = team.transport
+        team.watchdog = watchdog
+        watchdog.mpi = team.transport
         if owns_process and team.transport.rank != 0:
             # When rank 0 exits with status 75, `srun -K` sends this, and would report it instead.
             stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
@@ -91,10 +90,10 @@ def _local_size(workers: int | None, threads: int) -> int:
 
 
 def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) -> T | None:
-    """Bad input lets all ranks part in order. After any other error only an abort is safe."""
+    """After bad input all ranks leave in order. After any other error only an abort is safe."""
     team.start()
     if transport.rank != 0:
-        _part(team, transport, team.follow(), status=0)
+        _leave_mpi(team, transport, team.follow(), status=0)
         return None
     try:
         result = lead(team)
@@ -110,20 +109,20 @@ def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) ->
 
 
 def _dismiss(team: Team, transport: MpiTransport, status: int) -> None:
-    order = GoHome(all_are_there=not team.watch.lost)
+    order = Shutdown(no_rank_is_lost=not team.heartbeat.lost)
     team.tell_others(order)
-    _part(team, transport, order, status)
+    _leave_mpi(team, transport, order, status)
 
 
-def _part(team: Team, transport: MpiTransport, order: GoHome, status: int) -> None:
+def _leave_mpi(team: Team, transport: MpiTransport, order: Shutdown, status: int) -> None:
     """Leave MPI together if all ranks are there. Otherwise keep the team for a later call."""
     global _survivors
-    parcels = team.post.parcels
-    if order.all_are_there:
-        team.watch.stop()
-        if transport.close(lambda: parcels.receive() is not None or parcels.is_moving()):
+    serialiser = team.messenger.serialiser
+    if order.no_rank_is_lost:
+        team.heartbeat.stop()
+        if transport.close(lambda: serialiser.receive() is not None or serialiser.is_moving()):
             return
-        team.watch.start()
+        team.heartbeat.start()
     _survivors = team
     atexit.unregister(_end_without_finalize)
     atexit.register(_end_without_finalize, transport, status)

@@ -17,7 +17,7 @@ class Transport(Protocol):
     cores_per_rank: float
     """The fewest that any rank has, if ranks that are bound alike share evenly."""
     wake: threading.Event
-    """Set this to end a nap early."""
+    """Set this to end a sleep early."""
     watched: dict[int, Process]
     """The ranks whose silence this one must notice."""
     witnesses: list[int]

@@ -1,16 +1,13 @@
 """Rank 0's part in any job: it alone writes records, and it watches the clock and the stop file."""
 
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
-from ne_mpi.errors import InputError, RunError
-from ne_mpi.parallel.coordinator import Coordinator
-from ne_mpi.parallel.loop import drive
 from ne_mpi.parallel.messages import Todo
-from ne_mpi.parallel.post import Post
 from ne_mpi.parallel.stopping import signalled
 from ne_mpi.parallel.team import Team
 from ne_mpi.parallel.work import Work
@@ -21,8 +18,8 @@ from ne_mpi.storage.atomic import TEMPORARY
 from ne_mpi.storage.lock import FOLDER as LOCKS
 from ne_mpi.storage.lock import Lock, Part
 from ne_mpi.storage.segments import SegmentWriter
-from ne_mpi.threads import set_sweep_threads, sweep_threads
 
+T = TypeVar("T")
 _STOP_FILE_EVERY = 0.5
 
 
@@ -48,20 +45,19 @@ class Foreman:
         self._looked_at = time.monotonic()
 
     def run(self, todo: dict[int, Todo], make_work: Callable[[], Work]) -> bool:
-        """Return whether all is done. `make_work` is sent to every rank, and called there."""
-        team = self._team
-        coordinator = Coordinator(team.size, todo, team.post.send, self.gather)
-        self._clear_leftovers()
-        try:
-            if coordinator.remaining:
-                team.call_others(_take_part, make_work, sweep_threads())
-                drive(team.post, make_work(), coordinator, lambda: self._chores(coordinator))
-        except InputError as error:  # Other ranks are at work, so this must end them all.
-            raise RunError(str(error)) from None
-        finally:
-            with closing(self._progress):
-                self.save(is_last=True)
-        return not coordinator.remaining
+        """Store the records of these chains, and return whether all are done."""
+        with self._storing():
+            return self._team.schedule(todo, make_work, self.gather, self._must_stop)
+
+    def for_each(
+        self,
+        make_function: Callable[[], Callable[[Any], T]],
+        items: Sequence[Any],
+        gather: Callable[[int, T], None],
+    ) -> bool:
+        """As `Team.for_each`, with the clock, the stop file and the saving of a run."""
+        with self._storing():
+            return self._team.for_each(make_function, items, gather, self._must_stop)
 
     def gather(self, columns: Columns) -> None:
         self._writer.add(columns)
@@ -74,29 +70,28 @@ class Foreman:
         self._lock.check()
         self._writer.flush()
 
-    def _clear_leftovers(self) -> None:
-        """Those of earlier jobs."""
+    @contextmanager
+    def _storing(self) -> Iterator[None]:
+        """First remove what earlier jobs have left. At the end save, whatever has happened."""
         (self._writer.run / folder.STOP_FILE).unlink(missing_ok=True)
         if self._lock.is_alone():
             for path in self._writer.run.glob(f"*/.*{TEMPORARY}"):
                 if path.parent.name != LOCKS:  # A job that is just starting may be writing there.
                     path.unlink(missing_ok=True)
+        try:
+            yield
+        finally:
+            with closing(self._progress):
+                self.save(is_last=True)
 
-    def _chores(self, coordinator: Coordinator) -> None:
-        """What rank 0 does between letters. The file system is asked only now and then."""
-        now = time.monotonic()
+    def _must_stop(self) -> bool:
+        """Show the progress, save if that is due, and look at the clock and the stop file."""
         self._progress.tick()
         if self.is_save_due():
             self.save(is_last=False)
-        if time.time() >= self._options.deadline:
-            coordinator.halt()
-        if now - self._looked_at >= _STOP_FILE_EVERY:
+        if (now := time.monotonic()) - self._looked_at >= _STOP_FILE_EVERY:
             self._looked_at = now
             self._lock.check()
             if Path(self._writer.run, folder.STOP_FILE).exists():
-                coordinator.halt()
-
-
-def _take_part(post: Post, make_work: Callable[[], Work], threads: int) -> None:
-    set_sweep_threads(threads)
-    drive(post, make_work())
+                return True
+        return time.time() >= self._options.deadline

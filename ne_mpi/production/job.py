@@ -65,26 +65,35 @@ def warn_of_too_few_cores(team: Team) -> None:
         )
 
 
-def _run(team: Team, config: Config, options: Options) -> bool:
-    """Return whether the run is complete. Nothing is written before it has passed all checks."""
+def run_one(team: Team, config: Config, options: Options) -> bool:
+    """Start or resume a run, and return whether it is complete.
+
+    Nothing is written before it has passed all checks.
+    """
     with stopping_within(0):
-        preparation = prepare(config, team.size, team.ranks_on_node, options.part)
-    path = Path(preparation.setup.output)
+        setup = prepare(config, team.size, team.ranks_on_node, options.part).setup
     team.start()
-    with Lock(path, options.part) as lock:
+    with Lock(Path(setup.output), options.part) as lock:
         with config.blaming():  # Another job may have written here in the meantime.
-            setup = agree_with_stored(preparation.setup)
-        log.info("%s: %s chain(s) on %d rank(s).", path, setup.sampling.chains, team.size)
-        if warning := preparation.feeding_warning(team.size, options.part):
-            log.warning(warning)
+            setup = agree_with_stored(setup)
         try:
             with config.blaming(), stopping_within(0):
                 setup = _with_bias_learned(setup, options)
         except learning.Halted:
             return False
-        complete = _Job(team, setup, lock, options).simulate()
+        return _Job(team, setup, lock, options).simulate()
+
+
+def _run(team: Team, config: Config, options: Options) -> bool:
+    with stopping_within(0):
+        preparation = prepare(config, team.size, team.ranks_on_node, options.part)
+    path = preparation.setup.output
+    log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, team.size)
+    if warning := preparation.feeding_warning(team.size, options.part):
+        log.warning(warning)
+    complete = run_one(team, config, options)
     if complete:
-        log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(str(path)))
+        log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(path))
     return complete
 
 

@@ -67,7 +67,7 @@ class Simulation:
             self._sampler.advance(chain)
         return chain.updates == target
 
-    def freeze(self, chain: Chain) -> State:
+    def serialise(self, chain: Chain) -> State:
         return self._sampler.freeze(chain)
 
     def save(self, state: State) -> None:

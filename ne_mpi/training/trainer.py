@@ -56,7 +56,7 @@ class Trainer:
         self._zero = zero_flow(setup)
         self.setup = shrunk(setup).changed(flow=self._zero)
         walk = Walk(Task(self.setup, None, next(self._numbers)))
-        self._starts = [walk.advance(_THERMALISATION)] * team.size
+        self._starts = [walk.advance(_THERMALISATION)] * team.working
         compare(Task(self.setup.changed(n_step=1), self._starts[0], 0), least=1)
         field = walk.next_field()
         began = time.monotonic()
@@ -100,7 +100,7 @@ class Trainer:
     def try_out(self, flow: Flow, seconds: float) -> tuple[Setup, np.ndarray]:
         """As `compare`, with fewer steps than the config has if time is short."""
         seconds_per_step = self._seconds_per_stretch / steps_per_stretch(self.setup)
-        affordable = int(self._team.size * seconds / _WANTED_EVOLUTIONS / seconds_per_step)
+        affordable = int(self._team.working * seconds / _WANTED_EVOLUTIONS / seconds_per_step)
         fewest = max(_FEWEST_STEPS, 4 * steps_per_stretch(self.setup))
         n_step = min(self.setup.as_keys()["n_step"], max(fewest, affordable))
         setup = self.setup.changed(flow=flow, n_step=n_step)

@@ -1,6 +1,7 @@
 """Tests that every rank of an MPI job runs. test_back_ends.py starts them, under a time limit."""
 
 import os
+import time
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ def world():
 
 
 def doubled_with_rank(array):
+    time.sleep(0.2)  # So that every rank gets a share.
     return 2 * array, world().rank
 
 
@@ -27,8 +29,8 @@ def test_large_arrays_travel_whole_and_in_order():
     arrays = [np.arange(10**6) + k for k in range(7)]
     found = with_team(None, lambda team: team.map(doubled_with_rank, arrays))
     assert (found is None) == (world().rank != 0)
-    for k, (array, rank) in enumerate(found or []):
-        assert rank == k % world().size
+    assert found is None or len({rank for _, rank in found}) > 1
+    for k, (array, _) in enumerate(found or []):
         np.testing.assert_array_equal(array, 2 * arrays[k])
 
 

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 
 from benchmarks import simulator
 from benchmarks.simulator import Cluster, Timing
+from ne_mpi.parallel.heartbeat import Heartbeat
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.parallel.messages import Todo
-from ne_mpi.parallel.parcels import BULKY_BYTES
-from ne_mpi.parallel.post import Letter, Post
-from ne_mpi.parallel.watch import Watch
+from ne_mpi.parallel.messenger import BULKY_BYTES, Message, Messenger
 
 seconds = st.floats(0.001, 2)
 timings = st.builds(
@@ -24,7 +23,7 @@ timings = st.builds(
     evolution=seconds | st.just(0),
     block=st.floats(0.1, 2),
     transfer=seconds | st.just(0),
-    letter=seconds | st.just(0),
+    message=seconds | st.just(0),
     jitter=st.floats(0, 1),
     field_bytes=st.sampled_from([0, BULKY_BYTES]),
     silence=seconds,
@@ -64,7 +63,7 @@ def test_a_halt_at_any_moment_ends_every_rank_and_repeats_nothing(size, history,
     todo, missing = todo_and_missing(history)
     first = Cluster(size, todo, timing)
     first.run(halt_at=moment)
-    assert all(member.is_over for member in first.members)
+    assert all(member.is_over for member in first.ranks)
     second = Cluster(3, deepcopy(todo), timing)
     second.run()
     assert sorted((first.done + second.done).elements()) == missing
@@ -82,7 +81,7 @@ def test_whichever_ranks_die_the_others_finish_or_halt(size, history, timing, de
         cluster.kill(rank % size or 1, moment)
     cluster.run(halt_at)
     assert cluster.coordinator.is_over
-    assert all(m.is_over for rank, m in enumerate(cluster.members) if rank not in cluster.dead)
+    assert all(m.is_over for rank, m in enumerate(cluster.ranks) if rank not in cluster.dead)
     left = [(c, index) for c, index in missing if halt_at is not None and index in todo[c]]
     assert sorted([*cluster.done.elements(), *left]) == missing
 
@@ -130,6 +129,14 @@ def test_auto_chains_feed_the_ranks_unless_thermalisation_forbids_it():
     assert choose_chains(Costs(10**5, 25, 25), 1000, 64) < 32
 
 
+@given(st.floats(1, 1e5), st.floats(0, 50), st.integers(1, 10**6), st.integers(9, 2048))
+def test_auto_chains_are_few_where_thermalising_is_dear(thermalisation, evolution, n_ev, ranks):
+    costs = Costs(thermalisation, 1, evolution)
+    chains = choose_chains(costs, n_ev, ranks)
+    share = chains * thermalisation / costs.total(chains, n_ev)
+    assert share < 0.2 or chains == choose_chains(costs, n_ev, 1)
+
+
 @pytest.mark.parametrize(("ranks", "evolution"), [(24, 0), (24, 0.6), (24, 2), (24, 9), (130, 0.6)])
 def test_auto_chains_leave_no_chain_behind_the_others(ranks, evolution):
     n_ev = 60 * ranks
@@ -147,10 +154,10 @@ def test_a_waiting_rank_sleeps():
 
         def receive(self):
             self.polls += 1
-            envelope = pickle.dumps(([], pickle.dumps(Letter(0, 0, "hello"))))
+            envelope = pickle.dumps(([], pickle.dumps(Message(0, 0, "hello"))))
             return (0, envelope) if self.arrived.is_set() else None
 
     threading.Timer(1, Quiet.arrived.set).start()
     transport = Quiet()
-    assert Post(transport, Watch(transport)).wait().message == "hello"
+    assert Messenger(transport, Heartbeat(transport)).wait().content == "hello"
     assert transport.polls < 500

@@ -1,10 +1,10 @@
 """What every rank does: lead a chain, evolve snapshots, or both.
 
-A member only reacts. Whoever drives it delivers messages, asks for the next task, computes
+A `Rank` only reacts. Whoever drives it delivers messages, asks for the next task, computes
 that on another thread and hands back the result. So a simulated clock can drive it too.
 
 Beside its chain and the field under evolution, a master holds one bulky copy at most: a
-snapshot, a checkpoint, a saved configuration or a letter in transit.
+snapshot, a checkpoint, a saved configuration or a message in transit.
 """
 
 from collections import defaultdict, deque
@@ -13,13 +13,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.master import Master
-from ne_mpi.parallel.outbox import Outbox
 from ne_mpi.parallel.work import Work
-from ne_mpi.records import Record, State
+from ne_mpi.records import Record, State, as_columns
 
 _LONGEST_NEGLECT = 8  # Blocks of the chain, before a master's own evolution gets a turn.
+_FULL_BYTES = 2**20
 
 
 class Task(NamedTuple):
@@ -30,14 +32,14 @@ class Task(NamedTuple):
 
 
 @dataclass
-class Evolution:
+class _RunningEvolution:
     index: int
     blocks: Iterator[Record | None]
     snapshot: State | None
     """It is kept if there is room, since it marks where to resume."""
 
 
-class Member:
+class Rank:
     def __init__(
         self, rank: int, size: int, work: Work, send: m.Send, clock: Callable[[], float]
     ) -> None:
@@ -47,7 +49,7 @@ class Member:
         self._clock = clock
         self._master: Master | None = None
         self._helping: m.Help | None = None
-        self._evolution: Evolution | None = None
+        self._evolution: _RunningEvolution | None = None
         self._redo: m.Redo | None = None
         self._neglect = 0
         # An Ask can arrive before the Lead for its chain, or long after the chain is spent.
@@ -56,13 +58,13 @@ class Member:
         self._lost: set[int] = set()
         # The more ranks there are, the rarer each may write to rank 0.
         send_every = min(max(0.2, size / 1000), work.checkpoint_every / 4)
-        self._outbox = Outbox(send_every, send, clock)
+        self._outbox = _Outbox(send_every, send, clock)
         self._is_leaving = False
         self._has_left_task = False
         self.is_halting = False
         self._halted = False
         self.is_over = False
-        if rank != m.COORDINATOR or size <= m.LARGEST_TEAM_WITH_A_WORKING_COORDINATOR:
+        if rank != m.COORDINATOR or size <= m.MOST_RANKS_WITH_A_WORKING_COORDINATOR:
             send(m.COORDINATOR, m.Idle(None))
 
     def receive(self, source: int, message: Any) -> None:
@@ -98,7 +100,7 @@ class Member:
                 self.is_over = True
 
     def next_task(self, has_room: bool = True) -> Task | None:
-        """To be called whenever no task is being computed. A bulky letter takes up the room."""
+        """To be called whenever no task is being computed. A bulky message takes up the room."""
         if self.is_halting or self.is_over:
             self._halt()
             return None
@@ -172,7 +174,7 @@ class Member:
 
     def _begin(self, snapshot: State) -> None:
         index = self._work.next_index(snapshot)
-        self._evolution = Evolution(index, self._work.evolve(snapshot), snapshot)
+        self._evolution = _RunningEvolution(index, self._work.evolve(snapshot), snapshot)
 
     def _keep(self, record: Record | None) -> None:
         """Take the outcome of a block of an evolution: its record, if that was the last."""
@@ -207,12 +209,49 @@ class Member:
             self._send(m.COORDINATOR, m.Halted(chain))
 
     def _save_before(self, first_missing: int | None) -> None:
-        """A snapshot is a state of its chain, so an unfinished evolution marks where to resume."""
+        """Save the latest state at hand from which the first missing record can be made."""
         if first_missing is None:
             return
         states = [self._evolution.snapshot] if self._evolution else []
         if self._master:
-            states += [*self._master.ready, None if self._has_left_task else self._master.freeze()]
+            states += [
+                *self._master.ready,
+                None if self._has_left_task else self._master.serialise(),
+            ]
         usable = [s for s in states if s and self._work.next_index(s) <= first_missing]
         if usable:
             self._work.save(max(usable, key=lambda state: state.updates))
+
+
+class _Outbox:
+    """Finished records. They go to rank 0 in batches, so that it has few messages to read."""
+
+    def __init__(self, every: float, send: m.Send, clock: Callable[[], float]) -> None:
+        self._every = every
+        self._send = send
+        self._clock = clock
+        self._records: list[Record] = []
+        self._sent_at = clock()
+
+    def add(self, record: Record) -> None:
+        if self._records and record.keys() != self._records[0].keys():  # A batch is one table.
+            self.send()
+        self._records.append(record)
+        size = sum(getattr(value, "nbytes", 8) for value in record.values())
+        if size * len(self._records) >= _FULL_BYTES:
+            self.send()
+
+    def send_if_due(self) -> None:
+        if self._clock() - self._sent_at >= self._every:
+            self.send()
+
+    def send(self) -> None:
+        if not (records := self._records):
+            return
+        if len(records) == 1:  # It may hold a whole field, so make no copy.
+            columns = {name: np.asarray(value)[None] for name, value in records[0].items()}
+        else:
+            columns = as_columns(records)
+        self._send(m.COORDINATOR, m.Results(columns))
+        self._records = []
+        self._sent_at = self._clock()

@@ -192,7 +192,7 @@ def misses_peak(sample: Sample) -> str | None:
     if not (setup.bias.is_on and setup.uses("bias_cooling")) or V is None:
         return None
     at_peak = np.interp(setup.theory.charge_offset, *np.transpose(setup.bias.potential))
-    count = np.count_nonzero(V >= at_peak - _WIDTH_OF_PEAK)
+    count = np.count_nonzero(at_peak - V <= _WIDTH_OF_PEAK)
     if count >= min(_FEWEST_CROSSINGS, sample.size / 10):
         return None
     return (
@@ -230,7 +230,7 @@ def remembers_start(sample: Sample) -> str | None:
         return None
     return (
         f"The chains remember their start, since Q takes about {tau * sampling.n_relax:.0f} "
-        "updates to decorrelate. Raise n_therm or use fewer chains, or raise n_ev and use --discard."
+        "updates to decorrelate. Raise n_therm, or raise n_ev and use --discard."
     )
 
 

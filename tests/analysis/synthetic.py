@@ -38,6 +38,7 @@ def as_run(data, seed=0, **changes):
     data = data | {"chain": chain, "index": index}
     flat = {name: a.reshape(-1, *a.shape[2:]) for name, a in data.items()}
     keys = {"N": 4, "beta": 1, "L": (10, 10), "L_d": 2, "n_step": 1, "hierarchy": (), "seed": seed}
+    keys["n_therm"] = 1000
     setup = Setup.from_keys(
         {"model": "cpn"} | keys | {"n_ev": chain.size, "chains": len(chain)} | changes
     )

@@ -1,4 +1,4 @@
-"""The bias is in every result, and a bad one is pointed out."""
+"""The bias is in every result, and a bad one gives no result."""
 
 import io
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.analysis.series import pe
+from ne_mpi.analysis.autocorrelation import pe
 from tests.helpers import assert_results, exported, run
 from tests.sampling.test_bias import RARE, RARE_Q2
 
@@ -48,19 +48,18 @@ def test_runs_with_different_biases_combine():
 
 
 @pytest.mark.parametrize(("depth", "side"), [(2, 1), (20, 0)])
-def test_a_bias_that_keeps_the_chain_on_one_side_is_pointed_out(depth, side):
+def test_a_bias_that_keeps_the_chain_on_one_side_gives_no_charge(depth, side):
     """At a depth of 2, one field in 1100 is charged. So a run of 400 may well see one."""
-    warnings = " ".join(ne_mpi.analyze(with_depth(depth)).warnings)
-    share = np.mean(ne_mpi.load("run")["Q"] == 0)
-    assert share == pytest.approx(side, abs=0.01)
-    assert f"With this bias, {share:.1%} of" in warnings
+    withheld = ne_mpi.analyze(with_depth(depth)).withheld
+    assert np.mean(ne_mpi.load("run")["Q"] == 0) == pytest.approx(side, abs=0.01)
+    assert {"Q2", "chi"} <= withheld.keys()
 
 
-def test_few_heavy_charged_samples_are_pointed_out():
+def test_few_heavy_charged_samples_give_no_charge():
     results = ne_mpi.analyze(run(**RARE | {"n_step": 4, "n_ev": 200}))
-    assert "charged samples carry" in " ".join(results.warnings)
+    assert "independent samples of the charge" in results.withheld["Q2"]
 
 
 def test_a_run_that_needs_a_bias_is_told_so():
     results = ne_mpi.analyze(run(**RARE | {"multicanonical": "none", "n_ev": 100}))
-    assert "add `multicanonical: auto`" in " ".join(results.warnings)
+    assert "add `multicanonical: auto`" in results.withheld["Q2"]

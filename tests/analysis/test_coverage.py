@@ -50,7 +50,7 @@ def test_synthetic_runs(regime):
         samples = [synthetic.as_sample(synthetic.columns(seed, chains=2, **regime))]
         ensemble = Ensemble(samples)
         Q2.append(ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2)))
-        delta_F.append(ensemble.estimate(free_energy(samples, ensemble)["delta_F"]))
+        delta_F.append(ensemble.estimate(free_energy(ensemble)["delta_F"]))
     assert_covers(Q2, synthetic.Q2, "Q2")
     if regime.get("var_W") != 0:
         assert_covers(delta_F, synthetic.DELTA_F, "delta_F")

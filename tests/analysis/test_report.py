@@ -34,7 +34,7 @@ CHECK_IN_BROWSER = """<script>addEventListener("load", () => document.body.datas
 
 def scan():
     campaign = {
-        "base": SMALL | {"n_ev": 90, "model": "u1"},
+        "base": {key: SMALL[key] for key in SMALL if key != "N"} | {"n_ev": 90, "model": "u1"},
         "grid": {"L_d": [1, 2], "n_step": [5, 10]},
     }
     ne_mpi.run(campaign | {"points": [{"n_relax": 1}]}, workers=1)
@@ -47,7 +47,7 @@ def plots(paths):
 
 
 def test_one_run_gets_its_results_and_warnings_and_then_its_figures(cli):
-    cli("report", run(output=NASTY, model="u1"), "-o", "report")
+    cli("report", run(output=NASTY, model="u1", n_ev=90), "-o", "report")
     page = Path("report/index.html").read_text()
     for kind in ("png", "pdf"):
         names = {path.stem.rpartition("__")[2] for path in Path("report").glob(f"*.{kind}")}

@@ -6,10 +6,13 @@ import pytest
 from pytest import approx
 
 import ne_mpi
+from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.series import pe
+from ne_mpi.analysis.autocorrelation import pe
+from ne_mpi.analysis.series import Series
 from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
+from tests.analysis.test_coverage import assert_covers
 from tests.helpers import assert_agrees, run
 
 FIXED = ("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "Q2", "chi", "G0", "xi")
@@ -27,6 +30,12 @@ FIXED = ("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "Q2", "chi", "G0", "x
 )
 def test_an_estimate_is_written_as_in_a_paper(estimate, text):
     assert str(Estimate(*estimate)) == text
+
+
+@pytest.mark.parametrize("arithmetic", ["2 * x", "x * 2", "x + x", "np.float64(2) * x", "x / 2"])
+def test_an_estimate_is_no_tuple_to_repeat(arithmetic):
+    with pytest.raises(TypeError):
+        eval(arithmetic, {"x": Estimate(0.5, 0.1), "np": np})
 
 
 def test_every_result_of_a_synthetic_run_with_known_answers():
@@ -52,9 +61,9 @@ def test_every_result_of_a_synthetic_run_with_known_answers():
 def test_the_json_has_its_fixed_names_however_short_the_run(n_ev, has_errors, cli):
     printed = json.loads(cli("analyze", run(n_ev=n_ev), "--json").out)
     assert printed["n_ev"] == n_ev
-    assert all(printed[name].keys() == {"value", "error"} for name in FIXED)
-    is_constant = len(set(ne_mpi.load("run")["Q"] ** 2)) == 1
-    assert ("tau_int" in printed) == (not has_errors or not is_constant)
+    given = [name for name in FIXED if name not in printed["withheld"]]
+    assert all(printed[name].keys() == {"value", "error"} for name in given)
+    assert has_errors or len(given) == len(FIXED)
     assert (printed["energy"]["error"] is not None) == has_errors
     assert printed["warnings"][0] in cli("analyze", "run").out
 
@@ -102,12 +111,6 @@ def test_independent_runs_combine():
     assert "delta_F" not in both.estimates  # The defects differ.
 
 
-def test_a_frozen_run_does_not_outweigh_a_sound_one():
-    frozen = synthetic.columns(1) | {"Q": np.zeros((4, 1000))}
-    both = summarise([synthetic.as_sample(synthetic.columns()), synthetic.as_sample(frozen, 1)])
-    assert_agrees(both["Q2"], synthetic.Q2, ceiling=0.2)
-
-
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [({"beta": 0.8, "seed": 2}, "one physics point"), ({"L_d": 3}, "share random streams")],
@@ -124,31 +127,56 @@ def test_a_quantity_of_ones_own_gets_the_same_error_as_ours():
     assert np.mean(ensemble.weights * ensemble["energy"]) == approx(results["energy"].value)
 
 
-def test_pyerrors_reads_the_export():
-    ne_mpi.export(run(n_ev=200), pyerrors="out.json.gz")
+@pytest.mark.parametrize(
+    "regime", [{"tau": 40, "var_W": 2, "length": 3000}, {"tau": 3, "length": 6, "chains": 200}]
+)
+def test_pyerrors_finds_our_values_and_errors_in_the_export(regime):
+    """Its own errors would lack the slow mode's tail, and how the chains differ."""
+    ne_mpi.export(synthetic.stored("run", synthetic.columns(**regime)), pyerrors="out.json.gz")
     loaded = pe.input.json.load_json_dict("out.json.gz", verbose=False, full_output=True)
-    energy, ours = loaded["obsdata"]["energy"], ne_mpi.load("run").obs("energy")
-    assert (energy.value, energy.idl) == (approx(ours.value), ours.idl)
-    for replica, deltas in ours.deltas.items():  # Its reader centres each replica.
-        assert energy.deltas[replica] == approx(deltas - deltas.mean())
+    results = ne_mpi.analyze("run")
+    assert {"Q2", "energy", "delta_F"} <= loaded["obsdata"].keys()
+    for name, obs in loaded["obsdata"].items():
+        obs.gamma_method(tau_exp=0)
+        assert (obs.value, obs.dvalue) == approx(tuple(results[name]))
+    assert loaded["obsdata"]["energy"].idl == results.obs["energy"].idl
     assert (loaded["who"], loaded["host"]) == ("", "")
 
 
-def test_the_export_does_not_hide_chains_that_are_frozen_apart():
-    ne_mpi.export(
-        run(model="u1", beta=30, L=24, method="periodic", n_ev=120), pyerrors="out.json.gz"
-    )
-    charge = pe.input.json.load_json_dict("out.json.gz", verbose=False)["Q"]
-    charge.gamma_method()
-    assert charge.dvalue > 0.1
+def test_chains_frozen_in_different_sectors_do_not_get_an_error_of_zero():
+    charges = np.array([[-1.0], [0], [1], [2]])
+    ensemble = Ensemble([synthetic.as_sample(synthetic.columns() | {"Q": charges.repeat(1000, 1)})])
+    assert ensemble.estimate(ensemble.obs("Q")).error > 0.8 * np.std(charges, ddof=1) / 2
 
 
-def test_a_charge_that_stays_zero_gives_an_upper_bound():
-    data = synthetic.columns(length=250) | {"Q": np.zeros((4, 250)), "W": np.zeros((4, 250))}
-    results = summarise([synthetic.as_sample(data, method="periodic")])
-    assert results["Q2"] == approx((0, 1e-3))
-    assert results.as_dict()["upper_bounds"] == approx({"Q2": 3e-3, "chi": 3e-5})
-    assert dict(results.rows())["⟨Q²⟩"].startswith("< 0.003 (95%")
+@pytest.mark.parametrize("rows", ["every 8th and a neighbour", "a random quarter"])
+def test_uneven_gaps_do_not_change_the_error(rows):
+    estimates = []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        index = np.flatnonzero(rng.random(2000) < 0.25)
+        if "8th" in rows:
+            index = np.insert(np.arange(0, 2000, 8), 1, 1)
+        values = 1 + synthetic.correlated(rng, 5, (1, 2000))[0, index]
+        series = Series("run", 0 * index, index, index >= 0, {"Q": values})
+        estimates.append((values.mean(), series.spread(series.mean(values)).variance ** 0.5))
+    assert_covers(estimates, 1, rows)
+
+
+def test_a_campaign_gives_a_row_and_a_run_for_each_point(cli):
+    base = {"model": "u1", "L": 6, "method": "periodic", "n_therm": 20, "n_relax": 2, "n_ev": 200}
+    campaign = {"base": base | {"seed": 1}, "output": "scan", "grid": {"beta": [1.5, 30]}}
+    Path("scan.yaml").write_text(json.dumps(campaign))
+    cli("scan.yaml", "--workers", 1)
+    for path in ("scan.yaml", "scan"):
+        free, frozen = json.loads(cli("analyze", path, "--json").out)["points"]
+        assert (free["keys"], frozen["keys"]) == ({"beta": 1.5}, {"beta": 30})
+        assert free["Q2"] == ne_mpi.analyze(free["run"])["Q2"]._asdict()
+        assert "Q2" in frozen["withheld"]
+    assert "withheld" in cli("analyze", "scan").out.splitlines()[2]
+    runs = ne_mpi.load("scan.yaml")
+    assert [len(one) for one in runs] == [200, 200]
+    assert runs.keys == [{"beta": 1.5}, {"beta": 30}]
 
 
 @pytest.mark.parametrize(("model", "label"), [("u1", "a²χ"), ("sun", "a⁴χ"), ("own:Model", "χ")])

@@ -10,13 +10,14 @@ from pytest import approx
 
 import ne_mpi
 from ne_mpi.analysis.ensemble import Ensemble
-from ne_mpi.analysis.summary import all_obs, summarise
+from ne_mpi.analysis.quantities import quantities
+from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
 from tests.analysis.test_coverage import assert_covers
 from tests.helpers import assert_agrees, command, exported
 
 ALPHA, T = 1.25, np.linspace(0, 4, 21)
-SUN = {"model": "sun", "N": 3, "L": (4,), "gradient_flow": 4.0}
+SUN = {"model": "sun", "N": 3, "L": (10,), "gradient_flow": 4.0}
 
 
 def flows(seed=0, noise=0.05, **options):
@@ -52,7 +53,7 @@ def test_the_scales_and_their_errors_cover():
     for seed in range(100):
         sample = synthetic.as_sample(flows(seed, length=400, chains=2, tau=2)[0], **SUN)
         ensemble = Ensemble([sample])
-        obs = all_obs([sample], ensemble)
+        obs = quantities(ensemble)
         for name, estimates in found.items():
             estimates.append(ensemble.estimate(obs[name]))
     for name, value in exact(3).items():
@@ -66,13 +67,71 @@ def test_the_scales_of_another_group_from_two_runs():
         assert_agrees(results[name], value, what=name, ceiling=0.04 * value)
 
 
+def results_of(data=None, **keys):
+    return summarise([synthetic.as_sample(data or flows(length=100)[0], **SUN | keys)])
+
+
+def test_runs_that_stored_the_flow_at_other_times_combine():
+    data = flows(1)[0]
+    sparse = data | {name: data[name][..., ::2] for name in ("E_flow", "Q_flow")}
+    samples = [synthetic.as_sample(own, k, **SUN) for k, own in enumerate((flows()[0], sparse))]
+    results = summarise(samples)
+    assert_agrees(results["t0"], 6**0.5, ceiling=0.02)
+    assert_agrees(results["spacing"], 0.167 / 6**0.25, ceiling=5e-4)
+
+
+def test_a_coarse_lattice_has_an_ambiguous_charge_and_an_unsmoothed_one_has_none():
+    (warning,) = summarise([synthetic.as_sample(flows(noise=0.3)[0], **SUN)]).warnings
+    assert "ambiguous" in warning
+    assert "too rough" in results_of(gradient_flow=0.3).withheld["chi"]
+
+
 @pytest.mark.parametrize(
-    ("noise", "time", "words"), [(0.3, 4.0, "ambiguous"), (0.05, 2.0, "before it reaches t0.")]
+    ("keys", "words", "spared"),
+    [
+        ({"gradient_flow": 2.0}, "before it reaches t0", ["w0"]),
+        ({"L": (8,)}, "too small", []),
+        ({"L": (6, 12, 12, 12)}, "hot", ["chi_over_T4"]),
+        ({"L": (6, 12, 12, 12), "gradient_flow": 2.0}, "hot", []),
+        ({"gradient_flow": 30.0}, "too few times", []),
+    ],
 )
-def test_too_little_smoothing_is_pointed_out(noise, time, words):
-    sample = synthetic.as_sample(flows(noise=noise)[0], **SUN | {"gradient_flow": time})
-    (warning,) = summarise([sample]).warnings
-    assert words in warning
+def test_a_scale_needs_a_large_cold_box_and_a_flow_that_resolves_it(keys, words, spared):
+    results = results_of(**keys)
+    assert all(words in results.withheld[name] for name in ("t0", "t0sq_chi", "spacing", "Q2_t0"))
+    assert all(name in results for name in ("chi", "energy", *spared))
+    assert ("w0" in results) == ("w0" in spared)
+
+
+def test_a_frozen_charge_spoils_the_scales_once_they_are_precise_enough():
+    def frozen(length):
+        return results_of(flows(length=length)[0] | {"Q_clover": np.zeros((4, length))})
+
+    assert "t0" in frozen(10)
+    assert "sectors that the run has missed" in frozen(1000).withheld["t0"]
+    assert "energy" in frozen(1000)
+
+
+@pytest.mark.parametrize(
+    ("N", "beta", "plaquette", "is_wrong"),
+    [(10, 70.38, 0.4062, True), (10, 70.38, 0.5489, False), (10, 60, 0.32, False)],
+)
+def test_the_strong_side_of_the_bulk_transition_is_no_result_beyond_it(
+    N, beta, plaquette, is_wrong
+):
+    data = flows(length=100)[0]
+    results = results_of(data | {"plaquette": data["energy"] - 0.7 + plaquette}, N=N, beta=beta)
+    reasons = [results.withheld.get(name, "") for name in ("plaquette", "chi")]
+    assert ["wrong phase" in reason for reason in reasons] == [is_wrong] * 2
+
+
+def test_the_results_at_finite_temperature():
+    data = flows(length=2000)[0]
+    data["polyakov_abs"] = np.random.default_rng(2).uniform(0, 0.12, data["Q"].shape)
+    results = results_of(data, L=(4, 10, 10, 10))
+    assert results["chi_over_T4"].value == approx(4**4 * results["chi"].value)
+    assert_agrees(results["polyakov_susceptibility"], 1000 * 0.12**2 / 12, ceiling=0.02)
+    assert "chi_over_T4" not in results_of(data)
 
 
 def test_the_report_needs_no_kernel_and_shows_the_smoothing():

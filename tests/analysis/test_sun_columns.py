@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.models.sun.figures import plots
+from ne_mpi.analysis.models.sun.wilson_loops import improved_distances
 from ne_mpi.analysis.summary import summarise
-from ne_mpi.models.sun.analysis.distances import improved_distances
-from ne_mpi.models.sun.figures import plots
 from tests.analysis import synthetic
 from tests.analysis.test_fits import store
 from tests.analysis.test_sun import ALPHA, SUN, T, flows
 from tests.helpers import assert_agrees
 
-COOLED = {"model": "sun", "N": 3, "L": (16,), "cooling_steps": 1}
+COOLED = {"model": "sun", "N": 3, "L": (16,), "cooling_steps": 2}
 SIGMA, COULOMB = 0.055, 0.26
 R0 = ((1.65 - COULOMB) / SIGMA) ** 0.5
 PUBLISHED_R_I = [1.358, 2.277, 3.312, 4.359, 5.393, 6.414]
@@ -32,7 +32,7 @@ def pair(entry):
 
 def figures_of(data, **keys):
     sample = synthetic.as_sample(data, **keys)
-    return {plot.name for plot in plots(Row("run", sample, summarise([sample])))}
+    return {plot.name for plot in plots(summarise([sample]), Ensemble([sample]))}
 
 
 @pytest.mark.parametrize(("N", "n23", "offset"), [(3, 1, 1 / 3), (3, 2, -1 / 3), (2, 1, 0.5)])
@@ -53,8 +53,12 @@ def between_open_ends(seed=0, mean=0.0, length=500):
     data = synthetic.columns(seed, length)
     sources = 0.02 * np.random.default_rng([seed, 1]).standard_normal((*data["Q"].shape, 17))
     q = sources[..., 1:] + sources[..., :-1] + mean
-    q[..., [0, 1, 14, 15]] *= 2
-    return data | {"Q_slices": q, "E_slices": 1 + q, "Q_clover": q.sum(axis=-1)}
+    q[..., [0, 15]] *= 2
+    return (
+        data
+        | {"Q_slices": q, "E_slices": 1 + q, "E_clover": 1 + q[..., 4:12].mean(axis=-1)}
+        | {"Q_clover": q.sum(axis=-1)}
+    )
 
 
 @pytest.mark.parametrize(("theta", "mean"), [(0.0, 0.0), (2.0, 0.02)])
@@ -68,17 +72,29 @@ def test_open_boundaries_take_chi_from_the_middle_slices(theta, mean):
     assert not {"b2", "alpha"} & results.as_dict().keys()
     assert not results.P_Q
     assert not results.warnings
-    assert results.details["chi_distance"] == 5
+    assert results.details["chi_distance"] == 6
     updates_per_row, ess = 2, np.exp(-0.3)
     assert_agrees(results["cost_updates"], updates_per_row / ess, ceiling=1.5)
     assert_agrees(pair(results.details["E_slices"][0]), 1 + 2 * mean, ceiling=0.002)
 
 
-def test_a_correlator_that_outlasts_the_middle_slices_is_pointed_out():
+def test_a_correlator_that_outlasts_the_middle_slices_gives_no_chi():
     data = between_open_ends(length=100)
     data["Q_slices"] += data["Q"][..., None]
-    (warning,) = results_of(data, **COOLED, boundary="open").warnings
-    assert "has not settled" in warning
+    assert "has not settled" in results_of(data, **COOLED, boundary="open").withheld["chi"]
+
+
+@pytest.mark.parametrize(("decay", "is_flat"), [(0.1, True), (0.45, False)])
+def test_ends_that_reach_the_middle_slices_leave_no_mean(decay, is_flat):
+    data = between_open_ends(length=100)
+    x = np.minimum(np.arange(16), np.arange(16)[::-1])
+    noise = 0.01 * np.random.default_rng(3).standard_normal(data["Q_slices"].shape)
+    data["plaquette_slices"] = 0.52 - 0.15 * decay**x + noise
+    data["plaquette"] = data["plaquette_slices"][..., 4:12].mean(axis=-1)
+    results = results_of(data, **COOLED, boundary="open")
+    assert (abs(data["plaquette"].mean() - 0.52) < 7e-4) == is_flat
+    assert ("no flat middle" not in results.withheld.get("plaquette", "")) == is_flat
+    assert "E_slices" in results.details
 
 
 def test_chi_along_the_smoothing_is_at_the_stored_times():
@@ -165,10 +181,10 @@ def test_the_errors_of_r0_and_the_string_tension_cover():
     ("options", "words"),
     [({"R": 5}, "short of 1.65"), ({"T": 2}, "too small"), ({"noise": 0.3}, "too noisy")],
 )
-def test_poor_loops_give_a_warning_and_no_number(options, words):
+def test_poor_loops_give_a_reason_and_no_number(options, words):
     results = results_of(with_loops(**options)[0], **SUN)
     assert not {"r0", "string_tension", "r0_4_chi"} & set(results)
-    assert [words in warning for warning in results.warnings] == [True]
+    assert words in results.withheld["r0"]
 
 
 def test_runs_with_loops_of_different_sizes_still_combine():
@@ -176,8 +192,9 @@ def test_runs_with_loops_of_different_sizes_still_combine():
         synthetic.as_sample(with_loops(seed, R)[0], seed, **SUN, wilson_loops=(R, 6))
         for seed, R in enumerate((6, 7))
     ]
-    (warning,) = summarise(runs).warnings
-    assert "differ in their wilson_loops" in warning
+    results = summarise(runs)
+    assert "differ in their wilson_loops" in results.withheld["r0"]
+    assert "t0" in results
 
 
 def test_a_users_array_is_reweighted_element_by_element():

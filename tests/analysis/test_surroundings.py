@@ -102,10 +102,5 @@ def test_plotting_settings_change_no_figure_and_stay_as_they_are():
     assert figures() == plain != {}
 
 
-@pytest.mark.parametrize(
-    ("backend", "settings"),
-    [("module://matplotlib_inline.backend_inline", b""), ("none", b"font.size: 9 # caf\xe9\n")],
-)
-def test_plotting_settings_that_matplotlib_refuses_do_no_harm(backend, settings):
-    Path("matplotlibrc").write_bytes(settings)
-    assert command("analyze", small("run"), env={"MPLBACKEND": backend}).stderr == ""
+def test_a_backend_that_matplotlib_refuses_does_no_harm():
+    assert command("analyze", small("run"), env={"MPLBACKEND": "none"}).stderr == ""

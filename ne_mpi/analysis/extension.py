@@ -80,6 +80,8 @@ class Analysis:
     """Results other than the ratios that have a continuum limit, with their formulas in LaTeX."""
     is_even_in_N: bool = False
     """Whether the expansion at large N has only even powers of 1/N."""
+    has_limit_at_fixed_beta: bool = False
+    """Whether beta is the coupling that stays fixed as N grows."""
 
     @property
     def dimensionless(self) -> dict[str, str]:

@@ -53,6 +53,7 @@ ANALYSIS = Analysis(
     objections=_objections,
     sector_shifts=_sector_shifts,
     published_chi=lambda setup: _PUBLISHED if setup.theory == _PAPERS_POINT else None,
+    has_limit_at_fixed_beta=True,
     scale=Scale(
         name="xi",
         dimension=1,

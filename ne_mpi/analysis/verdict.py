@@ -30,6 +30,7 @@ _DRIFT_SIGMAS = 4.5
 _ODD_SIGMAS = 4
 _SHIFT_SIGMAS = 2
 _DISAGREEMENT = 1e-4  # A p-value.
+_MANY_CHAINS, _LONG_CHAIN = 12, 100
 _NEGLIGIBLE_SHARE = 0.01
 
 _OF_THE_ALGORITHM = (
@@ -289,14 +290,19 @@ def charges_disagree(sample: Sample) -> str | None:
 
 
 def _disagreement(sample: Sample, name: str, values: np.ndarray) -> str | None:
-    """Fisher's test of the scatter between the chains against that within them."""
+    """Fisher's test of the scatter between the chains against that within them.
+
+    Short chains underrate the scatter within. If they are many, that between them gives a sound
+    error, so they may differ more.
+    """
     series = sample.series
     chains = series.by_replica(values)
     if (freedom := len(chains) - 1) < 1:
         return None
     between = sum(len(chain) * chain.mean() ** 2 for chain in chains) / freedom
     own = autocorrelation.windowed([chain - chain.mean() for chain in chains])
-    within = own.variance * series.size + 1e-20
+    allowance = max(1, _LONG_CHAIN / series.lengths.mean()) if freedom >= _MANY_CHAINS else 1
+    within = allowance * own.variance * series.size + 1e-20
     known_to = max(1.0, series.size / (2 * own.window + 1) - len(chains))
     if fdtrc(freedom, known_to, between / within) >= _DISAGREEMENT:
         return None

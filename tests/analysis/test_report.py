@@ -38,7 +38,7 @@ def scan():
         "grid": {"L_d": [1, 2], "n_step": [5, 10]},
     }
     ne_mpi.run(campaign | {"points": [{"n_relax": 1}]}, workers=1)
-    return sorted(Path("run").iterdir())
+    return sorted(Path("run").glob("*=*"))
 
 
 def plots(paths):

@@ -120,7 +120,7 @@ def test_runs_that_cannot_be_combined_are_refused(changes, cause, cli):
 
 
 def test_a_quantity_of_ones_own_gets_the_same_error_as_ours():
-    ensemble, results = ne_mpi.load(run(n_ev=200)), ne_mpi.analyze("run")
+    ensemble, results = ne_mpi.load(run(n_ev=200, model="u1")), ne_mpi.analyze("run")
     chi = ensemble.obs(ensemble["Q"] ** 2) / 64
     assert isinstance(chi, pe.Obs)
     assert ensemble.estimate(chi) == approx(results["chi"])

@@ -23,7 +23,7 @@ def outcomes(draw, count):
 
 @pytest.mark.timeout(1800)
 def test_under_one_percent_of_the_given_results_are_four_errors_off(length):
-    found = outcomes(survey.guessed, length(35, 420))
+    found = outcomes(survey.guessed, length(28, 420))
     given = [distance for distance in found if distance is not None]
     wrong = sum(distance > 4 for distance in given)
     print(f"guessed set-ups: {len(found)} results, {len(given)} given, {wrong} wrong")

@@ -35,7 +35,7 @@ def replicas_that_never_change():
 
 
 SPOIL_ALL = {
-    "weights dominate": (columns(var_W=30, length=100), columns(var_W=2, length=100)),
+    "weights dominate": (columns(var_W=30, length=100), columns(var_W=2, length=300)),
     "drifting": (plus("energy", 0.05 * np.exp(-np.arange(1000) / 20)), columns(tau=20)),
     "disagree": (plus("energy", 0.005 * SECTORS), columns(tau=20, chains=16)),
 }
@@ -82,8 +82,8 @@ def test_theta_may_shift_the_charge():
 
 
 def test_many_young_chains_that_agree_still_remember_their_start():
-    data = columns(chains=400, length=8, tau=30, var_W=0)
-    young, old = (summarise([as_sample(data, n_therm=n_therm)]) for n_therm in (2, 100))
+    data = columns(chains=1000, length=6, tau=5, var_W=0)
+    young, old = (summarise([as_sample(data, n_therm=n_therm)]) for n_therm in (1, 30))
     assert "remember their start" in young.withheld["Q2"]
     assert "Q2" in old
 
@@ -138,12 +138,13 @@ def test_every_way_out_of_a_frozen_run_obeys_the_verdict(cli):
     assert [path.name for path in Path("report").glob("*.pdf")] == ["run01_run_history_Q.pdf"]
 
 
-def test_a_frozen_charge_spoils_the_energy_once_that_is_precise_enough():
-    keys = FROZEN | {"beta": 8, "L": 12, "start": "cold", "n_relax": 1, "n_ev": 20_000}
-    raw = ne_mpi.load(run(**keys))
-    value, error = raw.estimate(raw.obs("energy"))
-    assert value < survey.exact(keys)["energy"] - 4 * error
-    assert "sectors that the run has missed" in ne_mpi.analyze("run").withheld["energy"]
+@pytest.mark.parametrize(("length", "is_given"), [(10, True), (1000, False)])
+def test_a_frozen_charge_spoils_the_energy_once_that_is_precise_enough(length, is_given):
+    """At Q = 0 it is low by ⟨Q²⟩ (2π / V)² / 2, which is 4.6e-4 here."""
+    data = columns(length=length, var_W=0) | {"Q": np.zeros((4, length))}
+    results = summarise([as_sample(data, model="u1", beta=8, L=(12,))])
+    assert ("energy" in results) == is_given
+    assert is_given or "sectors that the run has missed" in results.withheld["energy"]
 
 
 def test_far_too_few_steps_give_no_physics():

@@ -13,6 +13,7 @@ from ne_mpi.analysis.models.sectors import excess_of_Q2
 from ne_mpi.analysis.results import Results
 from ne_mpi.models.cpn import CPNTheory
 
+_LARGE_SIDE = 8  # In units of ξ.
 _PAPERS_POINT = CPNTheory(model="cpn", N=21, beta=0.7, L=(114,))
 _PUBLISHED = Estimate(0.2647e-3, 0.0004e-3), "PTBC, arXiv:1911.03384"  # Berni, Bonanno and D'Elia.
 
@@ -42,6 +43,8 @@ def _sector_shifts(results: Results, ensemble: Ensemble) -> dict[str, float]:
     theory = ensemble.setup.section(CPNTheory)
     variance = theory.volume / (2 * math.pi * theory.N * results["xi"].value ** 2)
     excess = excess_of_Q2(ensemble, variance)
+    if min(theory.shape) < _LARGE_SIDE * results["xi"].value:  # There χ is lower.
+        excess = max(excess, 0)
     return {"energy": math.pi * excess / (variance * theory.N * theory.volume)}
 
 
@@ -61,7 +64,7 @@ ANALYSIS = Analysis(
         length_formula=r"\xi",
         squared_spacing=("1/ξ²", r"a^2/\xi^2"),
         usual_quantity="xi2_chi",
-        large_side=8,
+        large_side=_LARGE_SIDE,
         remedy="It needs the columns G0 and Gp, with 0 < Gp < G0. Raise n_ev, or leave it out.",
     ),
 )

@@ -12,9 +12,16 @@ import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
 
+_RARE = 100  # Decay times of Q in a run.
+
 
 def excess_of_Q2(ensemble: Ensemble, variance: float) -> float:
-    """The run's mean Q², less that of a Gaussian of this variance on the sectors."""
+    """The run's mean Q², less that of a Gaussian of this variance on the sectors.
+
+    Where the few charges that were seen have soon decayed, they are rare, and Q is not frozen.
+    """
+    if all(s.charge_steps.any() and _RARE * s.decay_time < s.size for s in ensemble.samples):
+        return 0.0
     reach = 5 + int(5 * np.sqrt(variance))
     squares = (np.arange(-reach, reach + 1) + ensemble.setup.theory.charge_offset) ** 2
     expected = np.average(squares, weights=np.exp((squares.min() - squares) / (2 * variance)))

@@ -2,7 +2,7 @@
 
 numba's own cache notices changes only in the file of the cached function, needs a writable
 install or home, and lets every rank compile at once. So each entry point gets a folder of
-its own, named after all kernel sources, the CPU and the argument types, with a lock and a
+its own, named after its sources, the CPU and the argument types, with a lock and a
 checksum. The cache only saves time: whatever is wrong with it, the kernel is compiled again.
 """
 
@@ -10,6 +10,7 @@ import fcntl
 import hashlib
 import os
 import pickle
+import re
 import shutil
 import sys
 import tempfile
@@ -30,11 +31,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without numba's reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-_SEAL = "sha256"
+_CHECKSUM = "sha256"
 _LONGEST_WAIT = 120  # Seconds, for another process to compile a kernel.
 # numba raises RuntimeError if it cannot write. The last two come from a race with another node.
 _CACHE_ERRORS = (OSError, RuntimeError, EOFError, pickle.UnpicklingError)
 _SETTING_THE_FOLDER = threading.Lock()
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_NEVER_COMPILED = ("ne_mpi.config", "ne_mpi.keys", "ne_mpi.errors", "ne_mpi.pool")
 
 
 def inline(function: Function) -> Function:
@@ -82,7 +85,7 @@ def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], f
     if not _is_sound(folder):  # Damaged machine code must never be loaded.
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(exist_ok=True)
-        (folder / _SEAL).write_text("A full disk shows here, before the time is spent.")
+        (folder / _CHECKSUM).write_text("A full disk shows here, before the time is spent.")
     with _SETTING_THE_FOLDER:
         default = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
@@ -92,13 +95,13 @@ def _load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], f
             numba.config.CACHE_DIR = default
     dispatcher.compile(signature)
     if dispatcher.stats.cache_misses:
-        (folder / _SEAL).write_bytes(_checksum(folder))
+        (folder / _CHECKSUM).write_bytes(_checksum(folder))
     return dispatcher
 
 
 def _is_sound(folder: Path) -> bool:
     with suppress(OSError):
-        return (folder / _SEAL).read_bytes() == _checksum(folder)
+        return (folder / _CHECKSUM).read_bytes() == _checksum(folder)
     return False
 
 
@@ -109,14 +112,34 @@ def _checksum(folder: Path) -> bytes:
 
 @cache
 def _build(module: str) -> str:
-    """Everything that its machine code depends on. No model imports from another's folder."""
-    package = Path(__file__).parent.parent
-    own = package.joinpath(*module.split(".")[1:-1])
-    folders = own, *(package / shared for shared in ("kernels", "lattice", "models/plane"))
-    sources = sorted({path for folder in folders for path in folder.glob("*.py")})
+    """A digest of everything that the machine code of this module's kernels depends on."""
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     tools = f"{cpu} {numba.config.CPU_FEATURES} {numba.__version__} {sys.version}"
-    return _digest(tools, module, str(package), *(path.read_text("utf-8") for path in sources))
+    sources = sorted(kernel_sources(module).items())
+    return _digest(tools, module, *(f"{path}\0{text}" for path, text in sources))
+
+
+def kernel_sources(module: str) -> dict[Path, str]:
+    """The text of a module, and of all that it imports from ne-mpi or from beside itself."""
+    sources: dict[Path, str] = {}
+    own = _file_of(module)
+    waiting = [own, Path(__file__)] if own else [Path(__file__)]
+    while waiting:
+        if (path := waiting.pop()) in sources:
+            continue
+        sources[path] = path.read_text("utf-8")
+        for package, members in _IMPORT.findall(sources[path]):
+            for name in (package, *(f"{package}.{word}" for word in re.findall(r"\w+", members))):
+                file = _file_of(name)
+                is_ours = name.startswith("ne_mpi.") or (file and own and file.parent == own.parent)
+                if file and is_ours and not name.startswith(_NEVER_COMPILED):
+                    waiting.append(file)
+    return sources
+
+
+def _file_of(module: str) -> Path | None:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file) if file and file.endswith(".py") and os.path.isfile(file) else None
 
 
 def _digest(*texts: str) -> str:

@@ -36,7 +36,7 @@ class _MatrixModel(models.PrimitiveModel):
 
 
 @intrinsic
-def room(typer: Any, field: Any) -> Any:
+def temporary(typer: Any, field: Any) -> Any:
     """A new matrix like those of a named tuple: `U` gives the precision, and `colours` the size.
 
     This must stay an intrinsic, whose code becomes part of its caller. A function, even an inlined
@@ -44,22 +44,22 @@ def room(typer: Any, field: Any) -> Any:
     """
     parts = dict(zip(field.fields, field.types, strict=True))
     element = ComplexVector(vector_of(parts["U"].dtype))
-    return _Matrix(element, len(parts["colours"]), False)(field), _emit_room
+    return _Matrix(element, len(parts["colours"]), False)(field), _allocate
 
 
 @intrinsic
-def room_like(typer: Any, m: Any) -> Any:
+def temporary_like(typer: Any, m: Any) -> Any:
     """A new matrix of the same precision and size."""
-    return _Matrix(m.element, m.size, False)(m), _emit_room
+    return _Matrix(m.element, m.size, False)(m), _allocate
 
 
 @intrinsic
-def six_rooms_like(typer: Any, m: Any) -> Any:
+def six_temporaries_like(typer: Any, m: Any) -> Any:
     """The first of six new matrices, which lie in a row. `nth` gives the others."""
-    return _Matrix(m.element, m.size, False)(m), partial(_emit_room, count=6)
+    return _Matrix(m.element, m.size, False)(m), partial(_allocate, count=6)
 
 
-def _emit_room(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
+def _allocate(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
     m = signature.return_type
     with builder.goto_entry_block():
         return builder.alloca(context.get_value_type(m.element), cgutils.intp_t(count * m.size**2))

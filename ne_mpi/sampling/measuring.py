@@ -1,5 +1,6 @@
 """The measurement of one field. A run and `ne-mpi measure` both do it with this code."""
 
+import copy
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias
@@ -9,12 +10,15 @@ import numpy as np
 from ne_mpi.config.building import import_named, settings_for_users
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
-from ne_mpi.lattice.protocol import Field, Model
+from ne_mpi.lattice.protocol import Arrays, Field, Model
 from ne_mpi.records import RESERVED, Record
 
 Observable: TypeAlias = Callable[..., Any]
-SMOOTHED = "smoothed"
-"""An observable with a parameter of this name also gets the field after its smoothing."""
+"""A user's function of (arrays, settings), or of the field alone.
+
+After those two it may have the parameters `smoothed`, for the arrays after the smoothing, and
+`field`, for the `GaugeField` before it.
+"""
 
 
 def observables_of(setup: Setup) -> dict[str, Observable]:
@@ -26,11 +30,41 @@ def observables_of(setup: Setup) -> dict[str, Observable]:
     return dict(zip(names, functions, strict=True))
 
 
-def wants_smoothed(observable: Observable) -> bool:
+def _wanted_by(observable: Observable) -> set[str]:
+    """Which of arrays, field and smoothed it takes. The first two parameters may have any name."""
     try:
-        return SMOOTHED in inspect.signature(observable).parameters
+        parameters = list(inspect.signature(observable).parameters.values())
     except (TypeError, ValueError):  # Compiled functions may have no signature.
-        return False
+        return {"arrays"}
+    if len(parameters) == 1 and parameters[0].kind != inspect.Parameter.VAR_POSITIONAL:
+        return {"field"}
+    return {"arrays"} | {"field", "smoothed"} & {own.name for own in parameters[1:]}
+
+
+SMOOTHED = "smoothed"
+
+
+def wants_smoothed(observable: Observable) -> bool:
+    return SMOOTHED in _wanted_by(observable)
+
+
+def call_observable(
+    observable: Observable, settings: Any, arrays: Arrays, smoothed: Arrays, field: Field
+) -> Any:
+    """Give it what it asks for. Its field is a copy, which it may change."""
+    wanted = _wanted_by(observable)
+    if "field" in wanted and not hasattr(field, "to_array"):
+        raise SettingError(
+            "observables",
+            f"an observable asks for a GaugeField, which {settings.model} does not have. Give it "
+            "the parameters (arrays, settings).",
+        )
+    if "arrays" not in wanted:
+        return observable(field.copy())
+    more = {"smoothed": smoothed} if "smoothed" in wanted else {}
+    if "field" in wanted:
+        more["field"] = field.copy()
+    return observable(arrays, settings, **more)
 
 
 class Measurer:
@@ -46,20 +80,21 @@ class Measurer:
         self._observables = observables
         self._settings = settings_for_users(setup)
         self._keeps_field = "configurations" in setup.measurement.save
-        self._smoothed_for = {name for name, f in observables.items() if wants_smoothed(f)}
+        self._wanted = set().union(*map(_wanted_by, observables.values()))
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._taken = {*RESERVED, *taken}
 
     def measure(self, field: Field) -> Record:
         """The field is overwritten."""
-        arrays = self._model.pack(field) if self._keeps_field or self._observables else {}
+        wanted = self._wanted
+        arrays = self._model.pack(field) if self._keeps_field or "arrays" in wanted else {}
+        unsmoothed = copy.copy(field) if "field" in wanted else None
         found = self._model.measure(field)
         if taken := [name for name in found if not self._is_free(name)]:
             raise SettingError("model", f"the model may not measure {taken[0]!r}. Rename it.")
-        smoothed = self._model.pack(field) if self._smoothed_for else {}
+        smoothed = self._model.pack(field) if "smoothed" in wanted else {}
         for name, observable in self._observables.items():
-            more = {SMOOTHED: smoothed} if name in self._smoothed_for else {}
-            value = observable(arrays, self._settings, **more)
+            value = call_observable(observable, self._settings, arrays, smoothed, unsmoothed)
             found[name] = self._as_entry(name, value, found)
         for name in getattr(self._model, "PROVISIONAL", ()):
             del found[name]

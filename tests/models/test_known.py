@@ -5,7 +5,7 @@ from numba.core.codegen import JITCodeLibrary
 
 from ne_mpi import RunError
 from ne_mpi.kernels import cache
-from ne_mpi.models.sun.observables import Observables
+from ne_mpi.models.sun.observables import plaquette
 from ne_mpi.production.known import check_kernels
 from tests.helpers import small_setup, write_config
 
@@ -32,7 +32,7 @@ def test_sound_kernels_pass_and_a_field_with_other_values_does_not(point, monkey
 
 
 def test_a_wrong_kernel_stops_a_run_before_it_writes(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(Observables, "plaquettes", lambda self, field: {"plaquette": 1.2})
+    monkeypatch.setattr(plaquette, "measure", lambda field, keys: {"plaquette": 1.2})
     error = cli(write_config(**SU3, L=4), "--workers", 1, status=1).err
     assert "plaquette of a known field is 1.2" in error
     assert not (tmp_path / "run").exists()

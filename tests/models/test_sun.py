@@ -53,7 +53,8 @@ class Bench:
 
 def as_the_kernel_orders_it(bench, margin, power, c=1.0):
     model, U = bench.model, bench.U
-    sweeper = model._sweeper if margin in model._sweeper.phases else model._aside.sweeper
+    both = model.sweeper
+    sweeper = both.in_place if margin in both.in_place.phases else both.widest.sweeper
     plan, layout = sweeper.plan, sweeper.layout
     for batch in range(*plan.first_batch[sweeper.phases[margin][0][[0, -1]]]):
         sites = np.unique(layout.sites[plan.sites.slots[batch] // layout.lanes])
@@ -79,7 +80,7 @@ def test_the_action_and_an_overrelaxation_sweep(case, c, margin):
 
 def test_defects_that_repeat_in_every_block_are_swept_in_lanes():
     bench = Bench((3, (8, 8, 8, 8), 2, "single"), n_defects=16)
-    assert bench.model._aside is None
+    assert bench.model.sweeper.widest is None
     one = np.zeros((4, 4, 4, 4), bool)
     one[-1, :2, :2, :2] = True
     defect, before = np.tile(one, (2, 2, 2, 2)), bench.U
@@ -112,21 +113,19 @@ def test_cooling_and_observables(case):
 def test_the_flow_with_fixed_steps(case):
     bench = Bench(case)
     expected = oracle.flow_step(oracle.flow_step(bench.U, 0.02), 0.02)
-    list(bench.model._meter.smoother.flow(bench.field, np.array([0.04]), 0.02))
+    list(bench.field.geometry.smoother(0).flow(bench.field.data, np.array([0.04]), 0.02))
     np.testing.assert_allclose(bench.U, expected, atol=bench.tolerance / 10, rtol=0)
 
 
 def test_the_adaptive_flow_agrees_with_small_fixed_steps():
     bench = Bench((3, (6, 6, 6, 6), 1, "single"), gradient_flow=2.4)
     bench.sweep(region_updates([WHOLE] * 20, 4, 1.0))
-    meter, copy = bench.model._meter, bench.model.unpack({"U": bench.U})
+    copy = bench.field.copy()
     found = bench.model.measure(bench.field)
-    times = np.linspace(0, 2.4, len(found["E_flow"]))
-    fine = [
-        meter.observables.clover(copy) for _ in meter.smoother.flow(copy, times, fixed_step=0.01)
-    ]
-    assert found["E_flow"] == approx([row["E_clover"] for row in fine], rel=1e-3)
-    assert found["Q_flow"] == approx([row["Q_clover"] for row in fine], abs=5e-3)
+    pauses = copy.geometry.smoother(0).flow(copy.data, found["t_flow"], fixed_step=0.01)
+    E, Q = np.transpose([(copy.energy_density(), copy.charge()) for _ in pauses])
+    assert found["E_flow"] == approx(E, rel=1e-3)
+    assert found["Q_flow"] == approx(Q, abs=5e-3)
 
 
 @each_case
@@ -179,7 +178,9 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
         bench = Bench((3, (8, 8, 16, 16), 2, "single"), **smoothing)
-        assert np.diff(bench.model._sweeper.phases[WHOLE][0]).min() > 2, "too small to be shared"
+        assert np.diff(bench.model.sweeper.in_place.phases[WHOLE][0]).min() > 2, (
+            "too small to be shared"
+        )
         after = bench.sweep(region_updates([1, WHOLE, 2], 1, 0.5))
         seen.append([after, bench.U, *bench.model.measure(bench.field).values()])
     np.testing.assert_equal(*seen)

@@ -4,14 +4,14 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from ne_mpi.gauge.action import GaugeAction
+from ne_mpi.gauge.batches import sites_in_lanes
+from ne_mpi.gauge.layout import Layout
+from ne_mpi.gauge.plan import make_plan
+from ne_mpi.gauge.regions import links_in_region
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.sun.batching import sites_in_lanes
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import make_plan
-from ne_mpi.models.sun.regions import links_in_region
-from ne_mpi.models.sun.theory import GaugeTheory
 
 UNIT = np.eye(4, dtype=int)
 
@@ -35,21 +35,21 @@ def parallel_rivals(mu, has_rectangles):
     st.tuples(st.integers(4, 7), st.integers(4, 9), st.integers(4, 19), st.integers(4, 19)),
     st.builds(Defect, L_d=st.integers(1, 4), defect_shape=st.sampled_from(["cube", "round"])),
     st.integers(-1, 3),
-    st.sampled_from([{}, {"action": "dbw2"}, {"theta": 1.0}]),
+    st.sampled_from([{}, {"c1": -1.4088}, {"theta": 1.0}]),
 )
 @example((8, 8, 16, 24), Defect(L_d=2), WHOLE, {})
-@example((8, 8, 12, 24), Defect(L_d=2), WHOLE, {"action": "dbw2"})
-@example((8, 7, 17, 21), Defect(L_d=2), WHOLE, {"action": "dbw2"})
+@example((8, 8, 12, 24), Defect(L_d=2), WHOLE, {"c1": -1.4088})
+@example((8, 7, 17, 21), Defect(L_d=2), WHOLE, {"c1": -1.4088})
 def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(
     L, defect, margin, keys
 ):
-    theory = GaugeTheory(N=2, L=L, **keys)
-    reach = 2 if "action" in keys else 1
+    action = GaugeAction(2, L, **keys)
+    reach = 2 if "c1" in keys else 1
     lattice = Lattice(L, defect)
-    layout = Layout.in_blocks(lattice, 2, np.float32, theory.reach)
+    layout = Layout.in_blocks(lattice, 2, np.float32, action.reach)
     if margin != WHOLE:
         layout = layout.only(lattice.region(max(1, margin)))
-    plan, phases = make_plan(theory, layout, [margin])
+    plan, phases = make_plan(action, layout, [margin])
     sites = sites_in_lanes(layout, plan.sites.slots)
 
     visits = np.zeros((lattice.volume, 4), int)

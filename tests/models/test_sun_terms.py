@@ -10,10 +10,10 @@ from scipy.stats import unitary_group
 
 from ne_mpi import threads
 from ne_mpi.config.building import build_model
+from ne_mpi.gauge import defects, plan, regions
+from ne_mpi.gauge.plan import _chessboard
+from ne_mpi.gauge.smoothing import STOUT_RHO
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.models.sun import aside, plan, regions
-from ne_mpi.models.sun.colours import _chessboard
-from ne_mpi.models.sun.smoothing import STOUT_RHO
 from ne_mpi.sampling.schedules import region_updates
 from tests import loop_oracle as oracle
 from tests.helpers import assert_agrees, binned, small_setup
@@ -92,7 +92,7 @@ def test_overrelaxation_keeps_the_oracles_action(name, c):
 
 @each_theory("all")
 def test_a_rim_one_site_too_short_shows(name, monkeypatch):
-    monkeypatch.setattr(aside, "touched_margin", lambda m: regions.touched_margin(m) - 1)
+    monkeypatch.setattr(defects, "touched_margin", lambda m: regions.touched_margin(m) - 1)
     assert Bench(name).change_by_overrelaxation(2, 0.3) > 10 * ROUNDING
 
 
@@ -191,7 +191,7 @@ def test_observables(name):
 def test_the_gradient_flow(name, flow_action, c1):
     bench = Bench(name, gradient_flow=1, flow_action=flow_action)
     expected = oracle.flow_step(bench.U, bench.theory | {"action": c1}, 0.02)
-    list(bench.model._meter.smoother.flow(bench.field, np.array([0.02]), 0.02))
+    list(bench.field.geometry.smoother(c1).flow(bench.field.data, np.array([0.02]), 0.02))
     np.testing.assert_allclose(bench.U, expected, atol=1e-5, rtol=0)
 
 
@@ -217,7 +217,9 @@ def test_threads_change_no_bit(name, monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
         bench = Bench(name, L=[16, 16, 16, 16])
-        assert np.diff(bench.model._sweeper.phases[WHOLE][0]).max() > 1, "too small to be shared"
+        assert np.diff(bench.model.sweeper.in_place.phases[WHOLE][0]).max() > 1, (
+            "too small to be shared"
+        )
         after = bench.sweep(region_updates([1, WHOLE], 0, 0.5))
         seen.append([after, bench.model.pack(bench.field)["U"]])
     np.testing.assert_equal(*seen)

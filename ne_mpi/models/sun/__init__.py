@@ -1,13 +1,12 @@
-"""Four-dimensional SU(N) gauge theory. Start reading at theory.py, and then model.py."""
+"""Four-dimensional SU(N) gauge theory as a model of runs. The physics is in ne_mpi/gauge/."""
 
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.regions import Level, Tier
+from ne_mpi.gauge.regions import count_sites, patches_of
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
-from ne_mpi.models.sun.bias import CooledBias
-from ne_mpi.models.sun.measurement import GaugeMeasurement
-from ne_mpi.models.sun.regions import count_sites, patches_of
+from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement
 from ne_mpi.models.sun.search import SEARCH
 from ne_mpi.models.sun.theory import GaugeTheory
 
@@ -21,7 +20,7 @@ _MOVES = {
 
 
 def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
-    patches = patches_of(theory, defect, widest_margin)
+    patches = patches_of(theory.gauge_action, defect, widest_margin)
     moves = full_vectors(patches.count)
     return Round(moves, lambda margin: census(defect, margin, patches.shape, count_sites))
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.gauge.field import GaugeField
 from ne_mpi.keys.potential import Table
 from ne_mpi.lattice.protocol import Sweeps, Swept
 
 
 def sweep_with_tests(
     model: Any,
-    field: np.ndarray,
+    field: GaugeField,
     beta: float,
     sweeps: Sweeps,
     rng: np.random.Generator,
@@ -38,7 +39,7 @@ def sweep_with_tests(
         proposal = propose(model, field, beta, part, rng)
         proposed = np.interp(model.charge(proposal), charges, values)
         if rng.standard_exponential() > s * (proposed - potential):
-            field[:] = proposal
+            field.data[:] = proposal.data
             swept.heat[own.stop - 1] = s * (proposed - potential)
             potential = proposed
         swept.defect_action[own] = model.defect_action(field)  # It matters only where c changes.
@@ -46,9 +47,10 @@ def sweep_with_tests(
 
 
 def propose(
-    model: Any, field: np.ndarray, beta: float, sweeps: Sweeps, rng: np.random.Generator
-) -> np.ndarray:
-    proposal: np.ndarray = model.copy(field)
+    model: Any, field: GaugeField, beta: float, sweeps: Sweeps, rng: np.random.Generator
+) -> GaugeField:
+    """A copy after the sweeps, or with equal chance after their reverse."""
+    proposal = field.copy()
     if rng.random() < 0.5:
         model.sweep(proposal, beta, sweeps, rng)
     else:
@@ -57,6 +59,6 @@ def propose(
 
 
 def _proposals(sweeps: Sweeps) -> Iterator[slice]:
-    """One ends with each heat bath, and before c changes."""
+    """The sweeps of each proposal. One ends with each heat bath, and before c changes."""
     ends = np.flatnonzero(sweeps.heat_bath | (np.diff(sweeps.c, append=np.inf) != 0)) + 1
     return map(slice, [0, *ends[:-1].tolist()], ends.tolist())

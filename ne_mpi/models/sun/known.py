@@ -1,12 +1,12 @@
-"""Fields whose observables are known by formula."""
+"""Fields whose observables are known by formula, for the self-test of the kernels."""
 
 import math
 
 import numpy as np
 
+from ne_mpi.gauge.action import PLANES
 from ne_mpi.lattice.protocol import Known
-from ne_mpi.models.plane.known import uniform_flux
-from ne_mpi.models.sun.theory import PLANES, GaugeTheory
+from ne_mpi.models.sun.theory import GaugeTheory
 
 
 def known_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
@@ -36,8 +36,8 @@ def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
     shape = theory.shape
     N = theory.N
     angles = np.zeros((*shape, 4))
-    angles[..., :2] = uniform_flux(*shape[:2])[:, :, None, None]
-    angles[..., 2:] = uniform_flux(*shape[2:])
+    angles[..., :2] = _uniform_flux(*shape[:2])[:, :, None, None]
+    angles[..., 2:] = _uniform_flux(*shape[2:])
     U = np.exp(1j * angles[..., None, None] * [1, -1, *[0] * (N - 2)]) * np.eye(N)
 
     fluxes = 2 * np.pi / np.array([shape[0] * shape[1], shape[2] * shape[3]])
@@ -49,8 +49,14 @@ def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
     return Known({"U": _in_random_gauge(U, rng)}, values)
 
 
+def _uniform_flux(L0: int, L1: int) -> np.ndarray:
+    """The angles A[x0, x1, μ] with the flux 2π / (L0 L1) through every plaquette of a plane."""
+    x0, x1 = np.indices((L0, L1))
+    return 2 * np.pi / (L0 * L1) * np.dstack([-L0 * x1 * (x0 == L0 - 1), x0])
+
+
 def _in_random_gauge(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """So that no element of a link is zero, behind which a fault could hide."""
+    """Transform the gauge, so that no element of a link is zero and could hide a fault."""
     N = U.shape[-1]
     g = np.linalg.qr(rng.standard_normal((*U.shape[:4], N, 2 * N)).view(complex)).Q
     g /= np.linalg.det(g)[..., None, None] ** (1 / N)

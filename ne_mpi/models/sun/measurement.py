@@ -1,8 +1,9 @@
-"""The keys that say what is measured on an SU(N) field."""
+"""The keys that say what is measured on an SU(N) field, and which charge a bias sees."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ne_mpi.config.bias import Multicanonical
 from ne_mpi.config.measurement import Measurement
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.document import Node
@@ -22,11 +23,11 @@ def _read_loop_sides(key: str, node: Node) -> tuple[int, ...]:
 @dataclass(frozen=True, kw_only=True)
 class GaugeMeasurement(Measurement):
     flow_action: str = key(choice("wilson", "symanzik"), "wilson")
-    """That of the gradient flow."""
+    """The action whose gradient the flow follows."""
     wilson_loops: tuple[int, ...] = key(_read_loop_sides, ())
     """The largest extents in space and in time, or nothing."""
     stout_steps: int = key(integer(0, 1000), 20)
-    """Of the smearing of their spatial links."""
+    """The steps of smearing for the spatial links of the Wilson loops."""
 
     smoothings = ("cooling_steps", "gradient_flow")
 
@@ -49,3 +50,13 @@ class GaugeMeasurement(Measurement):
         return replace(
             super().shortened(), wilson_loops=loops, stout_steps=min(self.stout_steps, 1)
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CooledBias(Multicanonical):
+    """A bias whose Q is the clover charge after a few steps of cooling."""
+
+    bias_cooling: int = key(integer(0, 1000), 3)
+
+    def uses(self, name: str) -> bool:
+        return name != "bias_cooling" or self.is_on

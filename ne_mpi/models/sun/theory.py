@@ -1,25 +1,13 @@
-"""The keys of SU(N), and its action as a sum over loops.
-
-    S = -β Σ_loops coefficient × weight × k × Re(phase × tr U_loop) / N  -  θ Q_bare
-
-k is c on every loop that holds a defect link, and 1 elsewhere. The weight is 1 but at an open
-boundary, and the phase is 1 but around the corner of a twisted plane. loops.py has both.
-"""
+"""The keys of SU(N). gauge/action.py has the action that they stand for."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 from ne_mpi.config.theory import Term, Theory, read_N
 from ne_mpi.errors import SettingError
+from ne_mpi.gauge.action import ACTIONS, LARGEST_N, NO_TWIST, PLANES, GaugeAction
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import choice, integer, list_of, real
-
-LARGEST_N = 16
-PLANES = tuple(combinations(range(4), 2))
-NO_TWIST = (0,) * len(PLANES)
-ACTIONS = {"wilson": 0.0, "symanzik": -1 / 12, "iwasaki": -0.331, "dbw2": -1.4088}
-"""The coefficient c1 of the rectangles."""
 
 
 def _read_action(key: str, node: Node) -> str | float:
@@ -65,13 +53,9 @@ class GaugeTheory(Theory):
         )
         return tuple(term for term in terms if term.coefficient)
 
-    def coefficient(self, name: str) -> float:
-        return sum(term.coefficient for term in self.terms if term.name == name)
-
     @property
-    def is_plain(self) -> bool:
-        """Whether every loop has the factor 1, so that the kernels need no table of them."""
-        return not (self.c1 or self.is_twisted or self.is_open)
+    def gauge_action(self) -> GaugeAction:
+        return GaugeAction(self.N, self.shape, self.twist, self.is_open, self.c1, self.theta)
 
     @property
     def key_without_layer(self) -> str | None:
@@ -90,8 +74,7 @@ class GaugeTheory(Theory):
     @property
     def middle(self) -> range:
         """The time slices from which results come: with open boundaries, the middle half."""
-        L0 = self.shape[0]
-        return range(L0 // 4, L0 - L0 // 4) if self.is_open else range(L0)
+        return self.gauge_action.middle
 
     @property
     def charge_offset(self) -> float:

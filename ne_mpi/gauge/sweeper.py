@@ -7,28 +7,35 @@ from itertools import pairwise
 
 import numpy as np
 
+from ne_mpi.gauge.action import GaugeAction
+from ne_mpi.gauge.layout import Layout
+from ne_mpi.gauge.plan import make_plan, passes
+from ne_mpi.gauge.theta import Theta, plan_corners
+from ne_mpi.gauge.updates import (
+    COOL,
+    HEAT_BATH,
+    OVERRELAX,
+    Program,
+    Tables,
+    find_defect_action,
+    run_program,
+)
+from ne_mpi.gauge.weights import defect_loops, weights_of
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.models.sun.action import find_defect_action
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.plan import make_plan, passes
-from ne_mpi.models.sun.sweeps import COOL, HEAT_BATH, OVERRELAX, Program, Tables, run_program
-from ne_mpi.models.sun.tables import defect_loops, weights_of
-from ne_mpi.models.sun.theory import GaugeTheory
-from ne_mpi.models.sun.theta import Theta, plan_corners
 from ne_mpi.pool import Pool
 
 
 class Sweeper:
-    def __init__(self, theory: GaugeTheory, layout: Layout, margins: Iterable[int]) -> None:
+    def __init__(self, action: GaugeAction, layout: Layout, margins: Iterable[int]) -> None:
         self.layout = layout
-        self._theory = theory
-        self.plan, self.phases = make_plan(theory, layout, margins)
-        weights = weights_of(theory, layout, self.plan.sites, self.plan.direction)
-        self._tables = Tables(self.plan, weights, defect_loops(theory, layout))
-        self._n_passes = len(passes(theory))
+        self._action = action
+        self.plan, self.phases = make_plan(action, layout, margins)
+        weights = weights_of(action, layout, self.plan.sites, self.plan.direction)
+        self._tables = Tables(self.plan, weights, defect_loops(action, layout))
+        self._n_passes = len(passes(action))
         all_phases = [phases for own in self.phases.values() for phases in own]
         self.n_streams = max(np.diff(phases).max(initial=1) for phases in all_phases)
 
@@ -36,8 +43,8 @@ class Sweeper:
         """[margin + 1, pass]: the first and the end of its tasks, and then of its corners."""
         for margin, own in self.phases.items():
             self._ranges[margin + 1] = [(phases[0], phases[-1], 0, 0) for phases in own]
-        if theory.theta:
-            self._corners, bounds = plan_corners(theory, layout, list(self.phases))
+        if action.theta:
+            self._corners, bounds = plan_corners(action, layout, list(self.phases))
             for margin, own_bounds in bounds.items():
                 self._ranges[margin + 1, :, 2:] = list(pairwise(own_bounds))
         self._lone_programs: dict[tuple[int, bool], Program | None] = {}
@@ -149,12 +156,12 @@ class Sweeper:
         return actions[program.wants_action]
 
     def _theta(self) -> Theta | None:
-        """Threads may sweep different patches at once, so each has its own room for D."""
-        if not self._theory.theta:
+        """Threads may sweep different patches at once, so each has its own field of D."""
+        if not self._action.theta:
             return None
         if not hasattr(self._of_thread, "duals"):
             self._of_thread.duals = self.layout.links(self.layout.empty())
-        return Theta(self._theory.theta, self._corners, self._of_thread.duals)
+        return Theta(self._action.theta, self._corners, self._of_thread.duals)
 
 
 def _share(

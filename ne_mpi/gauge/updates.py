@@ -8,30 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ne_mpi.gauge.batches import sites_of
+from ne_mpi.gauge.group import SU2, in_subgroup, project, rotate_rows, su2_normalised, su2_product
+from ne_mpi.gauge.large_n import staple_sum_in_sweep
+from ne_mpi.gauge.layout import Links, link_at, store_link
+from ne_mpi.gauge.learned_layer import layer
+from ne_mpi.gauge.loops import plaquette, rectangle
+from ne_mpi.gauge.plan import Plan
+from ne_mpi.gauge.theta import Theta, add_theta_staples, find_duals
+from ne_mpi.gauge.weights import DefectLoops, Factors, Weights, with_factor
+from ne_mpi.kernels.across import widened
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.matrices import Matrix, room, room_like, six_rooms_like
-from ne_mpi.kernels.memory import align_stack, store
+from ne_mpi.kernels.matrices import Matrix, six_temporaries_like, temporary, temporary_like
+from ne_mpi.kernels.memory import store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
-from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
-from ne_mpi.models.sun.action import defect_action
-from ne_mpi.models.sun.batching import sites_of
-from ne_mpi.models.sun.group import (
-    SU2,
-    in_subgroup,
-    project,
-    rotate_rows,
-    su2_normalised,
-    su2_product,
-)
-from ne_mpi.models.sun.large_n import staple_sum_in_sweep
-from ne_mpi.models.sun.layer import layer
-from ne_mpi.models.sun.links import Links, link_at, store_link
-from ne_mpi.models.sun.plan import Plan
-from ne_mpi.models.sun.tables import DefectLoops, Weights
-from ne_mpi.models.sun.theta import Theta, add_theta_staples, find_duals
+from ne_mpi.kernels.vectors import Lanes, as_mask, complex_lanes, full_like, sqrt, where
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 
@@ -50,7 +44,7 @@ class Program(NamedTuple):
     first_task: np.ndarray
     end_task: np.ndarray
     first_corner: np.ndarray
-    """With θ: of the batches at which D must be found first."""
+    """With θ: the range of the batches at which D must be found first."""
     end_corner: np.ndarray
     c: np.ndarray
     kind: np.ndarray
@@ -83,9 +77,9 @@ def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
 def update_subgroups(
     U: Matrix, staples: Matrix, coupling: float, kind: int, backward: bool, random: np.ndarray
 ) -> None:
-    """In the order of i + j. Subgroups with the same sum share no row, and so overlap in time."""
+    """Take the subgroups in the order of i + j. Those of one sum share no row, and so overlap."""
     N = len(U)
-    rotations = room_like(U)  # Row i has the g of the subgroup that begins there.
+    rotations = temporary_like(U)  # Row i has the g of the subgroup that begins there.
     for total in turned(range(1, 2 * N - 2), backward):
         first_rows = range(max(0, total - N + 1), (total + 1) // 2)
         for i in first_rows:
@@ -111,12 +105,11 @@ def sweep_batches(
     backward: bool,
     random: np.ndarray,
 ) -> None:
-    align_stack()
-    U = room(links)
-    staples = room(links)
+    U = temporary(links)
+    staples = temporary(links)
     N = len(U)
     plan = tables.plan
-    corners = six_rooms_like(U)
+    corners = six_temporaries_like(U)
     site = -1
     done = 0  # A bit for each direction whose link at this site has just been updated.
     for batch in turned(batches, backward):
@@ -142,6 +135,30 @@ def sweep_batches(
         store_link(links, x, mu, U)
 
 
+@inline
+def _defect_term(links: Links, loops: DefectLoops, batch: int, factors: Factors | None) -> Lanes:
+    x = sites_of(loops.sites, batch, links)
+    nu = loops.shape[batch, 0]
+    if factors is None:
+        return plaquette(links, x, 0, nu)
+    trace = rectangle(links, x, 0, nu, loops.shape[batch, 1], loops.shape[batch, 2])
+    return with_factor(trace, factors, batch, 0).real
+
+
+@inline
+def defect_action(links: Links, loops: DefectLoops) -> Lanes:
+    """Each lane's share of S_defect, summed in double precision."""
+    action = widened(full_like(links.U, 0.0))
+    for batch in range(len(loops.shape)):
+        in_use = as_mask(loops.sites.in_use[batch], links.U)
+        action -= widened(where(in_use, _defect_term(links, loops, batch, loops.factors), 0.0))
+    return action
+
+
+def find_defect_action(links: Links, loops: DefectLoops, shares: np.ndarray) -> None:
+    store(shares, 0, 0, defect_action(links, loops))
+
+
 def run_program(
     links: Links,
     tables: Tables,
@@ -153,7 +170,7 @@ def run_program(
     actions: np.ndarray,
     layers: Layers | None,
 ) -> None:
-    """The tasks of a phase have random streams of their own, so threads may share them at will."""
+    """Do the passes. Each task of a phase has its own random stream, whichever thread takes it."""
     first_batch = tables.plan.first_batch
     for n in range(len(program.c)):
         c = program.c[n]

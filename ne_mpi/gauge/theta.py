@@ -22,27 +22,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import complex_like
-from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, dagger, room, room_like
-from ne_mpi.kernels.memory import align_stack
-from ne_mpi.kernels.vectors import full_like
-from ne_mpi.models.sun.batching import Sites, in_batches, joined, sites_of
-from ne_mpi.models.sun.clover import field_strength
-from ne_mpi.models.sun.factors import LEAF, Factors, of_clovers, with_factor
-from ne_mpi.models.sun.group import (
+from ne_mpi.gauge.action import GaugeAction
+from ne_mpi.gauge.batches import Sites, in_batches, joined, sites_of
+from ne_mpi.gauge.clover import field_strength
+from ne_mpi.gauge.group import (
     add_product,
     free_rows,
+    matrix_product,
     mix,
-    product,
     set_diagonal,
     unitary_product,
 )
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, step, store_link
-from ne_mpi.models.sun.regions import links_in_region
-from ne_mpi.models.sun.theory import GaugeTheory
+from ne_mpi.gauge.layout import DOWN, UP, Layout, Links, down, link_at, store_link, up
+from ne_mpi.gauge.regions import links_in_region
+from ne_mpi.gauge.weights import LEAF, Factors, clover_factors, with_factor
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.complex import complex_like
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.matrices import Matrix, dagger, temporary, temporary_like
+from ne_mpi.kernels.vectors import full_like
 
 _DUAL = (
     ((0, 0), (2, 3), (3, 1), (1, 2)),
@@ -69,7 +67,7 @@ class Theta(NamedTuple):
 
 
 def plan_corners(
-    theory: GaugeTheory, layout: Layout, margins: list[int]
+    action: GaugeAction, layout: Layout, margins: list[int]
 ) -> tuple[Corners, dict[int, np.ndarray]]:
     """Also return for each margin the first batch of each pass, and the one after the last."""
     lattice = layout.lattice
@@ -86,14 +84,13 @@ def plan_corners(
     bounds = np.cumsum([0, *counts])
     sites = joined(parts)
     direction = np.repeat(np.arange(len(parts)) % 4, counts)
-    corners = Corners(sites, direction, of_clovers(theory, layout, sites.slots))
+    corners = Corners(sites, direction, clover_factors(action, layout, sites.slots))
     return corners, {margin: bounds[4 * k : 4 * k + 5] for k, margin in enumerate(margins)}
 
 
 @helper
 def find_duals(links: Links, theta: Theta, first: int, end: int) -> None:
-    align_stack()
-    D = room(links)
+    D = temporary(links)
     corners = theta.corners
     for batch in range(first, end):
         y = sites_of(corners.sites, batch, links)
@@ -109,17 +106,17 @@ def find_duals(links: Links, theta: Theta, first: int, end: int) -> None:
 def _add_side(out: Matrix, plain: Matrix, k: Any, path: Any, D: Any) -> None:
     """plain += k a b c, and out += k a (D b + b D) c, with D before and after b."""
     a, b, c = path
-    left = room_like(out)
-    staple = room_like(out)
+    left = temporary_like(out)
+    staple = temporary_like(out)
     unitary_product(left, a, b)
     unitary_product(staple, left, c)
     mix(plain, 1.0, plain, k, staple)
 
-    marked = room_like(out)
-    product(marked, D[0], b)
+    marked = temporary_like(out)
+    matrix_product(marked, D[0], b)
     add_product(marked, b, D[1])
-    product(left, a, marked)
-    product(staple, left, c)
+    matrix_product(left, a, marked)
+    matrix_product(staple, left, c)
     mix(out, 1.0, out, k, staple)
 
 
@@ -128,21 +125,20 @@ def add_theta_staples(
     out: Matrix, links: Links, x: Indices, mu: int, theta: Theta, phases: Any, batch: int
 ) -> None:
     """Add the T with which θ Q_bare = Re tr(U T) + terms without U."""
-    align_stack()
-    first, second, third = room(links), room(links), room(links)
-    before, after = room(links), room(links)
-    plain = room(links)
+    first, second, third = temporary(links), temporary(links), temporary(links)
+    before, after = temporary(links), temporary(links)
+    plain = temporary(links)
     N = len(out)
     rows = free_rows(out)
     duals = theta.duals
     k = full_like(links.U, theta.value / (16 * math.pi**2))
-    ahead = step(links, x, UP + mu)
+    ahead = up(links, x, mu)
     for turn in range(1, links.neighbours.shape[1] // 2):
         nu = (mu + turn) & 3
         set_diagonal(plain, complex_like(links.U, 0.0))
 
-        beside = step(links, x, UP + nu)
-        across = step(links, beside, UP + mu)
+        beside = up(links, x, nu)
+        across = up(links, beside, mu)
         a = link_at(first, links, ahead, nu, rows)
         b = link_at(second, links, beside, mu, rows)
         c = link_at(third, links, x, nu, rows)
@@ -150,8 +146,8 @@ def add_theta_staples(
         upper = with_factor(k, phases, batch, LEAF + UP + nu)
         _add_side(out, plain, upper, (a, dagger(b), dagger(c)), D)
 
-        beside = step(links, x, DOWN + nu)
-        across = step(links, beside, UP + mu)
+        beside = down(links, x, nu)
+        across = up(links, beside, mu)
         a = link_at(first, links, across, nu, rows)
         b = link_at(second, links, beside, mu, rows)
         c = link_at(third, links, beside, nu, rows)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
-from ne_mpi.kernels.matrices import Matrix, room_like, settle
+from ne_mpi.kernels.matrices import Matrix, settle, temporary_like
 from ne_mpi.kernels.samplers import NO_FORCE
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, sqrt
 
@@ -37,7 +37,7 @@ def _row_of_product(row: Matrix, a: Matrix, b: Matrix, i: int) -> None:
 @inline
 def multiply_row(out: Matrix, a: Matrix, b: Matrix, i: int) -> None:
     """Row i of out = a b."""
-    row = room_like(out)  # Only N elements are used, and they stay in registers.
+    row = temporary_like(out)  # Only N elements are used, and they stay in registers.
     _row_of_product(row, a, b, i)
     for j in range(len(out)):
         out[i, j] = row[j]
@@ -54,7 +54,7 @@ def multiply(out: Matrix, a: Matrix, b: Matrix, rows: int) -> None:
 @inline
 def add_scaled_row(out: Matrix, k: Any, a: Matrix, b: Matrix, i: int) -> None:
     """Row i of out += k a b, with a real or complex k."""
-    row = room_like(out)
+    row = temporary_like(out)
     _row_of_product(row, a, b, i)
     for j in range(len(out)):
         out[i, j] = out[i, j] + k * row[j]
@@ -69,7 +69,7 @@ def unitary_product(out: Matrix, a: Matrix, b: Matrix) -> None:
 
 
 @helper
-def product(out: Matrix, a: Matrix, b: Matrix) -> None:
+def matrix_product(out: Matrix, a: Matrix, b: Matrix) -> None:
     """a b, for any two matrices."""
     multiply(out, a, b, len(out))
 
@@ -79,7 +79,7 @@ def add_product(out: Matrix, a: Matrix, b: Matrix) -> None:
     """out += a b, row by row as in `multiply`."""
     N = len(out)
     for i in range(N):
-        row = room_like(out)
+        row = temporary_like(out)
         for j in range(N):
             row[j] = out[i, j]
         for k in range(N):

@@ -1,11 +1,11 @@
-"""The links of a region.
+"""The links of a region around the defects.
 
 At margin 0 they are the defect's own, and otherwise all that touch the sites of the next smaller.
 """
 
 import numpy as np
 
-from ne_mpi.config.theory import Theory
+from ne_mpi.gauge.action import GaugeAction
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import Patches
 from ne_mpi.lattice.protocol import WHOLE
@@ -32,5 +32,5 @@ def touched_margin(margin: int) -> int:
     return max(0, margin - 1)
 
 
-def patches_of(theory: Theory, defect: Defect, widest_margin: int) -> Patches:
-    return Patches(theory.shape, defect.L_d, touched_margin(widest_margin), theory.reach)
+def patches_of(action: GaugeAction, defect: Defect, widest_margin: int) -> Patches:
+    return Patches(action.shape, defect.L_d, touched_margin(widest_margin), action.reach)

@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 
+from ne_mpi.gauge.batches import Sites, sites_of
+from ne_mpi.gauge.group import inner, multiply, set_diagonal
+from ne_mpi.gauge.layout import Links, down, link_at
+from ne_mpi.gauge.staples import add_staples
+from ne_mpi.gauge.weights import Factors, with_factor
 from ne_mpi.kernels.cache import helper
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, room
-from ne_mpi.kernels.memory import align_stack, store
+from ne_mpi.kernels.matrices import Matrix, temporary
+from ne_mpi.kernels.memory import store
 from ne_mpi.kernels.vectors import Lanes, full_like
-from ne_mpi.models.sun.action import add_staples
-from ne_mpi.models.sun.batching import Sites, sites_of
-from ne_mpi.models.sun.factors import Factors, with_factor
-from ne_mpi.models.sun.group import inner, multiply, set_diagonal
-from ne_mpi.models.sun.links import DOWN, Links, link_at, step
 
 _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 
@@ -29,15 +29,14 @@ def field_strength(
     G: Matrix, links: Links, x: Indices, mu: int, nu: int, phases: Factors | None, batch: int
 ) -> Lanes:
     """Set G_μν, and return its share of E. A leaf run backward counts in C - C† with a minus."""
-    align_stack()
     U = links.U
     N = len(G)
-    spare = room(links)
-    staples = room(links)
-    ahead = room(links)
-    behind = room(links)
+    spare = temporary(links)
+    staples = temporary(links)
+    ahead = temporary(links)
+    behind = temporary(links)
     for is_behind in range(2):
-        start = step(links, x, DOWN + mu) if is_behind else x
+        start = down(links, x, mu) if is_behind else x
         column = 4 * (4 * mu + nu) + 2 * is_behind
         k_upper = with_factor(full_like(U, 1 / 8), phases, batch, column)
         k_lower = with_factor(full_like(U, -1 / 8), phases, batch, column + 1)
@@ -60,9 +59,8 @@ def clover_densities(
     links: Links, sites: Sites, first: int, end: int, out: np.ndarray, phases: Factors | None
 ) -> None:
     """Set out[batch] to E and q."""
-    align_stack()
-    G = room(links)
-    dual = room(links)
+    G = temporary(links)
+    dual = temporary(links)
     for batch in range(first, end):
         x = sites_of(sites, batch, links)
         energy = full_like(links.U, 0.0)

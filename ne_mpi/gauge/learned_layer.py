@@ -1,4 +1,4 @@
-"""The layer of a flow over some batches of links: U' = g U, with g in each SU(2) subgroup in turn.
+"""A layer of a learned flow: U' = g U, with g in each SU(2) subgroup in turn.
 
 Fixed subgroups would single out a gauge. So they are taken in the basis of colours in which the
 staples have orthogonal columns of falling length. That basis turns with the gauge.
@@ -6,12 +6,17 @@ staples have orthogonal columns of falling length. That basis turns with the gau
 
 from typing import Any
 
+from ne_mpi.gauge.batches import sites_of
+from ne_mpi.gauge.group import SU2, in_subgroup, multiply, rotate_rows, set_diagonal, su2_normalised
+from ne_mpi.gauge.layout import DOWN, UP, Links, link_at, store_link
+from ne_mpi.gauge.plan import Plan
+from ne_mpi.gauge.staples import add_staples, staple_sum
+from ne_mpi.gauge.weights import Weights
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2, real_dot
 from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.layers import Layers, moebius
-from ne_mpi.kernels.matrices import Matrix, dagger, room
-from ne_mpi.kernels.memory import align_stack
+from ne_mpi.kernels.matrices import Matrix, dagger, temporary
 from ne_mpi.kernels.vectors import (
     Lanes,
     any_lane,
@@ -22,19 +27,6 @@ from ne_mpi.kernels.vectors import (
     sqrt,
     where,
 )
-from ne_mpi.models.sun.action import add_staples, staple_sum
-from ne_mpi.models.sun.batching import sites_of
-from ne_mpi.models.sun.group import (
-    SU2,
-    in_subgroup,
-    multiply,
-    rotate_rows,
-    set_diagonal,
-    su2_normalised,
-)
-from ne_mpi.models.sun.links import DOWN, UP, Links, link_at, store_link
-from ne_mpi.models.sun.plan import Plan
-from ne_mpi.models.sun.tables import Weights
 
 _MOST_ROUNDS = 20  # About four do. The layer is exact in any basis.
 
@@ -94,13 +86,12 @@ def layer(
     layers: Layers,
     at: tuple[int, int, int],
 ) -> None:
-    align_stack()
-    R = room(links)
-    V = room(links)
-    staples = room(links)
-    pull = room(links)
+    R = temporary(links)
+    V = temporary(links)
+    staples = temporary(links)
+    pull = temporary(links)
     N = len(R)
-    spare = room(links)
+    spare = temporary(links)
     for batch in batches:
         x = sites_of(plan.sites, batch, links)
         mu = int(plan.direction[batch])

@@ -1,4 +1,4 @@
-"""The staple sum of action.py, arranged for N > 3, where a product is long and a link is large.
+"""The staple sum of staples.py, arranged for N > 3, where a product is long and a link is large.
 
 **Corners.** The upper staples of U_μ(x) and U_ν(x) share the far corner of their plaquette:
 
@@ -13,18 +13,18 @@ will need. To ask for whole links at once holds up this site's loads, and gains 
 
 from typing import Any, TypeAlias
 
+from ne_mpi.gauge.group import add_scaled_row, multiply_row, set_diagonal
+from ne_mpi.gauge.layout import DOWN, UP, Links, down, link_in_lanes, prefetch_next, up
+from ne_mpi.gauge.staples import loop_weight, staple_sum
+from ne_mpi.gauge.weights import Weights
 from ne_mpi.kernels.cache import inline
 from ne_mpi.kernels.choices import either, is_none
 from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.matrices import Matrix, dagger, nth, room
-from ne_mpi.models.sun.action import loop_weight, staple_sum
-from ne_mpi.models.sun.group import add_scaled_row, multiply_row, set_diagonal
-from ne_mpi.models.sun.links import DOWN, UP, Links, link_in_lanes, prefetch_next, step
-from ne_mpi.models.sun.tables import Weights
+from ne_mpi.kernels.matrices import Matrix, dagger, nth, temporary
 
 Corners: TypeAlias = tuple[Matrix, int]
-"""Six rooms, one for each plane, and a bit for each direction that is done at this site."""
+"""Six matrices, one for each plane, and a bit for each direction that is done at this site."""
 
 
 @inline
@@ -38,17 +38,17 @@ def _add_upper_staple(
     out: Matrix, links: Links, x: Indices, mu: int, nu: int, k: Any, corners: Corners
 ) -> None:
     N = len(out)
-    rooms, done = corners
-    corner = nth(rooms, mu + nu - (mu * nu == 0))  # The planes 01, 02, 03, 12, 13 and 23.
-    back = dagger(link_in_lanes(room(links), links, x, nu))
+    matrices, done = corners
+    corner = nth(matrices, mu + nu - (mu * nu == 0))  # The planes 01, 02, 03, 12, 13 and 23.
+    back = dagger(link_in_lanes(temporary(links), links, x, nu))
     if done >> nu & 1:
         for i in _rows(links):
             add_scaled_row(out, k, dagger(corner), back, i)
         return
-    ahead = step(links, x, UP + mu)
-    above = step(links, x, UP + nu)
-    a = link_in_lanes(room(links), links, ahead, nu)
-    b = link_in_lanes(room(links), links, above, mu)
+    ahead = up(links, x, mu)
+    above = up(links, x, nu)
+    a = link_in_lanes(temporary(links), links, ahead, nu)
+    b = link_in_lanes(temporary(links), links, above, mu)
     for i in _rows(links):
         multiply_row(corner, a, dagger(b), i)
         prefetch_next(links, ahead, nu, i * N, N)
@@ -60,12 +60,12 @@ def _add_upper_staple(
 @inline
 def _add_lower_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int, k: Any) -> None:
     N = len(out)
-    ab = room(links)
-    below = step(links, x, DOWN + nu)
-    ahead = step(links, below, UP + mu)
-    a = link_in_lanes(room(links), links, ahead, nu)
-    b = link_in_lanes(room(links), links, below, mu)
-    c = link_in_lanes(room(links), links, below, nu)
+    ab = temporary(links)
+    below = down(links, x, nu)
+    ahead = up(links, below, mu)
+    a = link_in_lanes(temporary(links), links, ahead, nu)
+    b = link_in_lanes(temporary(links), links, below, mu)
+    c = link_in_lanes(temporary(links), links, below, nu)
     for i in _rows(links):
         multiply_row(ab, dagger(a), dagger(b), i)
         prefetch_next(links, ahead, nu, i * N, N)
@@ -99,7 +99,7 @@ def _as_usual(
 
 
 def _suits_large_n(lattice: Any) -> bool:
-    """By the types. Gathered links do not come site by site, and rectangles have their own sum."""
+    """Decide by the types. Gathered links do not come site by site, and rectangles need more."""
     links, weights = (dict(zip(part.fields, part.types, strict=True)) for part in lattice)
     fills_lanes = len(links["gathered"]) == 1
     return len(links["colours"]) > 3 and fills_lanes and is_none(weights["rectangles"])

@@ -10,7 +10,7 @@ order. Two things happen at once here:
 
 - The links of a **batch**, one in each lane of a vector. They all have the same direction. Where a
   row of the layout fills the lanes, they lie half a lattice apart, which `Layout` makes sure is
-  beyond the action's reach. Where they are gathered, they have one colour (colours.py).
+  beyond the action's reach. Where they are gathered, they have one of the `colours`.
 - The **tasks** of a **phase**, one in each thread. A task is all the batches of a tile, which is a
   column of the lattice that stays in the cache. The tiles form a chessboard in x2 and x3, and
   each of up to four phases takes those with the same parities in both. Between any two of them lies
@@ -30,15 +30,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ne_mpi.models.sun.batching import Sites, in_batches, joined
-from ne_mpi.models.sun.colours import colours
-from ne_mpi.models.sun.layout import Layout
-from ne_mpi.models.sun.regions import links_in_region
-from ne_mpi.models.sun.theory import GaugeTheory
+from ne_mpi.gauge.action import GaugeAction, loops_through
+from ne_mpi.gauge.batches import Sites, in_batches, joined, tiles
+from ne_mpi.gauge.layout import Layout
+from ne_mpi.gauge.regions import links_in_region
+from ne_mpi.kernels.cache import Kernel
+from ne_mpi.lattice.defect import Sides
 
-_LINKS_PER_TASK = 4096  # Fewer are not worth a thread.
 _LINKS_PER_SLICE = 2048  # Where links are gathered, fewer would leave lanes empty.
-_TILE_SIDE = 2  # Where there is a choice.
 
 
 class Plan(NamedTuple):
@@ -51,15 +50,8 @@ class Plan(NamedTuple):
     """Task t has the batches from first_batch[t] up to first_batch[t + 1]."""
 
 
-class Tiles(NamedTuple):
-    """For each row of a layout."""
-
-    phase: np.ndarray
-    number: np.ndarray
-
-
 class _Order(NamedTuple):
-    """Of one pass over one region."""
+    """The batches of one pass over one region."""
 
     sites: Sites
     direction: np.ndarray
@@ -67,13 +59,13 @@ class _Order(NamedTuple):
     tasks_per_phase: np.ndarray
 
 
-def passes(theory: GaugeTheory) -> list[tuple[int, ...]]:
-    """The directions that each takes."""
-    return [(mu,) for mu in range(4)] if theory.theta else [(0, 1, 2, 3)]
+def passes(action: GaugeAction) -> list[tuple[int, ...]]:
+    """The directions of the links that each pass of a sweep updates."""
+    return [(mu,) for mu in range(4)] if action.theta else [(0, 1, 2, 3)]
 
 
 def make_plan(
-    theory: GaugeTheory, layout: Layout, margins: Iterable[int]
+    action: GaugeAction, layout: Layout, margins: Iterable[int]
 ) -> tuple[Plan, dict[int, list[np.ndarray]]]:
     """The plan for the regions of these margins, and where its phases lie.
 
@@ -83,8 +75,8 @@ def make_plan(
     phases: dict[int, list[np.ndarray]] = {margin: [] for margin in sorted(margins)}
     tasks_so_far = 0
     for margin in phases:
-        for directions in passes(theory):
-            orders.append(order := _order(theory, layout, margin, directions))
+        for directions in passes(action):
+            orders.append(order := _order(action, layout, margin, directions))
             phases[margin].append(tasks_so_far + np.cumsum([0, *order.tasks_per_phase]))
             tasks_so_far += len(order.batches_per_task)
     direction = np.concatenate([order.direction for order in orders])
@@ -92,30 +84,11 @@ def make_plan(
     return Plan(joined([order.sites for order in orders]), direction, first_batch), phases
 
 
-def tiles(layout: Layout, links: int, reach: int) -> Tiles:
-    """Cut the rows along x2 and x3, for a sweep of so many links."""
-    x = layout.lattice.coordinates(layout.sites[:, 0])
-    # The rows of a compact block have gaps, but those of lanes make a whole torus.
-    sides = x.max(axis=1) + 1 if layout.lanes > 1 else layout.lattice.shape
-    wanted_pairs = int(math.sqrt(links / _LINKS_PER_TASK) / 2)
-
-    def tile_along(mu: int) -> np.ndarray:
-        """Tiles come in pairs, so that the chessboard closes. With no pair there is no cut."""
-        preferred = max(2, sides[mu] // (2 * _TILE_SIDE))
-        most_that_are_safe = sides[mu] // (2 * reach)  # No tile is thinner than the reach.
-        pairs = min(wanted_pairs, preferred, most_that_are_safe) if wanted_pairs > 1 else 0
-        return np.asarray(x[mu] * 2 * pairs // sides[mu])
-
-    along2 = tile_along(2)
-    along3 = tile_along(3)
-    return Tiles(phase=2 * (along3 % 2) + along2 % 2, number=along3 * sides[2] + along2)
-
-
-def _order(theory: GaugeTheory, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:
+def _order(action: GaugeAction, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:
     lattice = layout.lattice
     in_region = lattice.flatten(links_in_region(lattice.defect, margin, lattice.shape))
     rows, direction = np.nonzero(in_region[layout.sites[:, 0]] & np.isin(range(4), directions))
-    phase, tile = (own[rows] for own in tiles(layout, len(rows) * layout.lanes, theory.reach))
+    phase, tile = (own[rows] for own in tiles(layout, len(rows) * layout.lanes, action.reach))
     x = lattice.coordinates(layout.sites[rows, 0])
     if layout.lanes > 1:  # Each link is a batch. Site by site, with x1 slowest.
         within_tile = [x[1], x[3], x[2], x[0], direction]
@@ -123,8 +96,52 @@ def _order(theory: GaugeTheory, layout: Layout, margin: int, directions: tuple[i
         L1 = lattice.shape[1]
         thickness = math.ceil(_LINKS_PER_SLICE * len(np.unique(tile)) * L1 / max(len(rows), 1))
         thickness = max(thickness, 1)
-        within_tile = [x[1] // thickness, direction, colours(theory, lattice.shape, x, direction)]
+        within_tile = [x[1] // thickness, direction, colours(action, lattice.shape, x, direction)]
     sites, first = in_batches(layout, rows, phase, tile, *within_tile)
     task_begins = np.flatnonzero(np.diff(tile[first], prepend=-1))
     _, tasks_per_phase = np.unique(phase[first[task_begins]], return_counts=True)
     return _Order(sites, direction[first], np.diff(task_begins, append=len(first)), tasks_per_phase)
+
+
+def colours(action: GaugeAction, shape: Sides, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """A colour for each link, such that no term holds two parallel links of one colour.
+
+    The links begin at x[μ, link]. The clover charge adds nothing: the parallel links in one of
+    its terms share a plaquette.
+    """
+    if action.reach == 1:
+        return _chessboard(shape, x)
+    found = np.zeros(len(direction), np.int64)
+    for mu in range(4):
+        loops = loops_through(action, mu).values()
+        rivals = np.unique([steps for loop in loops for steps in loop.links_along(mu)], axis=0)
+        own = np.ascontiguousarray(x[:, direction == mu].T)
+        colour = np.full(shape, -1, np.int8)
+        _first_free_colour(own, rivals, colour)
+        found[direction == mu] = colour[tuple(own.T)]
+    return found
+
+
+def _chessboard(shape: Sides, x: np.ndarray) -> np.ndarray:
+    """A plaquette holds parallel links one step apart, so each step must change the colour.
+
+    Along an axis the sites count 0, 1, 0, 1, ..., and an odd side ends with 2.
+    """
+    digits = [np.where(own == L - L % 2, 2, own % 2) for own, L in zip(x, shape, strict=True)]
+    return np.asarray(sum(digits) % (3 if any(L % 2 for L in shape) else 2))
+
+
+@Kernel
+def _first_free_colour(links: np.ndarray, rivals: np.ndarray, colour: np.ndarray) -> None:
+    """Give each link in turn the lowest colour that no link so many steps away has got."""
+    L0, L1, L2, L3 = colour.shape
+    for x in links:
+        taken = 0  # A bit for each colour.
+        for d in rivals:
+            rival = (x[0] + d[0]) % L0, (x[1] + d[1]) % L1, (x[2] + d[2]) % L2, (x[3] + d[3]) % L3
+            if colour[rival] >= 0:
+                taken |= 1 << int(colour[rival])
+        free = 0
+        while taken >> free & 1:
+            free += 1
+        colour[x[0], x[1], x[2], x[3]] = free

@@ -1,0 +1,171 @@
+"""Kernels for products of links along paths, and for the traces of closed ones."""
+
+import numpy as np
+
+from ne_mpi.gauge.action import PLANES
+from ne_mpi.gauge.batches import Sites, sites_of
+from ne_mpi.gauge.group import (
+    assign,
+    complete,
+    free_rows,
+    inner,
+    multiply,
+    set_diagonal,
+    unitary_product,
+)
+from ne_mpi.gauge.layout import DOWN, Links, link_at, step, store_link, up
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.complex import complex_like, conj, multiply_add
+from ne_mpi.kernels.gathers import Indices, indices, scatter
+from ne_mpi.kernels.matrices import Matrix, dagger, temporary
+from ne_mpi.kernels.memory import store
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes
+
+
+@helper
+def extend(path: Matrix, links: Links, x: Indices, mu: int, length: int) -> Indices:
+    """Multiply a path that ends at x by so many links along μ. Return its new end."""
+    spare = temporary(links)
+    longer = temporary(links)
+    for _ in range(length):
+        unitary_product(longer, path, link_at(spare, links, x, mu, free_rows(path)))
+        assign(path, longer)
+        x = up(links, x, mu)
+    return x
+
+
+@helper
+def line(path: Matrix, links: Links, x: Indices, mu: int, length: int) -> Indices:
+    """Set the path to so many links from x along μ. Return its end."""
+    assign(path, link_at(path, links, x, mu, free_rows(path)))
+    return extend(path, links, up(links, x, mu), mu, length - 1)
+
+
+@inline
+def trace_around(one_way: Matrix, other_way: Matrix) -> ComplexLanes:
+    """tr / N of the loop that goes out by one path and comes back by the other."""
+    total = complex_like(one_way[0].real, 0.0)
+    for k in range(len(one_way) * len(one_way)):
+        total = multiply_add(one_way[k], conj(other_way[k]), total)
+    return (1 / len(one_way)) * total
+
+
+@helper
+def rectangle(
+    links: Links, x: Indices, mu: int, nu: int, along_mu: int, along_nu: int
+) -> ComplexLanes:
+    """tr / N of the loop that begins at x along μ."""
+    one_way = temporary(links)
+    other_way = temporary(links)
+    extend(one_way, links, line(one_way, links, x, mu, along_mu), nu, along_nu)
+    extend(other_way, links, line(other_way, links, x, nu, along_nu), mu, along_mu)
+    return trace_around(one_way, other_way)
+
+
+@helper
+def plaquette(links: Links, x: Indices, mu: int, nu: int) -> Lanes:
+    """Re tr U_μν(x) / N"""
+    N = len(links.colours)
+    first = temporary(links)
+    second = temporary(links)
+    one_way = temporary(links)
+    other_way = temporary(links)
+    for out, a, b in ((one_way, mu, nu), (other_way, nu, mu)):
+        start = link_at(first, links, x, a, N)
+        multiply(out, start, link_at(second, links, up(links, x, a), b, N), N)
+    return inner(other_way, one_way) * (1 / N)
+
+
+def small_loops(
+    links: Links, sites: Sites, first: int, end: int, out: np.ndarray, lengths: tuple[int, int]
+) -> None:
+    """Set out[batch] to Re and Im of tr / N of a rectangle, for each plane."""
+    for batch in range(first, end):
+        x = sites_of(sites, batch, links)
+        for k, (mu, nu) in enumerate(PLANES):
+            trace = rectangle(links, x, mu, nu, lengths[0], lengths[1])
+            store(out, batch, 2 * k, trace.real)
+            store(out, batch, 2 * k + 1, trace.imag)
+
+
+def polyakov_loops(
+    links: Links, sites: Sites, first: int, end: int, out: np.ndarray, mu: int, side: int
+) -> None:
+    """Set out[batch] to Re and Im of tr / N of the straight loop around the lattice."""
+    path = temporary(links)
+    unity = temporary(links)
+    set_diagonal(unity, complex_like(links.U, 1.0))
+    for batch in range(first, end):
+        line(path, links, sites_of(sites, batch, links), mu, side)
+        trace = trace_around(path, unity)
+        store(out, batch, 0, trace.real)
+        store(out, batch, 1, trace.imag)
+
+
+def wilson_loops(
+    links: Links, sites: Sites, first: int, end: int, out: np.ndarray, axis: int, r: int
+) -> None:
+    """Set out[batch, t - 1] to Re tr / N of the loop that is r long on an axis, and t in time."""
+    space_first = temporary(links)
+    time_line = temporary(links)
+    top = temporary(links)
+    time_first = temporary(links)
+    for batch in range(first, end):
+        near = sites_of(sites, batch, links)
+        far = line(space_first, links, near, axis, r)
+        set_diagonal(time_line, complex_like(links.U, 1.0))
+        for t in range(out.shape[1]):
+            near = extend(time_line, links, near, 0, 1)
+            far = extend(space_first, links, far, 0, 1)
+            line(top, links, near, axis, r)
+            unitary_product(time_first, time_line, top)
+            store(out, batch, t, inner(time_first, space_first) * (1 / len(top)))
+
+
+def path_traces(
+    links: Links,
+    sites: Sites,
+    first: int,
+    end: int,
+    out: np.ndarray,
+    places: np.ndarray,
+    lanes: tuple[bool, ...],
+    path: np.ndarray,
+) -> None:
+    """Set out[places[batch, lane]] to tr / N of a path. Its steps are UP + μ or DOWN + μ."""
+    spare, so_far, longer = temporary(links), temporary(links), temporary(links)
+    N = len(spare)
+    rows = free_rows(spare)
+    for batch in range(first, end):
+        x = sites_of(sites, batch, links)
+        for n, direction in enumerate(path):
+            y = step(links, x, direction)
+            is_forward = direction < DOWN
+            link = link_at(spare, links, x if is_forward else y, direction % 4, rows)
+            if n == 0:
+                for i in range(rows):
+                    for j in range(N):
+                        longer[i, j] = link[i, j] if is_forward else dagger(link)[i, j]
+            elif is_forward:
+                multiply(longer, so_far, link, rows)
+            else:
+                multiply(longer, so_far, dagger(link), rows)
+            so_far, longer = longer, so_far
+            x = y
+        complete(so_far, rows)
+        trace = so_far[0, 0]
+        for i in range(1, N):
+            trace = trace + so_far[i, i]
+        scatter(out, indices(places, batch, 0, 1, lanes), 0, (1 / N) * trace)
+
+
+def double_links(
+    links: Links, sites: Sites, first: int, end: int, _: np.ndarray, doubled: Links
+) -> None:
+    """Set each spatial link of `doubled` to U_μ(x) U_μ(x + μ)."""
+    path = temporary(links)
+    for batch in range(first, end):
+        x = sites_of(sites, batch, links)
+        for mu in range(1, 4):
+            line(path, links, x, mu, 2)
+            store_link(doubled, x, mu, path)

@@ -1,0 +1,201 @@
+"""The staple sum Σ of a link U, with which S = -β Re tr(U Σ) / N + terms without U.
+
+It has a path for each loop through U, times that loop's factor and k. θ adds a part of its own, in
+theta.py, and large_n.py arranges the same sum for N > 3.
+"""
+
+from typing import Any
+
+from ne_mpi.gauge.action import AHEAD, ASIDE, BEHIND
+from ne_mpi.gauge.group import (
+    add_product,
+    add_scaled_row,
+    complete,
+    free_rows,
+    mix,
+    multiply,
+    set_diagonal,
+    unitary_product,
+)
+from ne_mpi.gauge.layout import DOWN, UP, Links, down, link_at, up
+from ne_mpi.gauge.weights import Weights, with_factor
+from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.choices import either, is_none
+from ne_mpi.kernels.complex import complex_like
+from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.matrices import Matrix, dagger, temporary
+from ne_mpi.kernels.vectors import as_mask, where
+
+
+@inline
+def _add_product(out: Matrix, k: Any, a: Matrix, b: Matrix, c: Matrix, links: Links) -> None:
+    """out += k a b c"""
+    ab = temporary(links)
+    abc = temporary(links)
+    rows = free_rows(out)
+    multiply(ab, a, b, rows)
+    if rows == len(out):
+        for i in range(rows):
+            add_scaled_row(out, k, ab, c, i)
+        return
+    multiply(abc, ab, c, rows)
+    complete(abc, rows)
+    for n in range(len(out) * len(out)):
+        out[n] = out[n] + k * abc[n]
+
+
+@inline
+def add_staples(
+    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Any, k_lower: Any
+) -> None:
+    """out += k_upper U_ν(x + μ) U_μ(x + ν)† U_ν(x)† + k_lower U_ν(y + μ)† U_μ(y)† U_ν(y)
+
+    with y = x - ν. These are the two paths of three links from x + μ back to x.
+    """
+    first, second, third = temporary(links), temporary(links), temporary(links)
+    rows = free_rows(out)
+
+    a = link_at(first, links, up(links, x, mu), nu, rows)
+    b = link_at(second, links, up(links, x, nu), mu, rows)
+    c = link_at(third, links, x, nu, rows)
+    _add_product(out, k_upper, a, dagger(b), dagger(c), links)
+
+    y = down(links, x, nu)
+    a = link_at(first, links, up(links, y, mu), nu, rows)
+    b = link_at(second, links, y, mu, rows)
+    c = link_at(third, links, y, nu, rows)
+    _add_product(out, k_lower, dagger(a), dagger(b), c, links)
+
+
+@helper
+def upper_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int) -> None:
+    """The path from x + μ back to x by way of x + ν."""
+    first = temporary(links)
+    second = temporary(links)
+    ab = temporary(links)
+    rows = free_rows(out)
+    a = link_at(first, links, up(links, x, mu), nu, rows)
+    b = link_at(second, links, up(links, x, nu), mu, rows)
+    unitary_product(ab, a, dagger(b))
+    unitary_product(out, ab, dagger(link_at(first, links, x, nu, rows)))
+
+
+@helper
+def lower_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int) -> None:
+    """The path from x + μ back to x by way of x - ν."""
+    first = temporary(links)
+    second = temporary(links)
+    ab = temporary(links)
+    rows = free_rows(out)
+    below = down(links, x, nu)
+    a = link_at(first, links, up(links, below, mu), nu, rows)
+    b = link_at(second, links, below, mu, rows)
+    unitary_product(ab, dagger(a), dagger(b))
+    unitary_product(out, ab, link_at(first, links, below, nu, rows))
+
+
+@inline
+def _add_side(out: Matrix, links: Links, k: Any, direct: Any, detours: Any) -> None:
+    """Add the four staples on one side of a link.
+
+    A plaquette's staple is three links, a b c. A rectangle's is the same with one of them replaced
+    by a detour of three, A, B or C, around the next plaquette. Their sum is
+
+        a b (k_plaquette c + k_behind C) + (k_ahead A b + k_aside a B) c
+
+    which takes 11 products, where the four staples one by one would take 14.
+    """
+    a, b, c = direct
+    A, B, C = detours
+    k_plaquette, k_ahead, k_aside, k_behind = k
+    left = temporary(links)
+    right = temporary(links)
+    unitary_product(left, a, b)
+    mix(right, k_plaquette, c, k_behind, C)
+    add_product(out, left, right)
+    unitary_product(left, A, b)
+    unitary_product(right, a, B)
+    mix(left, k_ahead, left, k_aside, right)
+    add_product(out, left, c)
+
+
+@helper
+def add_with_rectangles(
+    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Any, k_lower: Any
+) -> None:
+    """Add the staples of U_μ(x) in the plane (μ, ν). Each k has an entry for each kind of loop."""
+    first, second, third = temporary(links), temporary(links), temporary(links)
+    A, B, C = temporary(links), temporary(links), temporary(links)
+    rows = free_rows(out)
+
+    ahead = up(links, x, mu)
+    above = up(links, x, nu)
+    a = link_at(first, links, ahead, nu, rows)
+    b = link_at(second, links, above, mu, rows)
+    c = link_at(third, links, x, nu, rows)
+    upper_staple(A, links, ahead, nu, mu)
+    upper_staple(B, links, above, mu, nu)
+    lower_staple(C, links, x, nu, mu)
+    _add_side(out, links, k_upper, (a, dagger(b), dagger(c)), (dagger(A), B, C))
+
+    below = down(links, x, nu)
+    ahead = up(links, below, mu)
+    a = link_at(first, links, ahead, nu, rows)
+    b = link_at(second, links, below, mu, rows)
+    c = link_at(third, links, below, nu, rows)
+    upper_staple(A, links, ahead, nu, mu)
+    lower_staple(B, links, below, mu, nu)
+    lower_staple(C, links, below, nu, mu)
+    _add_side(out, links, k_lower, (dagger(a), dagger(b), c), (A, B, dagger(C)))
+
+
+@inline
+def loop_weight(links: Links, weights: Weights, batch: int, column: int, c: float) -> Any:
+    """k times the factor of the loop in this column."""
+    k = where(as_mask(weights.marks[batch, column], links.U), c, 1.0)
+    return with_factor(k, weights.factors, batch, column)
+
+
+@inline
+def _weights_of_side(links: Links, weights: Weights, batch: int, side: int, c: float) -> Any:
+    return (
+        loop_weight(links, weights, batch, side, c),
+        loop_weight(links, weights, batch, 8 * AHEAD + side, c),
+        loop_weight(links, weights, batch, 8 * ASIDE + side, c),
+        loop_weight(links, weights, batch, 8 * BEHIND + side, c),
+    )
+
+
+@inline
+def _add_plaquettes(
+    _: None, out: Matrix, links: Links, link: Any, weights: Weights, c: float
+) -> None:
+    x, mu, nu, batch = link
+    k_upper = loop_weight(links, weights, batch, UP + nu, c)
+    k_lower = loop_weight(links, weights, batch, DOWN + nu, c)
+    add_staples(out, links, x, mu, nu, k_upper, k_lower)
+
+
+@inline
+def _add_all_loops(
+    _: bool, out: Matrix, links: Links, link: Any, weights: Weights, c: float
+) -> None:
+    x, mu, nu, batch = link
+    k_upper = _weights_of_side(links, weights, batch, UP + nu, c)
+    k_lower = _weights_of_side(links, weights, batch, DOWN + nu, c)
+    add_with_rectangles(out, links, x, mu, nu, k_upper, k_lower)
+
+
+_add_plane = either(_add_plaquettes, _add_all_loops, 0, is_none)
+
+
+@inline
+def staple_sum(
+    out: Matrix, links: Links, x: Indices, mu: int, weights: Weights, batch: int, c: float
+) -> None:
+    """Set `out` to the Σ of U_μ(x)."""
+    set_diagonal(out, complex_like(links.U, 0.0))
+    # The compiler must not unroll this, or the code outgrows the CPU's cache of decoded commands.
+    for turn in range(1, links.neighbours.shape[1] // 2):
+        nu = (mu + turn) & 3
+        _add_plane(weights.rectangles, out, links, (x, mu, nu, batch), weights, c)

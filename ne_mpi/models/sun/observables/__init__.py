@@ -1,0 +1,30 @@
+"""The built-in observables of SU(N). Each file here is one, and is found by itself.
+
+It defines `measure(field, keys)`, `measure_smoothed(field, keys)` or both. They get the
+`GaugeField` before or after its smoothing, which they must not change, and the run's
+`GaugeMeasurement`. They return numbers or arrays by the names of their columns.
+"""
+
+import importlib
+import pkgutil
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+from ne_mpi.gauge.field import GaugeField
+from ne_mpi.models.sun.measurement import GaugeMeasurement
+
+
+def call_all(function: str, field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]:
+    """The columns of all the files that define a function of this name."""
+    found: dict[str, Any] = {}
+    for module in _modules():
+        if hasattr(module, function):
+            found |= getattr(module, function)(field, keys)
+    return found
+
+
+@cache
+def _modules() -> list[ModuleType]:
+    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return [importlib.import_module(f"{__name__}.{name}") for name in names]

@@ -21,7 +21,7 @@ from ne_mpi.api import (
     tune,
     write_configuration,
 )
-from ne_mpi.errors import InputError, RunError
+from ne_mpi.errors import InputError, RunError, WithheldError
 from ne_mpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ __all__ = [
     "GaugeField",
     "InputError",
     "RunError",
+    "WithheldError",
     "analyze",
     "export",
     "fit",

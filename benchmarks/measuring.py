@@ -27,10 +27,10 @@ from benchmarks.gauge import core_seconds
 from benchmarks.timing import Timer, interleaved, shipped, show, timer
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
-from ne_mpi.measuring.work import fingerprint
+from ne_mpi.measuring.field import fingerprint
 from ne_mpi.models.sun.gradient_flow import _LONGEST_STEP
 from ne_mpi.sampling.schedules import region_updates
-from ne_mpi.storage.configurations import read_silently
+from ne_mpi.storage.configurations import read_configuration
 
 BETA = 6.0
 T0 = 3.2
@@ -114,8 +114,9 @@ def our_timer(source: Path) -> Timer:
 
 def reading_timer(file: Path, model: Any) -> Timer:
     def read() -> None:
-        arrays = read_silently(file, None, ()).arrays
-        fingerprint(arrays)
+        _, found = read_configuration(file)
+        arrays = found.arrays
+        fingerprint(found)
         model.unpack(arrays)
 
     read()  # The first file also pays for the tables that all share.

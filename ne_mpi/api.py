@@ -18,9 +18,7 @@ from ne_mpi.errors import InputError
 if TYPE_CHECKING:
     import numpy as np
 
-    from ne_mpi.analysis.ensemble import Ensemble
     from ne_mpi.analysis.fits.result import Fit
-    from ne_mpi.analysis.results import Results
     from ne_mpi.production.status import Status
 
 PathLike = str | os.PathLike[str]
@@ -71,8 +69,8 @@ def status(run: PathLike) -> Status:
     return status_of(Path(run))
 
 
-def analyze(*runs: PathLike, discard: int = 0) -> Results:
-    """Results with errors, of one run or of several combined.
+def analyze(*runs: PathLike, discard: int = 0) -> Any:
+    """Results with errors, of one run, of several combined, or of each point of a campaign.
 
     Parameters
     ----------
@@ -81,20 +79,16 @@ def analyze(*runs: PathLike, discard: int = 0) -> Results:
     discard
         How many evolutions to leave out at the start of each chain.
     """
-    from ne_mpi.analysis.ensemble import load_samples
-    from ne_mpi.analysis.summary import summarise
+    from ne_mpi.analysis import loading
 
-    return summarise(load_samples(_paths(runs), discard))
+    return loading.analyze(_paths(runs), discard)
 
 
-def load(*runs: PathLike, discard: int = 0) -> Ensemble:
+def load(*runs: PathLike, discard: int = 0) -> Any:
     """The same data as `analyze` takes, as columns, weights and pyerrors `Obs`."""
-    from ne_mpi.analysis.ensemble import Ensemble, load_samples, repeated_fields
+    from ne_mpi.analysis import loading
 
-    samples = load_samples(_paths(runs), discard)
-    for note in [note for sample in samples for note in sample.notes] + repeated_fields(samples):
-        log.warning("%s", note)
-    return Ensemble(samples)
+    return loading.load(_paths(runs), discard)
 
 
 def export(
@@ -117,7 +111,7 @@ def export(
         A folder with a file for each saved field, and `weights.csv`. For `sun` the default is ILDG.
     """
     from ne_mpi.analysis.revision import revised
-    from ne_mpi.storage.export import write_csv
+    from ne_mpi.storage.export import export_configurations, write_csv
     from ne_mpi.storage.folder import read_run
 
     if csv is None and pyerrors is None and configurations is None:
@@ -128,26 +122,24 @@ def export(
         raise InputError("--format is that of --configurations DIR. Add that, or drop it.")
     stored = read_run(Path(run))
     if configurations is not None:
-        from ne_mpi.storage.handing_on import export_configurations
-
         usual = stored.setup.description.export_format
         export_configurations(Path(run), Path(configurations), (format or usual).lower())
     if csv is not None:
-        for cause in stored.damaged.values():
-            log.warning("%s It is left out. Run the config again to redo it.", cause)
         write_csv(revised(stored).columns, Path(csv))
     if pyerrors is not None:
         from ne_mpi.analysis.pyerrors_json import write_pyerrors
 
         write_pyerrors(stored, Path(pyerrors))
+    for cause in (*stored.damaged.values(), *stored.refused):
+        log.warning("%s It is left out.", cause)
 
 
 @overload
 def measure(file: PathLike, *more: PathLike, output: PathLike, **keys: Any) -> bool | None: ...
 @overload
-def measure(file: PathLike, **keys: Any) -> dict[str, float]: ...
+def measure(file: PathLike | np.ndarray, **keys: Any) -> dict[str, float]: ...
 def measure(
-    file: PathLike,
+    file: Any,
     *more: PathLike,
     output: PathLike | None = None,
     cooling_steps: int | None = None,
@@ -166,6 +158,7 @@ def measure(
     ----------
     file, *more
         Files, whose format is known by their content. With `output` also folders, or one run.
+        Without it, also an array of links or a `GaugeField`.
     cooling_steps, gradient_flow
         The smoothing: so many steps, or else the flow to this time. By default that of the run
         that is measured, or else 20 steps.
@@ -180,23 +173,30 @@ def measure(
 
     Returns
     -------
-    The observables of the one file. With `output`, what `run` returns.
+    The observables of the one field, and `W` if it has a weight. With `output`, what `run` returns.
+    If some files could not be measured, the other rows are stored, and `RunError` is raised.
     """
     from ne_mpi.keys.document import from_python
-    from ne_mpi.measuring import changes, launch, single
+    from ne_mpi.measuring import field, job, keys
 
     given = from_python(overrides, "measure()").items("overrides")
-    nodes = changes.with_flags(given, cooling_steps, gradient_flow)
+    nodes = keys.with_flags(given, cooling_steps, gradient_flow)
     if output is None:
         if more:
             raise InputError("measure() has several sources. Give an `output` for them.")
-        extents = changes.extents_in(changes.with_lattice({}, L, None))
-        return single.measure_file(Path(file), nodes, row, extents, N)
+        extents = keys.extents_in(keys.with_lattice({}, L, None))
+        source = Path(file) if isinstance(file, str | os.PathLike) else file
+        return field.measure_one(source, nodes, row, extents, N)
     if row is not None:
         raise InputError("`row` is for the values of one file. Drop it, or `output`.")
-    request = launch.Request(_paths([file, *more]), Path(output), changes.with_lattice(nodes, L, N))
-    return launch.launch(
-        request, workers=workers, threads=threads, time_limit=time_limit, began=time.time()
+    return job.launch(
+        _paths([file, *more]),
+        Path(output),
+        keys.with_lattice(nodes, L, N),
+        workers=workers,
+        threads=threads,
+        time_limit=time_limit,
+        began=time.time(),
     )
 
 
@@ -204,15 +204,15 @@ def read_configuration(
     file: PathLike, *, row: int | None = None, L: int | Sequence[int] | None = None
 ) -> np.ndarray:
     """The checked links U[x0, x1, x2, x3, μ, row, column] of a gauge file in any format."""
-    from ne_mpi.measuring import changes, links
+    from ne_mpi.measuring import field, keys
 
-    return links.read_links(Path(file), row, changes.extents_in(changes.with_lattice({}, L, None)))
+    return field.read_links(Path(file), row, keys.extents_in(keys.with_lattice({}, L, None)))
 
 
 def write_configuration(file: PathLike, U: np.ndarray, format: str = "ildg", **theory: Any) -> None:
     """Write links as a gauge file. ILDG also states the keys of the theory, like ``beta=6.0``."""
     from ne_mpi.keys.document import from_python
-    from ne_mpi.measuring.links import write_links
+    from ne_mpi.measuring.field import write_links
 
     nodes = from_python(theory, "write_configuration()").items("the theory")
     write_links(Path(file), U, format.lower(), nodes)
@@ -221,7 +221,7 @@ def write_configuration(file: PathLike, U: np.ndarray, format: str = "ildg", **t
 def gradient_flow(U: np.ndarray, time: float, **keys: Any) -> np.ndarray:
     """The links after the flow to this time. `keys` may be `twist`, `boundary` or `flow_action`."""
     from ne_mpi.keys.document import from_python
-    from ne_mpi.measuring.links import flowed
+    from ne_mpi.measuring.field import flowed
 
     return flowed(U, from_python(keys | {"gradient_flow": time}, "gradient_flow()").items("keys"))
 
@@ -297,4 +297,7 @@ def import_run(
 def _paths(runs: Sequence[PathLike]) -> list[Path]:
     if not runs:
         raise InputError("No run is given. Give at least one output folder.")
+    for run in runs:
+        if not isinstance(run, str | os.PathLike):
+            raise InputError(f"A {type(run).__name__} is no path. Give files or folders.")
     return [Path(run) for run in runs]

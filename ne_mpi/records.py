@@ -14,7 +14,11 @@ COSTS = ("prior_visits", "prior_seconds", "visits", "seconds", "volume")
 SOURCE_KEY = "source_key"
 """Of a field that was measured later. See storage/listing.py."""
 FINGERPRINT = "fingerprint"
-"""Of the links of a file, whatever its format."""
+"""Of the links of a file, whatever its format and gauge."""
+FINGERPRINT_MARK = 1 << 48
+"""Fingerprints without this bit are the hashes of signs that format 3 stored."""
+NO_TRAJECTORY = -1
+"""The trajectory of a file whose name has none."""
 OF_FILES = ("trajectory", FINGERPRINT, SOURCE_KEY)
 FIELD_LABEL = "field_label"
 """Where a chain has several fields that take turns: which of them this one is."""

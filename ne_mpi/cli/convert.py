@@ -5,7 +5,6 @@ Which of the two it is follows from FILE.
 
 import logging
 import os
-import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -47,15 +46,18 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> None:
     from ne_mpi.storage import configurations
     from ne_mpi.storage.authors.convert import convert_input
+    from ne_mpi.storage.export import require_writable
 
-    _require_new_file(args.output)
-    kind = configurations.format_of(args.file) if os.path.isfile(args.file) else None
-    if args.format or kind == configurations.OURS or args.file.suffix == ".h5":
+    if os.path.lexists(args.output):
+        raise InputError(f"{args.output}: exists already. Choose a new name.")
+    require_writable(args.output)
+    is_field = os.path.isfile(args.file) and configurations.is_configuration(args.file)
+    if args.format or args.file.suffix == ".h5" or (is_field and configurations.is_ours(args.file)):
         wanted = args.format or _DEFAULT_FORMAT
         L = args.L or ()
         configurations.convert_configuration(args.file, args.output, wanted, args.row, L, args.N)
         _warn_of_unused(args, _ONLY_FOR_INPUT_FILES, "a configuration")
-    elif kind:
+    elif is_field:
         choices = ", ".join(WritableFormats())
         raise InputError(f"{args.file}: is a configuration. Give the --format to write: {choices}.")
     else:
@@ -68,23 +70,3 @@ def _warn_of_unused(args: Namespace, flags: tuple[str, ...], kind: str) -> None:
     for flag in flags:
         if getattr(args, flag) is not None:
             log.warning("--%s has no effect, as %s is %s. Drop it.", flag, args.file, kind)
-
-
-def _require_new_file(path: Path) -> None:
-    """Refuse a path that cannot be written before a large field is read. Nothing is left behind.
-
-    Folders that are missing will be made, so the nearest one that exists is tried.
-    """
-    if os.path.lexists(path):
-        raise InputError(f"{path}: exists already. Choose a new name.")
-    try:
-        whole = path.absolute()
-        folder = next(parent for parent in whole.parents if os.path.lexists(parent))
-        # Only trying shows what a file system allows, such as how long a name may be.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".") as trial:
-            for name in whole.relative_to(folder).parts:
-                Path(trial, name).touch()
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written: {error.strerror}. Choose another --output."
-        ) from None

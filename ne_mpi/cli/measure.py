@@ -49,14 +49,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> int:
     from ne_mpi.config.reader import parse_overrides
-    from ne_mpi.measuring.changes import with_flags
+    from ne_mpi.measuring.keys import with_flags
 
     nodes = with_flags(parse_overrides(args.set), args.cooling_steps, args.gradient_flow)
     return _print_one(args, nodes) if args.output is None else _write_run(args, nodes)
 
 
 def _print_one(args: Namespace, nodes: "Nodes") -> int:
-    from ne_mpi.measuring.single import measure_file
+    from ne_mpi.measuring.field import measure_one
 
     if len(args.sources) > 1 or os.path.isdir(args.sources[0]):
         raise InputError(
@@ -64,21 +64,23 @@ def _print_one(args: Namespace, nodes: "Nodes") -> int:
         )
     if args.workers is not None or args.time_limit is not None or args.threads != 1:
         raise InputError("--workers, --threads and --time-limit go with -o RUN. Add that.")
-    found = measure_file(args.sources[0], nodes, args.row, args.L or (), args.N)
+    found = measure_one(args.sources[0], nodes, args.row, args.L or (), args.N)
     table = "\n".join(f"{name:<15} {value:.12g}" for name, value in found.items())
     print(json.dumps(found, indent=2) if args.json else table)
     return 0
 
 
 def _write_run(args: Namespace, nodes: "Nodes") -> int:
-    from ne_mpi.measuring.changes import with_lattice
-    from ne_mpi.measuring.launch import Request, launch
+    from ne_mpi.measuring.job import launch
+    from ne_mpi.measuring.keys import with_lattice
     from ne_mpi.parallel.stopping import WORK_LEFT
 
     if args.row is not None or args.json:
         raise InputError("--row and --json are for the values of one file. Drop them, or -o.")
     complete = launch(
-        Request(args.sources, args.output, with_lattice(nodes, args.L, args.N)),
+        args.sources,
+        args.output,
+        with_lattice(nodes, args.L, args.N),
         workers=args.workers,
         threads=args.threads,
         time_limit=args.time_limit,

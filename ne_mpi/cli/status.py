@@ -1,4 +1,4 @@
-"""Show the progress of a run or a whole campaign, live or not."""
+"""Show the progress of runs or whole campaigns, live or not."""
 
 import json
 import sys
@@ -12,7 +12,7 @@ from ne_mpi.cli.options import add_json
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "run", type=Path, metavar="RUN", help="an output folder, or a config or campaign file"
+        "runs", nargs="+", type=Path, metavar="RUN", help="output folders, or configs or campaigns"
     )
     add_json(parser)
 
@@ -20,9 +20,9 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> None:
     from ne_mpi.production.status import statuses
 
-    found = statuses(args.run)
+    found = list({s.run: s for path in args.runs for s in statuses(path)}.values())
     for cause in (cause for status in found for cause in status.damaged):
-        print(f"Warning: {cause} Run the config again to redo it.", file=sys.stderr)
+        print(f"Warning: {cause}", file=sys.stderr)
     done = sum(s.done for s in found)
     n_ev = sum(s.n_ev for s in found)
     if args.json:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.storage import folder
+from ne_mpi.storage.campaigns import runs_of
+from ne_mpi.storage.export import missing_files
+from ne_mpi.storage.formats.label import read_table
 from ne_mpi.storage.lock import living_jobs
 
 _WATCHED_AT_ONCE = 64  # It takes a moment to see whether a job on another node lives.
@@ -15,13 +18,14 @@ _WATCHED_AT_ONCE = 64  # It takes a moment to see whether a job on another node 
 class Status:
     run: str
     state: str
-    """not started, running, stopped or complete"""
+    """not started, running, stopped, complete, or incomplete if some files could not be used"""
     done: int
     n_ev: int
     rate: float | None = None
     """Evolutions per second of the jobs at work, or else of the last job."""
     seconds_left: float | None = None
     damaged: tuple[str, ...] = ()
+    """A sentence for each file that is damaged, missing or refused."""
 
 
 def status_of(path: Path) -> Status:
@@ -37,22 +41,28 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
         rates = list(run.rates.values())[-1:]
     rate = sum(rates) if rates and (run.measured or not run.imported) else None
     if left <= 0:
-        state = "complete"
+        state = "incomplete" if run.refused else "complete"
     elif living:
         state = "running"
     else:
         state = "stopped"
     seconds_left = left / rate if rate else None
-    damaged = tuple(run.damaged.values())
+    damaged = (
+        *(f"{cause} Run the same command again." for cause in run.damaged.values()),
+        *run.refused,
+    )
+    n_ev += len(run.refused)
     return Status(str(path), state, run.done, n_ev, rate, seconds_left, damaged)
 
 
 def statuses(target: Path) -> list[Status]:
-    """Of a run, a campaign's folder, or the runs that a config or campaign file describes."""
+    """Of a run, an export, a campaign's folder, or the runs of a config or campaign file."""
+    if read_table(target) and not folder.is_run(target):
+        return [_status_of_export(target)]
     if target.is_file():
         planned = {Path(c.setup.output): c.setup.n_ev for c in load_configs(target)}
     else:
-        planned = dict.fromkeys(folder.find_runs(target), 0)
+        planned = dict.fromkeys(runs_of(target), 0)
     with ThreadPoolExecutor(_WATCHED_AT_ONCE) as threads:
         living = list(threads.map(living_jobs, planned))
     return [
@@ -61,3 +71,10 @@ def statuses(target: Path) -> list[Status]:
         else Status(str(path), "not started", 0, n_ev)
         for (path, n_ev), jobs in zip(planned.items(), living, strict=True)
     ]
+
+
+def _status_of_export(path: Path) -> Status:
+    listed = len(read_table(path))
+    missing = tuple(missing_files(path))
+    state = "incomplete" if missing else "complete"
+    return Status(str(path), state, listed - len(missing), listed, damaged=missing)

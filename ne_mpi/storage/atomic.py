@@ -43,21 +43,32 @@ class Draft(io.FileIO):
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Draft]:
-    """A file under a temporary name, which is synced and renamed if all went well."""
-    temporary = path.with_name(f".{uuid.uuid4().hex}{TEMPORARY}")
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into a message that names this path."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with Draft(temporary, "w+") as file:
-            yield file
-            file.check()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
+        yield
     except OSError as error:
         raise RunError(
             f"{path}: cannot be written: {error.strerror}. Finished data is safe. Make room or "
             "mend the folder, then run the same command again."
         ) from None
+
+
+@contextmanager
+def replacing(path: Path, shown: Path | None = None) -> Iterator[Draft]:
+    """A file under a temporary name, which is synced and renamed if all went well.
+
+    `shown` is what a message calls it, if the user has named it by a link.
+    """
+    temporary = path.parent / f".{uuid.uuid4().hex}{TEMPORARY}"
+    try:
+        with writing(shown or path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with Draft(temporary, "w+") as file:
+                yield file
+                file.check()
+                os.fsync(file.fileno())
+            os.replace(temporary, path)
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -1,196 +1,178 @@
-"""Single configurations, from any file that holds one.
+"""Single configurations with their set-up: ours, and those that formats/ reads.
 
-A field that is sound but not what it seems is read, with a warning. Warnings are gathered first,
-and printed only when nothing can be refused any more, so that bad input gets one message.
+Warnings are printed only when nothing can be refused any more, so that bad input gets one message.
 """
 
+import json
 import logging
-import os
-from numbers import Integral
+import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ne_mpi.config.setup import Setup
+from ne_mpi.config.setup import FREE_KEYS, Setup, all_keys, readers
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage import formats, seals
-from ne_mpi.storage.formats.common import Hints, Outline, Writer, read_head, require_row
-from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.origin import read_stated
-from ne_mpi.storage.own_fields import Configuration, on_weight, read_own
+from ne_mpi.keys.document import from_python
+from ne_mpi.storage import formats
+from ne_mpi.storage.formats.common import Found, require_row
+from ne_mpi.storage.formats.label import TABLE, THEORY_KEYS, Label, Row
+from ne_mpi.storage.sealed import PREFIX, SAVED, Contents, read_sealed
 
-OURS = "ne-mpi"
-WEIGHTED = "weighted-"
-"""The name of an exported field that needs a weight begins so, since few formats can say it."""
-_FORMATS_STATE = {
-    "ildg": ("action", "twist", "boundary"),
-    "nersc": ("boundary",),
-    "openqcd": ("boundary",),
-}
 log = logging.getLogger(__name__)
 
-_said_of_starts: set[tuple[str, int, str]] = set()
-"""The file, its time of change and the warning. A run reads its start several times."""
+
+class Origin(NamedTuple):
+    """The run that fields come from. It goes with them, so that they are known again."""
+
+    setup: Setup
+    imported: bool
+    """Whether its fields are another program's, so that the config does not determine them."""
+
+    def as_text(self) -> str:
+        """Without the user's paths, and the same however far the run has grown."""
+        config = {key: x for key, x in self.setup.as_dict().items() if key not in FREE_KEYS}
+        config["start"] = Path(config["start"]).name
+        return json.dumps({"imported": self.imported, "config": config})
+
+    @classmethod
+    def from_text(cls, place: Path, text: str | bytes) -> "Origin":
+        """The text has no checksum and anyone may have edited it, so its values are checked."""
+        try:
+            data = json.loads(text)
+            setup = Setup.from_dict(data["config"])
+            keys = setup.theory.as_keys() | setup.measurement.as_keys()
+            _checked(place, {key: x for key, x in keys.items() if x != all_keys()[key].default})
+            setup.theory.check()
+            return cls(setup, bool(data["imported"]))
+        except (ValueError, LookupError, TypeError, AttributeError, ImportError):
+            raise InputError(
+                f"{place}: has a config that is damaged, or from a later ne-mpi. Copy the file "
+                "again, or upgrade."
+            ) from None
 
 
-def format_of(path: Path) -> str | None:
-    """OURS, or a key of FORMATS, by the content of the file."""
-    if os.path.exists(path) and not os.path.isfile(path):  # A pipe could not be read twice.
-        raise InputError(f"{path}: is not a plain file. Give a file.")
-    try:
-        head = read_head(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Give a file.") from None
-    return OURS if head.startswith(seals.PREFIX) else formats.recognise(head)
+def _checked(place: object, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Read the values as those of a config are read."""
+    return {
+        key: readers()[key](key, from_python(x, str(place))) if key in readers() else x
+        for key, x in keys.items()
+    }
+
+
+def stated_by(setup: Setup) -> dict[str, Any]:
+    """The keys of its theory that a gauge file can state. A β of 0 is unknown."""
+    keys = setup.theory.as_keys()
+    stated = {name: keys[name] for name in THEORY_KEYS if name in keys}
+    return {name: value for name, value in stated.items() if name != "beta" or value}
+
+
+def setup_of(place: object, found: Found) -> Setup:
+    """All that is known of a field that comes without its run: a plain sample of its theory."""
+    sides = found.extents[:1] if len(set(found.extents)) == 1 else found.extents
+    keys = {"model": found.model, "N": found.N, "L": sides, "method": "periodic", "chains": 1}
+    return Setup.from_keys(keys | _checked(place, found.label.theory))
+
+
+def is_ours(path: Path) -> bool:
+    return formats.head_of(path).startswith(PREFIX)
+
+
+def is_configuration(path: Path) -> bool:
+    return is_ours(path) or bool(formats.recognise(formats.head_of(path)))
 
 
 def read_configuration(
     path: Path, row: int | None = None, L: tuple[int, ...] = ()
-) -> tuple[Setup, Arrays]:
-    """A field, and a set-up that holds at least its model, N and L.
-
-    `L` is for a file that does not state its extents.
-    """
-    found = read_to_start(path, row, L)
-    return found.setup, found.arrays
-
-
-def read_to_start(path: Path, row: int | None, L: tuple[int, ...]) -> Configuration:
-    found = read_silently(path, row, L)
-    remedy = "To start from another, write it to a file with `ne-mpi convert --row K`."
-    for warning in (*found.on_file, *on_choice(path, row, found.n_fields, remedy)):
-        warn_once(path, warning)
-    return found
+) -> tuple[Setup, Found]:
+    """`row` picks one of several fields. `L` is for a file that does not state its extents."""
+    if not is_ours(path):
+        found = formats.read_field(path, row, L)
+        return setup_of(path, found), found
+    number = formats.whole_row(row)
+    contents = read_sealed(path, row=max(number, 0))
+    is_checkpoint = "updates" in contents.attributes
+    found = (_checkpoint if is_checkpoint else _saved_field)(path, contents, number)
+    return contents.setup, found.chosen(path, row)
 
 
-def warn_once(path: Path, warning: str) -> None:
-    occasion = (os.path.abspath(path), path.stat().st_mtime_ns, warning)
-    if occasion not in _said_of_starts:
-        _said_of_starts.add(occasion)
-        log.warning("%s", warning)
+def _found(setup: Setup, arrays: Any, label: Label) -> Found:
+    return Found(setup.as_keys()["N"], setup.theory.shape, arrays, label, model=setup.theory.model)
 
 
-def read_as_flagged(
-    path: Path, row: int | None, L: tuple[int, ...], N: int | None
-) -> Configuration:
-    """The file must bear out the flags --row, --L and --N. Call `warn_of` once it is accepted."""
-    found = read_silently(path, row, L)
-    require_flags(path, found.setup, L, N)
-    return found
+def _checkpoint(path: Path, contents: Contents, row: int) -> Found:
+    require_row(path, row, 1)
+    setup = contents.setup
+    attributes = contents.attributes
+    stated = stated_by(setup)
+    is_start = "chain" not in attributes  # A run's copy of its start field.
+    cause = None if is_start else _why_no_sample(setup, int(attributes["updates"]))
+    if is_start or cause:
+        stated.pop("beta", None)
+    place = Row(int(attributes["chain"]), int(attributes["updates"]), math.inf) if cause else None
+    found = _found(setup, setup.method.field_in(contents.arrays), Label(stated, place))
+    return found._replace(why_no_sample=cause or "")
 
 
-def convert_configuration(
-    path: Path, target: Path, wanted: str, row: int | None, L: tuple[int, ...], N: int | None
-) -> None:
-    """Write the field that `read_as_flagged` gives in the format `wanted`."""
-    found = read_as_flagged(path, row, L, N)
-    write_configuration(target, found.setup.theory.model, found.arrays, wanted, found.label)
-    warn_of(path, row, found)
-    warn_of_lost_keys(target, found.setup, wanted)
+def _why_no_sample(setup: Setup, updates: int) -> str | None:
+    """Why the state of a chain is no sample of the theory that its config names."""
+    if setup.method.has_work:
+        return "it is a checkpoint of the prior, from which the evolutions begin"
+    if setup.bias.is_on:
+        return "it is a checkpoint of a multicanonical chain, without its weight exp(V(Q))"
+    if updates < setup.sampling.n_therm:
+        return f"its chain has done only {updates} of the {setup.sampling.n_therm} of n_therm"
+    return None
 
 
-def write_configuration(
-    path: Path, model: str, arrays: Arrays, wanted: str, label: Label | None = None
-) -> None:
-    """`wanted` is a value of --format."""
-    writer_of(path, model, wanted).write(path, arrays, label or Label())
-
-
-def writer_of(path: Path, model: str, wanted: str) -> Writer:
-    writers = {
-        format.writer.flag: format.writer
-        for format in formats.FORMATS.values()
-        if format.writer and format.model == model
-    }
-    if wanted not in writers:
-        remedy = f"Choose {' or '.join(writers)}" if writers else "Read it with h5py"
-        raise InputError(f"{path}: the format {wanted} cannot hold the model {model}. {remedy}.")
-    return writers[wanted]
-
-
-def warn_of_lost_keys(path: Path, setup: Setup, wanted: str) -> None:
-    for key, value in unusual_keys(setup).items():
-        if key not in _FORMATS_STATE.get(wanted, ()):
-            words = "%s: the format %s cannot state %s = %s. Tell whoever reads it, or write ildg."
-            log.warning(words, path, wanted, key, value)
-
-
-def unusual_keys(setup: Setup) -> dict[str, Any]:
-    """Without these, a reader would take the field for one of the plain periodic theory."""
-    declared = setup.theory.declared()
-    keys = {key: x for key, x in setup.theory.as_keys().items() if key in _FORMATS_STATE["ildg"]}
-    return {key: value for key, value in keys.items() if value != declared[key].default}
-
-
-def read_silently(path: Path, row: int | None, L: tuple[int, ...]) -> Configuration:
-    if row is None:
-        row = 0
-    if not isinstance(row, Integral):
-        raise InputError(f"--row is {row!r}. Give a whole number.")
-    name = format_of(path)
-    if name == OURS:
-        return read_own(path, row)
-    if name is None:
-        *others, last = formats.titles()
+def _saved_field(path: Path, contents: Contents, row: int) -> Found:
+    """One row of a file of records. `contents` has the configuration of that row alone."""
+    arrays = contents.arrays
+    prefix = f"{SAVED}/"
+    saved = {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+    if not saved:
         raise InputError(
-            f"{path}: is no configuration of {OURS}, {', '.join(others)} or {last}, or its header "
-            "is damaged. Check the path."
+            f"{path}: holds no configuration. Give a checkpoint, or a file of records from a run "
+            "with `save: [configurations]`."
         )
-    format = formats.FORMATS[name]
-    found = format.read(path, Hints(L, row))
-    require_row(path, row, found.n_fields)
-    setup, label = _described(path, format.model, Outline(found.N, found.extents, found.label))
-    on_ensemble = _on_weight(path, label)
-    return Configuration(setup, found.arrays, label, found.n_fields, found.warnings, on_ensemble)
+    require_row(path, row, len(arrays["W"]))
+    origin = Origin(contents.setup, bool(contents.attributes.get("imported"))).as_text()
+    chain, index, W = (arrays[name][row].item() for name in ("chain", "index", "W"))
+    label = Label(stated_by(contents.setup), Row(chain, index, W, origin))
+    field = {name: rows[0] for name, rows in saved.items()}
+    return _found(contents.setup, field, label)._replace(n_fields=len(arrays["W"]))
 
 
-def read_outline(path: Path, L: tuple[int, ...]) -> tuple[Setup, Label]:
-    """What `read_silently` would give, if possible without reading the links."""
-    format = formats.FORMATS.get(format_of(path) or "")
-    if format and (outline := format.outline(path, Hints(L))):
-        return _described(path, format.model, outline)
-    found = read_silently(path, None, L)
-    return found.setup, found.label
-
-
-def _described(path: Path, model: str, outline: Outline) -> tuple[Setup, Label]:
-    is_hypercube = len(set(outline.extents)) == 1
-    sides = outline.extents[:1] if is_hypercube else outline.extents
-    stated = read_stated(path, outline.label.theory)
-    keys: dict[str, Any] = {"model": model, "N": outline.N, "L": sides, "method": "periodic"}
-    return Setup.from_keys(keys | stated), outline.label._replace(theory=stated)
-
-
-def _on_weight(path: Path, label: Label) -> tuple[str, ...]:
-    if label.row and label.row.W:
-        return (on_weight(path, "the field", label.row.W),)
-    if not label.row and path.name.startswith(WEIGHTED):
-        return (
-            f"{path}: has a weight, without which it must not be averaged. That is in the "
-            "weights.csv that was exported with it. Keep the two in one folder.",
+def require_sample(place: object, found: Found) -> None:
+    if found.label.row and math.inf == found.label.row.W:
+        cause = found.why_no_sample or "it comes from a checkpoint of a prior or of an early chain"
+        raise InputError(
+            f"{place}: is no sample of its theory, since {cause}. It serves only as a `start`. "
+            "Measure the fields that a run keeps with `save: [configurations]`."
         )
-    return ()
 
 
-def require_flags(path: Path, found: Setup, L: tuple[int, ...], N: int | None) -> None:
-    extents = found.theory.shape
+def require_flags(path: Path, setup: Setup, L: tuple[int, ...], N: int | None) -> None:
+    """The file must bear out --L and --N."""
+    extents = setup.theory.shape
     if L and extents not in (L, L * len(extents)):
         raise InputError(f"{path}: has L = {list(extents)}, but --L is {list(L)}. Drop the flag.")
-    own_N = found.as_keys()["N"]
+    own_N = setup.as_keys()["N"]
     if N in (None, own_N):
         return
-    if not found.uses("N"):
-        raise InputError(f"{path}: is of the model {found.theory.model}, which has no N. Drop --N.")
+    if not setup.uses("N"):
+        raise InputError(f"{path}: is of the model {setup.theory.model}, which has no N. Drop --N.")
     raise InputError(f"{path}: has N = {own_N} on {list(extents)}, but --N is {N}. Check it.")
 
 
-def warn_of(path: Path, row: int | None, found: Configuration) -> None:
-    choice = on_choice(path, row, found.n_fields, "Choose one with --row.")
-    for warning in (*found.on_file, *choice, *found.on_ensemble):
+def convert_configuration(
+    path: Path, target: Path, format: str, row: int | None, L: tuple[int, ...], N: int | None
+) -> None:
+    setup, found = read_configuration(path, row, L)
+    require_flags(path, setup, L, N)
+    formats.write_field(target, found.model, found.arrays, format, found.label)
+    for warning in found.warnings:
         log.warning("%s", warning)
-
-
-def on_choice(path: Path, row: int | None, count: int, remedy: str) -> tuple[str, ...]:
-    if row is not None or count == 1:
-        return ()
-    return (f"{path}: holds {count} fields, and the first, row 0, is taken. {remedy}",)
+    if found.why_no_sample:
+        log.info("%s: serves only as a start, since %s.", target, found.why_no_sample)
+    if found.label.row and not formats.writer_of(target, found.model, format).states_label:
+        log.info("%s: its weight is in the %s beside it. Keep the two together.", target, TABLE)

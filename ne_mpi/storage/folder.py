@@ -42,6 +42,8 @@ class StoredRun:
     """The chains and indices that it is to have, if these need not be all from 0 on."""
     parts: tuple[Path, ...] = ()
     """The runs from which it was joined, if it was."""
+    refused: tuple[str, ...] = ()
+    """A sentence for each file that `measure` could not use."""
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -178,8 +180,18 @@ def read_run(path: Path, skip: Collection[str] = BULKY, with_places: bool = Fals
     columns = {name: column[order] for name, column in rows.items()}
     imported = bool(header.attributes.get("imported"))
     measured = bool(header.attributes.get(listing.MEASURED))
+    refused = listing.refusals_in(header.arrays)
     return StoredRun(
-        path, header.setup, imported, columns, damaged, rates, measured, planned or None
+        path,
+        header.setup,
+        imported,
+        columns,
+        damaged,
+        rates,
+        measured,
+        planned or None,
+        (),
+        refused,
     )
 
 

@@ -7,6 +7,7 @@ its own.
 import logging
 import os
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ne_mpi.keys.potential import as_text
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import checkpoints
 from ne_mpi.storage.atomic import write_atomically
-from ne_mpi.storage.configurations import read_to_start, warn_once
+from ne_mpi.storage.configurations import read_configuration
 from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
 START = Path("inputs", "start.h5")
@@ -96,10 +97,8 @@ def _read_outside(setup: Setup) -> Arrays:
     if not os.path.isfile(setup.sampling.start):
         raise _lost(setup)
     path = Path(setup.sampling.start)
-    found = read_to_start(path, None, setup.theory.L)
-    have, want = (
-        "{model} with N = {N} and L = {L}".format(**s.as_dict()) for s in (found.setup, setup)
-    )
+    theirs, found = read_configuration(path, None, setup.theory.L)
+    have, want = ("{model} with N = {N} and L = {L}".format(**s.as_dict()) for s in (theirs, setup))
     if have != want:
         raise SettingError(
             "start", f"{setup.sampling.start} holds {have}, not {want}. Make them agree."
@@ -108,9 +107,15 @@ def _read_outside(setup: Setup) -> Arrays:
         raise SettingError(
             "start", f"{setup.sampling.start} has changed since the config was read. Start again."
         )
-    for warning in _on_other_boundaries(path, found.label.theory, setup):
-        warn_once(path, warning)
+    for warning in (*found.warnings, *_on_other_boundaries(path, found.label.theory, setup)):
+        _warn_once(os.path.abspath(path), path.stat().st_mtime_ns, warning)
     return found.arrays
+
+
+@cache
+def _warn_once(file: str, version: int, warning: str) -> None:
+    """A run reads its start several times."""
+    log.warning("%s", warning)
 
 
 def _on_other_boundaries(path: Path, stated: Mapping[str, Any], setup: Setup) -> Iterator[str]:

@@ -14,14 +14,14 @@ import threading
 import time
 import uuid
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.processes import Process
-from ne_mpi.storage.atomic import write_atomically
+from ne_mpi.storage.atomic import write_atomically, writing
 
 FOLDER = "locks"
 LEASE_SECONDS = 20.0
@@ -48,7 +48,9 @@ class _Claim(NamedTuple):
 
 
 class Lock:
-    def __init__(self, run: Path, part: Part) -> None:
+    def __init__(self, run: Path, part: Part, output: Path | None = None) -> None:
+        """`output` is what messages name, if that is not the folder `run`."""
+        self._output = output or run
         self.job = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:8]}"
         self._run = run
         self._part = part
@@ -70,7 +72,7 @@ class Lock:
             self._path.unlink(missing_ok=True)
             time.sleep(random.SystemRandom().uniform(0.05, 0.4))
         raise InputError(
-            f"{self._run}: is being written by {rival}. "
+            f"{self._output}: is being written by {rival}. "
             "Wait for that job, stop it, or choose another output."
         )
 
@@ -109,7 +111,7 @@ class Lock:
             if claim.process.is_local and not _is_dead(claim):
                 return claim.process
         if remote := [path for path, claim in rivals.items() if not claim.process.is_local]:
-            log.info("Another node has claimed %s. Waiting to see if it lives.", self._run)
+            log.info("Another node has claimed %s. Waiting to see if it lives.", self._output)
         for renewed in _watch(remote, LEASE_SECONDS):
             if renewed:
                 return rivals[renewed[0]].process
@@ -118,6 +120,24 @@ class Lock:
         for path in rivals:
             path.unlink(missing_ok=True)
         return None
+
+
+@contextmanager
+def claimed(output: Path) -> Iterator[None]:
+    """Be the only writer of a file or folder. The claim lies hidden beside it while it lasts."""
+    whole = output.resolve()
+    claims = whole.parent / f".{whole.name[:200]}.claim"
+    if whole.is_dir() and not os.access(whole.parent, os.W_OK):
+        claims = whole / ".claim"
+    with writing(output):
+        claims.mkdir(parents=True, exist_ok=True)
+    try:
+        with Lock(claims, Part(), output):
+            yield
+    finally:
+        with suppress(OSError):  # They are not empty if another job holds the claim.
+            (claims / FOLDER).rmdir()
+            claims.rmdir()
 
 
 def moved(run: Path) -> RunError:

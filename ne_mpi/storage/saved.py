@@ -12,8 +12,10 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.records import FINGERPRINT, Columns, row_numbers
-from ne_mpi.storage import folder, seals
-from ne_mpi.storage.sealed import SAVED, DamagedFile
+from ne_mpi.storage import folder
+from ne_mpi.storage.configurations import stated_by
+from ne_mpi.storage.formats.label import Label, Links, Row
+from ne_mpi.storage.sealed import SAVED, DamagedFile, is_whole
 
 
 class Place(NamedTuple):
@@ -47,17 +49,28 @@ def field_keys(columns: Columns, imported: bool) -> np.ndarray:
 
 
 def fields_of(paths: Sequence[Path], keys: np.ndarray) -> Iterator[Arrays]:
-    """The fields with these keys, from whichever of the runs has saved them."""
-    places: dict[int, Place] = {}
+    """The fields with these keys, from whichever of the runs has saved them.
+
+    Gauge links remember their theory and weight, so that these go along when they are written.
+    """
+    found: dict[int, tuple[Place, Label]] = {}
     for path in paths:
         if "configurations" in folder.read_header(path, {}).setup.measurement.save:
-            run, own = read_with_places(path)
-            places |= zip(field_keys(run.columns, run.imported).tolist(), own, strict=True)
-    if not places.keys() >= set(keys.tolist()):
+            run, places = read_with_places(path)
+            theory = stated_by(run.setup)
+            is_weighted = bool(run.columns["W"].any())
+            rows = zip(*(run.columns[n].tolist() for n in ("chain", "index", "W")), strict=True)
+            labels = (Label(theory, Row(*row) if is_weighted else None) for row in rows)
+            own_keys = field_keys(run.columns, run.imported).tolist()
+            found |= zip(own_keys, zip(places, labels, strict=True), strict=True)
+    if not found.keys() >= set(keys.tolist()):
         raise not_saved(paths[0])
     with closing(FieldReader()) as reader:
-        for key in keys.tolist():
-            yield reader.read(places[key])
+        for place, label in map(found.__getitem__, keys.tolist()):
+            field = dict(reader.read(place))
+            yield field | (
+                {"U": Links.of(field["U"], label, True)} if "twist" in label.theory else {}
+            )
 
 
 class FieldReader:
@@ -85,7 +98,7 @@ class FieldReader:
         status = os.fstat(raw.fileno())
         version = (path, status.st_ino, status.st_mtime_ns)  # A live run replaces its last file.
         if version not in self._is_whole:
-            self._is_whole[version] = seals.is_whole(raw)
+            self._is_whole[version] = is_whole(raw)
         if not self._is_whole[version]:
             raise DamagedFile(f"{path}: is damaged or truncated (its checksum does not match).")
         self._datasets = dict(self._open.enter_context(h5py.File(raw, "r"))[SAVED])

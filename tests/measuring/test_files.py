@@ -29,16 +29,6 @@ def measure(*sources, **keys):
     return common.measure(*sources, **QUICK | keys)
 
 
-@pytest.mark.slow
-def test_a_twist_that_the_file_does_not_state_is_said_to_be_at_our_corner(cli):
-    U = make.random_links((4, 4, 4, 4), 3)
-    ne_mpi.write_configuration("conf.dat", U, "authors")
-    ne_mpi.write_configuration("conf.ildg", U, twist=[1, 0, 0, 0, 0, 0])
-    words = "--cooling-steps", 0, "--set", "precision=single"
-    assert "corner" in cli("measure", "conf.dat", *words, "--set", "twist=[1,0,0,0,0,0]").err
-    assert "corner" not in cli("measure", "conf.ildg", *words).err
-
-
 def test_odd_files_are_named_and_the_rest_is_kept_in_order(plaquettes, cli):
     Path("fields/README").write_text("β = 5.7")
     Path("fields/conf.170").touch()
@@ -50,7 +40,7 @@ def test_odd_files_are_named_and_the_rest_is_kept_in_order(plaquettes, cli):
     sound = Path("fields/conf.120").read_bytes()
     flip_a_byte("fields/conf.120")
     words = "measure", "fields", "-o", "later", "--workers", 1, "--set", "precision=single"
-    said = cli(*words).err
+    said = cli(*words, status=1).err
     for warning in (
         "no configurations: README",
         "conf.170: is no configuration",
@@ -65,12 +55,17 @@ def test_odd_files_are_named_and_the_rest_is_kept_in_order(plaquettes, cli):
     assert later["trajectory"].tolist() == [20, 40, 60, 80, 100, 140, 160]
     assert later["index"].tolist() == list(range(7))
     assert np.allclose(later["plaquette"], np.delete(plaquettes, 5), atol=1e-6)
-    assert "not complete" not in cli("analyze", "later").out
-    assert ne_mpi.status("later").state == "complete"
+    status = cli("status", "later", "made")
+    assert "incomplete  7/10" in status.out and "made" in status.out
+    for name in ("conf.170", "conf.10", "conf.120"):
+        assert f"{name}: " in status.err
 
     Path("fields/conf.120").write_bytes(sound)
+    Path("fields/conf.10").unlink()
+    Path("fields/conf.170").unlink()
     assert "1 new field" in cli(*words).err
     assert np.allclose(ne_mpi.load("later")["plaquette"], plaquettes, atol=1e-6)
+    assert ne_mpi.status("later").state == "complete"
     cli("report", "later", "-o", "report")
 
 
@@ -127,8 +122,8 @@ def test_bad_sources_get_one_message(cli):
         ne_mpi.write_configuration("file", np.eye(3))
 
 
-@pytest.mark.parametrize("format", ["openqcd", "ildg", "nersc"])
-def test_an_open_boundary_goes_with_the_file(format, caplog):
+@pytest.mark.parametrize("format", ["openqcd", "ildg", "nersc", "hirep"])
+def test_an_open_boundary_goes_with_the_file(format):
     U = make.random_links((4, 4, 4, 4), 3).copy()
     ne_mpi.write_configuration("open", U, format, boundary="open")
     if format == "openqcd":
@@ -138,6 +133,6 @@ def test_an_open_boundary_goes_with_the_file(format, caplog):
         assert np.allclose(*(np.frombuffer(b[16:24]) for b in (written, make.openqcd(U))))
     U[-1, ..., 0, :, :] = np.eye(3)
     assert np.array_equal(ne_mpi.read_configuration("open"), U)
-    assert "has boundary = open" in caplog.text
+    assert ne_mpi.read_configuration("open").label.is_open
     with pytest.raises(ne_mpi.InputError, match="has boundary = open"):
         ne_mpi.measure("open", boundary="periodic")

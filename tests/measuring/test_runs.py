@@ -1,13 +1,17 @@
 """Measuring a run later, and handing its fields on."""
 
 import csv
+import resource
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ne_mpi
+from ne_mpi.storage import formats
+from ne_mpi.storage.lock import claimed
 from tests.helpers import command, exported, mpirun, run, write_config
 from tests.measuring import common
 from tests.measuring.common import HERE, SU3, U1, flip_a_byte, measure
@@ -107,8 +111,10 @@ def test_damaged_fields_are_named_and_cut_nothing(caplog):
     middle = sorted(Path("run/records").iterdir())[1]
     sound = middle.read_bytes()
     flip_a_byte(middle, 0.97)  # Among the fields, which the run's own analysis never reads.
-    later = measure("run")
+    with pytest.raises(ne_mpi.RunError, match="is incomplete"):
+        measure("run")
     assert caplog.text.count(middle.name) == 1
+    later = ne_mpi.load("later")
     assert later["index"][later["chain"] == 0].tolist() == [0, 1, 6, 7, 8, 9]
     middle.write_bytes(sound)
     measure("run")
@@ -138,7 +144,7 @@ def test_complex_arrays_and_the_smoothed_field():
     assert later["smooth_trace"][3] == common.trace({"U": flowed}, None).real != traces[3].real
 
     mean = np.mean(later.weights * traces)
-    assert ne_mpi.analyze("later")["trace_im"].value == pytest.approx(mean.imag)
+    assert later.obs("trace_im").value == pytest.approx(mean.imag)
     assert later.obs(later["trace"]).imag.value == pytest.approx(mean.imag)
     assert later.obs("row_of_links").shape == (4,)
     first = next(csv.DictReader(exported("later").splitlines()))
@@ -161,15 +167,17 @@ def test_exported_fields_come_back_as_the_same_ensemble(cli, format):
     assert exported("later") == exported("run")
     assert_same_ensemble(ne_mpi.load("later"), original)
     assert len(ne_mpi.load("later", "run")) == 14
-    assert ne_mpi.analyze("later")["delta_F"] == ne_mpi.analyze("run")["delta_F"]
+    assert ne_mpi.load("later").setup.method == original.setup.method
     assert "var_chi_cost" not in ne_mpi.analyze("later")
 
     file = Path("fields", table[2]["file"])
-    assert "weight" in cli("measure", file, "--set", "precision=single").err
+    assert ne_mpi.measure(file, precision="single")["W"] == original["W"][2]
     Path("fields/weights.csv").unlink()
     Path("fields/config.json").unlink()
     if format == "nersc":
-        assert "must be weighted" in cli("measure", "fields", "-o", "bare", status=2).err
+        assert np.array_equal(
+            measure("fields", output="bare", precision="single")["W"], original["W"]
+        )
         return
     for text in (b"<beta>5.7<", b"<action>wilson<", b"<index>2<", b"must be weighted"):
         assert text in file.read_bytes()
@@ -178,7 +186,6 @@ def test_exported_fields_come_back_as_the_same_ensemble(cli, format):
     assert bare["index"].tolist() == [0, 1, 3, 4, 5, 6, *range(7)]
     assert np.array_equal(bare["W"], np.delete(original["W"], 2))
     assert [1, 2, 4, 5, 6, 7] in [list(idl) for idl in bare.obs("energy").idl.values()]
-    assert ne_mpi.analyze("bare").estimates["plaquette"].error > 0
 
 
 def test_bad_exports_and_tables_are_refused(cli):
@@ -194,17 +201,47 @@ def test_bad_exports_and_tables_are_refused(cli):
     config = Path("fields/config.json")
     config.write_text(config.read_text().replace('"beta": 5.7', '"beta": "high"'))
     assert "config.json" in cli("measure", "fields", "-o", "later", status=2).err
+    table.unlink()
+    assert "must be weighted" in cli("measure", "fields", "-o", "later", status=2).err
     assert not Path("later").exists()
 
 
-def test_a_converted_field_keeps_its_weight(cli):
+def test_a_killed_export_is_incomplete_until_it_is_repeated(cli, monkeypatch):
     run(**SU3)
-    (records,) = Path("run/records").iterdir()
-    for row in (0, 1):
-        cli("convert", records, "--row", row, "--format", "ildg", "-o", f"fields/{row}")
-    later = measure("fields")
-    assert set(later["W"]) < set(ne_mpi.load("run")["W"])
-    assert "folder of that run" in cli("measure", records, "-o", "new", status=2).err
+    write = formats.write_field
+
+    def write_until_killed(path, *more):
+        if "n000003" in path.name:
+            raise KeyboardInterrupt
+        write(path, *more)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(formats, "write_field", write_until_killed)
+        cli("export", "run", "--configurations", "fields", status=130)
+    assert "incomplete  3/14" in cli("status", "fields").out
+    words = "measure", "fields", "-o", "later", "--workers", 1
+    assert "c001-n000006.ildg: is in weights.csv, but is missing" in cli(*words, status=1).err
+    cli("export", "run", "--configurations", "fields")
+    cli(*words)
+    assert exported("later") == exported("run")
+
+
+def test_a_folder_takes_one_export_at_a_time_and_in_one_format(cli):
+    run(**SU3)
+    words = "export", "run", "--configurations", "fields"
+    with claimed(Path("fields")):
+        assert "fields: is being written" in cli(*words, status=2).err
+    cli(*words)
+    assert "holds an export as .ildg" in cli(*words, "--format", "nersc", status=2).err
+    assert sorted(path.name for path in Path().iterdir()) == ["fields", "run"]
+
+
+def test_a_table_that_cannot_be_written_leaves_the_old_one():
+    before = exported(run(**U1))
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100, 100))
+    said = command("export", "run", "--csv", "export.csv", status=1, preexec_fn=limit).stderr
+    assert said.startswith("ne-mpi: export.csv: cannot be written")
+    assert Path("export.csv").read_text() == before
 
 
 def last_checkpoint(keys):

@@ -7,7 +7,15 @@ import zlib
 
 import numpy as np
 
+from ne_mpi.storage import configurations
+
 XYZT = (1, 2, 3, 0)
+
+
+def read_configuration(path, **hints):
+    """The set-up and the arrays."""
+    setup, found = configurations.read_configuration(path, **hints)
+    return setup, found.arrays
 
 
 def random_links(extents, N, seed=0):

@@ -10,8 +10,8 @@ import yaml
 from pytest import approx
 
 import ne_mpi
-from ne_mpi.storage.configurations import read_configuration
 from tests.helpers import DATA, exported, run
+from tests.storage.gauge_files import read_configuration
 
 CONF, RUN = DATA / "authors/conf", DATA / "authors/run"
 TABLES = ("dati.dat", "topo.dat", "work.dat")

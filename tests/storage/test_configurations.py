@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ne_mpi
 from ne_mpi.storage.sealed import read_sealed, write_sealed
 from tests.helpers import DATA, ROOT, command, mpirun, run, small_setup, write_config
 from tests.storage import gauge_files as make
@@ -41,15 +42,16 @@ def warnings(cli, path, *flags):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({}, "defect is open (c = 0)"),
-        ({"method": "beta", "beta_prior": 0.5}, "at beta_prior = 0.5"),
-        ({"method": "periodic", "updates": 7}, "7 of the 20 updates"),
+        ({}, "of the prior"),
+        ({"method": "beta", "beta_prior": 0.5}, "of the prior"),
+        ({"method": "periodic", "updates": 7}, "7 of the 20"),
         ({"method": "periodic", "multicanonical": [[-1, -1], [0, 0], [1, -1]]}, "exp(V(Q))"),
     ],
 )
 def test_a_checkpoint_that_is_no_sample_says_why(keys, words, cli):
-    (warning,) = warnings(cli, checkpoint(**keys))
-    assert words in warning
+    assert words in cli("measure", checkpoint(**keys), status=2).err
+    assert words in cli("convert", "state.h5", "-o", "new").err
+    assert "is no sample" in cli("measure", "new", status=2).err
 
 
 @pytest.mark.parametrize("method", ["periodic", "ncmc"])
@@ -59,15 +61,16 @@ def test_a_periodic_checkpoint_is_quiet(method, cli):
 
 def test_a_saved_field_gives_its_weight(cli):
     path = records()
-    (warning,) = warnings(cli, path, "--row", 2)
-    assert f"W = {read_sealed(path).arrays['W'][2]:.10g}." in warning
+    for row in 1, 2:  # The second replaces the line of the first.
+        Path("new").unlink(missing_ok=True)
+        assert "weights.csv" in cli("convert", path, "--row", row, "-o", "new").err
+        assert ne_mpi.measure("new")["W"] == read_sealed(path).arrays["W"][row]
 
 
 def test_one_of_many_fields_is_not_taken_in_silence(cli):
     path = records(method="periodic")
-    (warning,) = cli("convert", path, "-o", "first").err.splitlines()
-    assert "holds 3 fields" in warning
-    assert not warnings(cli, path, "--row", 0)
+    assert "holds 3 fields" in cli("convert", path, "-o", "first").err
+    assert not cli("measure", path, "--row", 0).err
     Path("two").write_bytes(2 * make.ildg(make.random_links((4, 4, 4, 4), 2)))
     assert "holds 2 fields" in cli("convert", "two", "-o", "new", "--format", "ildg").err
 

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 import ne_mpi
 from ne_mpi.storage import formats
-from ne_mpi.storage.configurations import read_configuration, write_configuration
 from ne_mpi.storage.formats import links
 from tests.helpers import DATA
 from tests.storage import gauge_files as make
+from tests.storage.gauge_files import read_configuration
 from tests.storage.test_large import MB, peak_bytes
 
 EVEN, ODD = (6, 4, 8, 4), (5, 4, 6, 7)
@@ -235,7 +235,7 @@ def test_what_a_format_cannot_hold_is_refused(cli):
 @pytest.mark.parametrize("name", formats.choices())
 def test_no_whole_copy_is_made(name):
     U = np.tile(field((4, 4, 4, 4), 3), (24, 1, 1, 1, 1, 1, 1))
-    assert peak_bytes(lambda: write_configuration(FILE, "sun", {"U": U}, name)) < U.nbytes / 3
+    assert peak_bytes(lambda: formats.write_links(FILE, U, name)) < U.nbytes / 3
     assert peak_bytes(lambda: read_configuration(FILE)) < 1.35 * U.nbytes
 
 
@@ -256,7 +256,7 @@ def test_latqcdtools_reads_what_we_write():
     subprocess.run(["env/bin/pip", "install", "-q", "latqcdtools"], check=True)
     U = field((6, 4, 4, 4), 3)
     for name in ("ildg", "nersc"):
-        write_configuration(Path(name), "sun", {"U": U}, name)
+        formats.write_links(Path(name), U, name)
     printed = subprocess.check_output(["env/bin/python", "-c", _THEIR_READER], text=True)
     assert json.loads(printed.split()[-1]) == pytest.approx(make.plaquette(U), abs=1e-12)
     for name in ("ildg", "nersc"):

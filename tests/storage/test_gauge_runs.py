@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage.configurations import read_configuration
 from tests.helpers import DATA, exported, run
 from tests.storage import gauge_files as make
+from tests.storage.gauge_files import read_configuration
 
 THEIRS = DATA / "authors/gauge_conf/conf.dat"
 PLAQUETTE, Q_CLOVER, E_CLOVER = 0.502559836491, 0.1050672644, 2.3593461622

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ne_mpi.storage import formats
-from ne_mpi.storage.configurations import read_configuration
 from tests.storage import gauge_files as make
+from tests.storage.gauge_files import read_configuration
 from tests.storage.test_formats import EVEN, FILE, ODD, field, read, refusal
 
 
@@ -148,11 +148,8 @@ def test_other_programs_other_files_are_named():
     assert "grid-format says 'OPEN'" in named(make.grid_scidac(U, boundary="OPEN"))
 
 
-@pytest.mark.parametrize("N", [2, 3])
-def test_nersc_for_another_group_names_the_format_for_qdp(N, cli):
-    FILE.write_bytes(make.ildg(field(EVEN, N)))
-    printed = cli("convert", FILE, "-o", "new", "--format", "nersc").err
-    assert ("--format ildg" in printed) == (N != 3)
+def test_a_checksum_does_not_excuse_extents_in_the_wrong_order():
+    assert "do not fit together" in refusal(make.nersc(field(EVEN, 3), PLAQUETTE=0.55))
 
 
 def test_one_line_adds_a_format(monkeypatch, cli):

@@ -2,7 +2,7 @@
 
 Sites run with x0 fastest, each with four matrices of big-endian doubles. For SU(2) their program
 stores the four real numbers of a0 + i a·σ instead. The MD5 is over the same numbers in the byte
-order of the machine that wrote them.
+order of the machine that wrote them. Their twist sits at the corner x = 0.
 """
 
 import hashlib
@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, damaged, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
 from ne_mpi.storage.formats.label import Label
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
@@ -66,7 +67,7 @@ def read(path: Path, hints: Hints) -> Found:
     return found(loading.field())
 
 
-def outline(path: Path, hints: Hints) -> Outline:
+def outline(path: Path, hints: Hints) -> Found:
     return _open(path)[0].outline()
 
 
@@ -92,8 +93,16 @@ def _shape(path: Path, extents: Extents, size: int) -> tuple[int, int]:
     raise wrong_size(path, size, f"no SU(N) on {list(extents)} takes that")
 
 
+def check(path: Path, arrays: Arrays, label: Label) -> None:
+    if label.is_open:
+        raise InputError(f"{path}: the authors' files have no open boundary. Write ildg or nersc.")
+
+
 def write(path: Path, arrays: Arrays, label: Label) -> None:
     U = arrays["U"]
+    if any(label.twist):
+        U = U.copy()
+        links.move_twist(U, label.twist, [(0, 0)] * len(links.PLANES), back=True)
 
     def slabs() -> Iterator[np.ndarray]:
         exact = map(links.in_double_precision, in_file_order(U, _time_fastest))
@@ -114,4 +123,5 @@ def _md5(slabs: Iterable[np.ndarray], layout: str) -> str:
     return digest.hexdigest()
 
 
-FORMAT = Format("the authors' programs", "sun", recognises, read, Writer("authors", write), outline)
+_WRITER = Writer("authors", write, check=check)
+FORMAT = Format("the authors' programs", "sun", recognises, read, _WRITER, outline)

@@ -50,7 +50,7 @@ def read(path: Path, hints: Hints) -> Found:
     with np.errstate(all="ignore"):
         if not (np.allclose(np.linalg.norm(z, axis=-1), 1) and np.allclose(abs(U), 1)):
             raise InputError(f"{path}: holds fields that are not of length 1. Check its origin.")
-    return Found(N, (L0, L1), {"z": z, "U": U})
+    return Found(N, (L0, L1), {"z": z, "U": U}, model="cpn")
 
 
 def write(path: Path, arrays: Arrays, label: Label) -> None:

@@ -29,25 +29,31 @@ class Found(NamedTuple):
     extents: tuple[int, ...]
     """Time first."""
     arrays: Arrays
+    """Empty if only the header has been read."""
+    label: Label = Label()
     warnings: tuple[str, ...] = ()
     """Readers print nothing, so that a file which is refused later on still gets one message."""
     n_fields: int = 1
     """How many fields the file holds."""
-    label: Label = Label()
+    model: str = "sun"
+    why_no_sample: str = ""
 
-
-class Outline(NamedTuple):
-    """What a file shows without its links being read. It may yet prove to be damaged."""
-
-    N: int
-    extents: tuple[int, ...]
-    label: Label
+    def chosen(self, path: Path, row: int | None) -> "Found":
+        """With a warning if this is one of several fields, and the user has named none."""
+        if row is not None or self.n_fields == 1:
+            return self
+        words = f"{path}: holds {self.n_fields} fields, and the first is taken. `convert --row K` "
+        return self._replace(warnings=(*self.warnings, words + "takes out another."))
 
 
 class Writer(NamedTuple):
     flag: str
     """The value of `--format`. Formats of different models may share one."""
     write: Callable[[Path, Arrays, Label], None]
+    states_label: bool = False
+    """Whether the file itself holds the theory and the weight."""
+    check: Callable[[Path, Arrays, Label], None] = lambda path, arrays, label: None
+    """Refuses a field that the format cannot hold."""
 
 
 class Format(NamedTuple):
@@ -58,7 +64,7 @@ class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     read: Callable[[Path, Hints], Found]
     writer: Writer | None = None
-    outline: Callable[[Path, Hints], Outline | None] = lambda path, hints: None
+    outline: Callable[[Path, Hints], Found | None] = lambda path, hints: None
     """None if it takes the whole field to tell."""
 
 

@@ -15,7 +15,7 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links, means
-from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
 from ne_mpi.storage.formats.label import Label
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
@@ -61,12 +61,22 @@ def read(path: Path, hints: Hints) -> Found:
     payload = _payload(path, N, (t, x, y, z))
     U = Loading(payload).field()
     plaquette = links.plaquette(U)
-    if not abs(plaquette - stated) <= _WITHIN:
+    if not any(abs(mean - stated) <= _WITHIN for mean in (_as_in_header(U, plaquette), plaquette)):
         raise means.wrong_plaquette(path, U, stated, plaquette)
     return found(U)
 
 
-def outline(path: Path, hints: Hints) -> Outline:
+def _as_in_header(U: np.ndarray, plaquette: float) -> float:
+    """With an open boundary, spatial plaquettes count half at both ends, and T - 1 slices count."""
+    if links.last_time_links(U).any():
+        return plaquette
+    T = len(U)
+    ends = [np.array([0, T - 1]), *map(np.arange, U.shape[1:4])]
+    on_ends = sum(links.traces(U, *plane, ends).real.mean() for plane in links.PLANES[3:])
+    return float((T * plaquette - on_ends / 6) / (T - 1))
+
+
+def outline(path: Path, hints: Hints) -> Found:
     N, t, x, y, z, _ = _HEADER.unpack_from(read_head(path))
     return _payload(path, N, (t, x, y, z)).outline()
 
@@ -95,10 +105,10 @@ def _payload(path: Path, N: int, extents: Extents) -> Payload:
 
 def write(path: Path, arrays: Arrays, label: Label) -> None:
     """SU(2) is written as four numbers a link, which HiRep reads however it was compiled."""
-    U = arrays["U"]
+    U = links.cut_open(arrays["U"]) if label.is_open else arrays["U"]
     N = U.shape[-1]
     with replacing(path) as file:
-        file.write(_HEADER.pack(N, *U.shape[:4], links.exact_plaquette(U)))
+        file.write(_HEADER.pack(N, *U.shape[:4], _as_in_header(U, links.exact_plaquette(U))))
         for slab in in_file_order(U, _as_in_memory):
             exact = links.in_double_precision(slab)
             stored = _to_quaternions(exact) if N == 2 else exact

@@ -1,5 +1,6 @@
 """ILDG and SciDAC: big-endian links in a LIME record, described by XML in other records."""
 
+import html
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +15,12 @@ from ne_mpi.storage.formats.common import (
     Format,
     Found,
     Hints,
-    Outline,
     Writer,
     damaged,
     require_row,
 )
 from ne_mpi.storage.formats.ildg_records import Records
-from ne_mpi.storage.formats.label import Label, as_xml
+from ne_mpi.storage.formats.label import Label, as_texts
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian, count_links
 
@@ -29,6 +29,10 @@ _SCIDAC_DATA = "scidac-binary-data"
 _SITE_LIST = "scidac-sitelist"
 _SINGLE = 8  # The bytes of a complex number.
 _DOUBLE = 16
+_WEIGHT_NOTE = (
+    "This field must be weighted. The mean of O is sum(O exp(-W)) / sum(exp(-W)) over the fields "
+    "of the ensemble. A plain average is wrong."
+)
 
 
 class _Layout(NamedTuple):
@@ -65,7 +69,7 @@ def read(path: Path, hints: Hints) -> Found:
     return found(U, warnings, label)._replace(n_fields=n_fields)
 
 
-def outline(path: Path, hints: Hints) -> Outline:
+def outline(path: Path, hints: Hints) -> Found:
     payload, records, _ = _open(path, hints)
     return payload.outline(records.label())
 
@@ -220,11 +224,21 @@ def write(path: Path, arrays: Arrays, label: Label) -> None:
         lime.write_text(file, ildg_records.FILE, lime.BEGINS, file_xml)
         lime.write_text(file, ildg_records.USER_FILE, lime.ENDS, user_xml)
         lime.write_text(file, ildg_records.RECORD, lime.BEGINS, record_xml)
-        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, as_xml(label))
+        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, _label_xml(label))
         lime.write_text(file, ildg_records.ILDG, lime.WITHIN, format_xml)
         lime.write_text(file, "ildg-data-lfn", lime.WITHIN, "lfn://")
         lime.write_record(file, _ILDG_DATA, lime.WITHIN, U.nbytes, data)
         lime.write_text(file, ildg_records.CHECKSUM, lime.ENDS, checksum_xml)
+
+
+def _label_xml(label: Label) -> str:
+    """Other programs keep this record as text."""
+    tags = as_texts(label)
+    if label.row:
+        tags["note"] = _WEIGHT_NOTE if label.row.W else "The weight of this field, exp(-W), is 1."
+        tags["origin"] = label.row.origin
+    escaped = {name: html.escape(text, quote=False) for name, text in tags.items()}
+    return _xml("info", creator="ne-mpi", **escaped)
 
 
 def _xml(root: str, **tags: object) -> str:
@@ -232,4 +246,6 @@ def _xml(root: str, **tags: object) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?><{root}>{body}</{root.split()[0]}>'
 
 
-FORMAT = Format("ILDG, SciDAC", "sun", recognises, read, Writer("ildg", write), outline)
+FORMAT = Format(
+    "ILDG, SciDAC", "sun", recognises, read, Writer("ildg", write, states_label=True), outline
+)

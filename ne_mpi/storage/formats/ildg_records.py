@@ -4,6 +4,7 @@ ILDG, QIO, Grid and tmLQCD each have their own records, and a file may hold any 
 them are heard. Their XML is often not well formed, so tags are searched for and not parsed.
 """
 
+import html
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import means
 from ne_mpi.storage.formats.common import SHOWN, damaged, whole_number
-from ne_mpi.storage.formats.label import Label, from_xml
+from ne_mpi.storage.formats.label import Label, from_texts
 from ne_mpi.storage.formats.payload import Extents, NotPeriodic
 
 ILDG = "ildg-format"
@@ -22,6 +23,7 @@ FILE = "scidac-private-file-xml"
 RECORD = "scidac-private-record-xml"
 USER_FILE = "scidac-file-xml"
 USER_RECORD = "scidac-record-xml"
+CREATOR = "<creator>ne-mpi</creator>"
 _QUARKS = ("etmc-propagator-format", "etmc-source-format")
 KINDS = frozenset({ILDG, GRID, TMLQCD, CHECKSUM, FILE, RECORD, USER_RECORD, *_QUARKS})
 
@@ -48,10 +50,13 @@ class Records:
 
     def label(self) -> Label:
         """Ours, or else what Grid says of the boundaries. Its fourth direction is time."""
-        label = from_xml(self.path, self.texts.get(USER_RECORD, ""))
+        label = Label()
+        if CREATOR in (text := self.texts.get(USER_RECORD, "")):
+            tags = re.findall(r"<(\w+)>([^<]*)</\1>", text)
+            label = from_texts(self.path, {name: html.unescape(body) for name, body in tags})
         for direction, boundary in enumerate(self._grid_list("boundary"), 1):
             if (direction, boundary.upper()) == (4, "OPEN"):
-                label = label.opened()
+                label = label.stating(boundary="open")
             elif boundary and not boundary.upper().endswith("PERIODIC"):
                 sign = f"{GRID} says {boundary[:SHOWN]!r}"
                 raise NotPeriodic(self.path, "other than periodic", sign)

@@ -29,6 +29,15 @@ def plaquette_sum(U: np.ndarray) -> float:
     return float(Kernel(_plaquette_sum)(by_site, U.shape[:4], known_to_compiler(N)))
 
 
+def plaquette_traces(U: np.ndarray, mu: int, nu: int, sites: np.ndarray) -> np.ndarray:
+    """tr U_p / N at sites[0]. sites[1] and sites[2] are their neighbours along μ and ν."""
+    N = U.shape[-1]
+    by_site = np.require(U, requirements="C").reshape(-1, 4, N, N)
+    traces = np.empty(sites.shape[1], complex)
+    Kernel(_plaquette_traces)(by_site, mu, nu, sites, known_to_compiler(N), traces)
+    return traces / N
+
+
 def crcs(rows: np.ndarray) -> np.ndarray:
     """zlib's CRC-32 of the bytes of each row, which must be a multiple of eight."""
     found = np.empty(len(rows), np.uint32)
@@ -90,6 +99,7 @@ def _determinant(A: np.ndarray, N: int) -> complex:
 def _plaquette_sum(U: np.ndarray, extents: tuple[int, ...], colours: tuple[bool, ...]) -> float:
     """U[site, μ, row, column], with the last coordinate running fastest."""
     L0, L1, L2, L3 = extents
+    N = len(colours)
     total = 0.0
     site = 0
     for x0 in range(L0):
@@ -105,10 +115,17 @@ def _plaquette_sum(U: np.ndarray, extents: tuple[int, ...], colours: tuple[bool,
                     )
                     for mu in range(4):
                         for nu in range(mu):
-                            in_plane += _loop(U, site, ahead, mu, nu, len(colours))
+                            in_plane += _loop(U, site, ahead[mu], ahead[nu], mu, nu, N).real
                     site += 1
             total += in_plane
     return total
+
+
+def _plaquette_traces(
+    U: np.ndarray, mu: int, nu: int, sites: np.ndarray, colours: tuple[bool, ...], out: np.ndarray
+) -> None:
+    for k in range(len(out)):
+        out[k] = _loop(U, sites[0, k], sites[1, k], sites[2, k], mu, nu, len(colours))
 
 
 @inline
@@ -117,13 +134,13 @@ def _step(x: int, side: int) -> int:
 
 
 @inline
-def _loop(U: np.ndarray, site: int, ahead: tuple[int, ...], mu: int, nu: int, N: int) -> float:
-    """Re tr of U_μ(x) U_ν(x + μ) times the adjoint of U_ν(x) U_μ(x + ν)."""
+def _loop(U: np.ndarray, site: int, up_mu: int, up_nu: int, mu: int, nu: int, N: int) -> complex:
+    """The trace of U_μ(x) U_ν(x + μ) times the adjoint of U_ν(x) U_μ(x + ν)."""
     first = U[site, mu]
-    second = U[ahead[mu], nu]
-    third = U[ahead[nu], mu]
+    second = U[up_mu, nu]
+    third = U[up_nu, mu]
     fourth = U[site, nu]
-    trace = 0.0
+    trace = 0j
     for i in range(N):
         for j in range(N):
             one_way = 0j
@@ -131,7 +148,7 @@ def _loop(U: np.ndarray, site: int, ahead: tuple[int, ...], mu: int, nu: int, N:
             for k in range(N):
                 one_way += complex(first[i, k]) * second[k, j]
                 other_way += complex(fourth[i, k]) * third[k, j]
-            trace += one_way.real * other_way.real + one_way.imag * other_way.imag
+            trace += one_way * other_way.conjugate()
     return trace
 
 

@@ -85,8 +85,8 @@ def found(U: np.ndarray, warnings: tuple[str, ...] = (), label: Label | None = N
     N = U.shape[-1]
     if label.is_open or not links.last_time_links(U).any():
         links.last_time_links(U)[:] = np.eye(N)
-        label = label.opened()
-    return Found(N, U.shape[:4], {"U": U}, warnings, label=label)
+        label = label.stating(boundary="open")
+    return Found(N, U.shape[:4], {"U": U}, label, warnings)
 
 
 @lru_cache(maxsize=1)  # The files of an ensemble all have the same.

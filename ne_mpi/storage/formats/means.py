@@ -57,6 +57,13 @@ def warnings(path: Path, N: int, wrong: list[Mismatch], has_checksum: bool) -> t
     """What to say of the mismatches if the checksum held. Without one, refuse the file."""
     if wrong and not has_checksum:
         raise damaged(path, str(wrong[0]))
+    for mismatch in wrong:
+        is_too_rough = 0.1 < mismatch.stated <= 1 and mismatch.found < 0.8 * mismatch.stated
+        if mismatch.name == PLAQUETTE and is_too_rough:
+            raise InputError(
+                f"{path}: {mismatch}. Its links do not fit together on these extents. Check their "
+                "order in the header."
+            )
     return tuple(
         f"{path}: {mismatch}. The checksum holds, so the links are read as they are. "
         + _likely_cause(mismatch, N)
@@ -83,11 +90,6 @@ def _as_number(text: str) -> float:
 
 
 def _likely_cause(mismatch: Mismatch, N: int) -> str:
-    if mismatch.name == PLAQUETTE:
-        return (
-            "The header may be stale. Check that its extents are in the right order, and that the "
-            "field was made with periodic boundaries."
-        )
-    if abs(mismatch.stated - mismatch.found * N / 3) <= _WITHIN:
+    if mismatch.name == LINK_TRACE and abs(mismatch.stated - mismatch.found * N / 3) <= _WITHIN:
         return "Old versions of Grid divided the trace by 3, whatever N was."
     return "The header may be stale."

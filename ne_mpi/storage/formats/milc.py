@@ -12,7 +12,7 @@ import numpy as np
 
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import checksums
-from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, damaged
+from ne_mpi.storage.formats.common import Format, Found, Hints, damaged
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import Extents, Order, Payload, count_links, time_slowest
 
@@ -46,7 +46,7 @@ def read(path: Path, hints: Hints) -> Found:
     return found(loading.field(), warnings)
 
 
-def outline(path: Path, hints: Hints) -> Outline:
+def outline(path: Path, hints: Hints) -> Found:
     return _open(path)[0].outline()
 
 

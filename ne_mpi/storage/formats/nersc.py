@@ -1,6 +1,5 @@
 """NERSC: lines of `KEY = value`, then the links, with or without their last row."""
 
-import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -14,12 +13,11 @@ from ne_mpi.storage.formats.common import (
     Format,
     Found,
     Hints,
-    Outline,
     Writer,
     damaged,
     whole_number,
 )
-from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.label import Label, as_texts, from_texts
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, NotPeriodic, Payload, big_endian, count_links
 
@@ -31,8 +29,8 @@ _BOUNDARIES = [f"BOUNDARY_{k}" for k in (1, 2, 3, 4)]
 _TIME_BOUNDARY = _BOUNDARIES[-1]
 _PERIODIC = ("PERIODIC", "ANTIPERIODIC", "1", "-1")
 """Antiperiodic boundaries are the quarks' alone. QDP++ also reads the two as 1 and -1."""
-
-log = logging.getLogger(__name__)
+_OWN = "NE_MPI_"
+"""Our own keys begin so. Other programs pass them over."""
 
 
 def recognises(head: bytes) -> bool:
@@ -52,18 +50,19 @@ def read(path: Path, hints: Hints) -> Found:
     return found(U, warnings, label)
 
 
-def outline(path: Path, hints: Hints) -> Outline:
+def outline(path: Path, hints: Hints) -> Found:
     header, offset = _read_header(path)
     label = _label(path, header)
     return _payload(path, header, offset).outline(label)
 
 
 def _label(path: Path, header: dict[str, str]) -> Label:
-    label = Label()
+    own = {key.removeprefix(_OWN): x.lower() for key, x in header.items() if key.startswith(_OWN)}
+    label = from_texts(path, {key if key == "W" else key.lower(): x for key, x in own.items()})
     for key in _BOUNDARIES:
         boundary = header.get(key, "PERIODIC")
         if (key, boundary) == (_TIME_BOUNDARY, "OPEN"):
-            label = label.opened()
+            label = label.stating(boundary="open")
         elif boundary not in _PERIODIC:
             kind = "open" if boundary == "OPEN" else "other than periodic"
             raise NotPeriodic(path, kind, f"{key} is {boundary[:SHOWN]!r}")
@@ -150,6 +149,7 @@ def write(path: Path, arrays: Arrays, label: Label) -> None:
         "ENSEMBLE_ID": "ne-mpi",
         "SEQUENCE_NUMBER": 1,  # GLU takes 0 for a missing number, and stops.
         "CREATOR": "ne-mpi",
+        **{_OWN + key.upper(): text.replace(" ", "") for key, text in as_texts(label).items()},
         "FLOATING_POINT": f"IEEE{4 * U.itemsize}BIG",
     }
     lines = "".join(f"{key} = {value}\n" for key, value in header.items())
@@ -157,12 +157,8 @@ def write(path: Path, arrays: Arrays, label: Label) -> None:
         file.write(f"BEGIN_HEADER\n{lines}END_HEADER\n".encode())
         for slab in big_endian(U):
             file.write(slab.tobytes())
-    if N != 3:
-        log.warning(
-            "%s: Grid and GLU read this, but QDP++ and Chroma take such a NERSC file only for "
-            "SU(3). For them, write --format ildg.",
-            path,
-        )
 
 
-FORMAT = Format("NERSC", "sun", recognises, read, Writer("nersc", write), outline)
+FORMAT = Format(
+    "NERSC", "sun", recognises, read, Writer("nersc", write, states_label=True), outline
+)

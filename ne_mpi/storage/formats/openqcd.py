@@ -16,7 +16,7 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links, means
-from ne_mpi.storage.formats.common import Format, Found, Hints, Outline, Writer, read_head
+from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
 from ne_mpi.storage.formats.label import Label
 from ne_mpi.storage.formats.loading import Loading, found
 from ne_mpi.storage.formats.payload import (
@@ -85,7 +85,7 @@ def read(path: Path, hints: Hints) -> Found:
     raise (boundaries or refusals)[0]
 
 
-def outline(path: Path, hints: Hints) -> Outline | None:
+def outline(path: Path, hints: Hints) -> Found | None:
     """The two orders of links may give different extents, and then only the plaquette tells."""
     readings = _readings(path, _read_header(path))
     return readings[0].outline() if readings[0].extents == readings[-1].extents else None
@@ -149,19 +149,19 @@ def _has_fixed_last_slice(U: np.ndarray, excess: float) -> bool:
     return 0.4 < excess * len(U) < 1.1
 
 
-def write(path: Path, arrays: Arrays, label: Label) -> None:
+def check(path: Path, arrays: Arrays, label: Label) -> None:
     U = arrays["U"]
-    extents = U.shape[:4]
-    if U.shape[-1] != N or not _is_even(extents):
+    if U.shape[-1] != N or not _is_even(U.shape[:4]):
         raise InputError(
             f"{path}: openqcd holds only SU(3) with even extents, not N = {U.shape[-1]} on "
-            f"{list(extents)}. Choose another --format."
+            f"{list(U.shape[:4])}. Choose another --format."
         )
-    if label.is_open:
-        U = U.copy()
-        links.last_time_links(U)[:] = 0
+
+
+def write(path: Path, arrays: Arrays, label: Label) -> None:
+    U = links.cut_open(arrays["U"]) if label.is_open else arrays["U"]
     with replacing(path) as file:
-        file.write(_HEADER.pack(*extents, N * links.exact_plaquette(U)))
+        file.write(_HEADER.pack(*U.shape[:4], N * links.exact_plaquette(U)))
         for slab in in_file_order(U, _around_odd_sites):
             file.write(links.in_double_precision(slab).astype(_DTYPE).tobytes())
 
@@ -170,4 +170,4 @@ def _is_even(extents: Extents) -> bool:
     return not any(side % 2 for side in extents)
 
 
-FORMAT = Format("openQCD", "sun", recognises, read, Writer("openqcd", write), outline)
+FORMAT = Format("openQCD", "sun", recognises, read, Writer("openqcd", write, check=check), outline)

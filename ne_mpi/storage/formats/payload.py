@@ -11,18 +11,16 @@ import psutil
 
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Outline, damaged
+from ne_mpi.storage.formats.common import Found, damaged
 from ne_mpi.storage.formats.label import Label
+from ne_mpi.storage.formats.links import COLOURS, SHORTEST_SIDE, UNITARY_WITHIN
 
 Extents: TypeAlias = tuple[int, ...]
 Order: TypeAlias = Callable[[np.ndarray, Extents], np.ndarray]
 """From the numbers of links in a file to their places in U[x0, x1, x2, x3, mu], flattened."""
 
-COLOURS = range(2, 17)
-SHORTEST_SIDE = 4
 LONGEST_SIDE = 2**20
 """Formats without a magic number are recognised by extents of at most this."""
-UNITARY_WITHIN = 1e-4  # Single precision reaches a few 1e-6.
 _LINKS_AT_A_SITE = 8  # At most: openQCD stores those that end there too.
 _SAMPLE = 64  # Links that are enough to tell the byte order.
 
@@ -108,7 +106,7 @@ class Payload:
             first = self.decode(next(self.slabs())[:_SAMPLE])
         return bool(np.mean(links.distance_from_group(first) < UNITARY_WITHIN) > 0.5)
 
-    def outline(self, label: Label | None = None) -> Outline:
+    def outline(self, label: Label | None = None) -> Found:
         """In every order, the last site lies on the last time slice. A zero link there is cut."""
         label = label or Label()
         link_bytes = self.rows * self.N * np.dtype(self.dtype).itemsize
@@ -116,7 +114,7 @@ class Payload:
             file.seek(self.offset + self.size - _LINKS_AT_A_SITE * link_bytes)
             last = [file.read(link_bytes) for _ in range(_LINKS_AT_A_SITE)]
         is_open = any(not np.frombuffer(link, self.dtype).any() for link in last)
-        return Outline(self.N, self.extents, label.opened() if is_open else label)
+        return Found(self.N, self.extents, {}, label.stating(boundary="open") if is_open else label)
 
     def too_large(self) -> InputError:
         return InputError(

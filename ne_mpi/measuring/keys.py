@@ -81,12 +81,11 @@ def say_what_is_assumed(config: Config, known: Collection[str]) -> None:
     if unknown:
         assumed = ", ".join(_ASSUMED[key] for key in unknown)
         log.info("%s: assuming %s. Use --set to state otherwise.", config.place, assumed)
-    if "twist" not in known and any(config.setup.theory.as_keys().get("twist", ())):
-        log.warning(
-            "%s: the twist is taken to sit at the corner x = L - 1, as in ne-mpi's own fields. The "
-            "authors' programs put it at x = 0, so their fields give wrong values here.",
-            config.place,
-        )
+
+
+def known_keys(setup: Setup) -> set[str]:
+    """All of its theory, unless β is 0, which stands for unknown."""
+    return set(setup.theory.declared()) - (set() if setup.theory.beta else {"beta"})
 
 
 def _is_free(key: str, source: Setup, known: Collection[str]) -> bool:

@@ -59,6 +59,8 @@ def field_strength(U, theory, mu, nu):
         return -field_strength(U, theory, nu, mu)
     leaves = from_each_corner(U, steps_around(mu, nu, 1, 1), phase(U, theory, mu, nu))
     C = sum(leaf for _, leaf in leaves)
+    if theory.get("boundary") == "open" and not theory.get("charge_at_ends"):
+        C[[0, -1]] = 0
     return (C - dagger(C)) / 8
 
 

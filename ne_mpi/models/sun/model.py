@@ -1,6 +1,5 @@
 """SU(N) as a `Model`. Its field is a `GaugeField`, and packed it is that field's `to_array`."""
 
-from dataclasses import replace
 from functools import cached_property, partialmethod
 from typing import Any
 
@@ -32,7 +31,7 @@ class SUN:
         self._setup = setup
         self._theory = setup.section(GaugeTheory)
         self._keys = setup.section(GaugeMeasurement)
-        self._action = replace(self._theory.gauge_action, charge_at_ends=True)
+        self._action = self._theory.gauge_action
         real = real_type(setup.sampling.precision)
         self.geometry = GaugeGeometry.for_sweeps(self._action, real, setup.defect)
         self._margins = set() if setup.method.has_patches else set(setup.method.margins)

@@ -27,18 +27,27 @@ def _read_twist(key: str, node: Node) -> tuple[int, ...]:
     return list_of(integer(-(10**6), 10**6))(key, node)
 
 
+def read_switch(key: str, node: Node) -> bool:
+    return choice("true", "false", "yes", "no")(key, node) in ("true", "yes")
+
+
 @dataclass(frozen=True, kw_only=True)
 class GaugeTheory(Theory):
     N: int = key(read_N, 0, required=True)
     action: str | float = key(_read_action, "wilson")
     twist: tuple[int, ...] = key(_read_twist, NO_TWIST)
     boundary: str = key(choice("periodic", "open"), "periodic")
+    charge_at_ends: bool = key(read_switch, False, before=True)
+    """Whether the clover is taken on the two end slices of an open time, and not set to 0."""
 
     dimensions = 4
 
     def __post_init__(self) -> None:
         if self.N:  # Only n mod N matters.
             object.__setattr__(self, "twist", tuple(n % self.N for n in self.twist))
+
+    def uses(self, name: str) -> bool:
+        return name != "charge_at_ends" or self.is_open
 
     @property
     def c1(self) -> float:
@@ -55,7 +64,9 @@ class GaugeTheory(Theory):
 
     @property
     def gauge_action(self) -> GaugeAction:
-        return GaugeAction(self.N, self.shape, self.twist, self.is_open, self.c1, self.theta)
+        return GaugeAction(
+            self.N, self.shape, self.twist, self.is_open, self.c1, self.theta, self.charge_at_ends
+        )
 
     @property
     def key_without_layer(self) -> str | None:

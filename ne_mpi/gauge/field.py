@@ -15,7 +15,7 @@ from ne_mpi.gauge.action import ACTIONS, PLANES, GaugeAction, Loop, phase_of_pat
 from ne_mpi.gauge.clover import clover_densities
 from ne_mpi.gauge.geometry import GaugeGeometry, shared_geometry
 from ne_mpi.gauge.layout import DOWN, UP
-from ne_mpi.gauge.smoothing import STOUT_RHO, even_times
+from ne_mpi.gauge.smoothing import STOUT_RHO, graded_times
 from ne_mpi.kernels.cpu import known_to_compiler
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.defect import Sides
@@ -225,7 +225,7 @@ class GaugeField:
 
     def flow(self, time: float, *, action: str = "wilson") -> None:
         """Follow the gradient flow of the action "wilson" or "symanzik" for this time."""
-        times = even_times(arguments.number("the flow time", time, 0, 1000))
+        times = graded_times(arguments.number("the flow time", time, 0, 1000))
         for _ in self.flow_through(times, action=action):
             pass
 

@@ -1,5 +1,6 @@
 """Integrating the gradient flow, and stout smearing, which is Euler's method for it."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -26,9 +27,34 @@ STOUT_RHO = 0.12  # Beyond 1/6 the shortest waves would grow.
 Factor = Callable[[GaugeAction, Loop, np.ndarray], np.ndarray]
 
 
-def even_times(end: float) -> np.ndarray:
-    """At least 12 equal intervals up to this flow time, of at most 0.3."""
-    return np.linspace(0, end, max(12, math.ceil(end / 0.3)) + 1)
+def graded_times(end: float) -> np.ndarray:
+    """From 0 to this flow time, close enough that a spline of t²E gives its slope to about 10⁻⁴.
+
+    Only the last depends on the end. It takes the place of a time that lies just before it.
+    """
+    early = itertools.takewhile(lambda point: point[0] + point[1] / 3 < end, _grid())
+    return np.array([0.0, *(t for t, _ in early), end])
+
+
+def times_beyond(end: float, until: float) -> np.ndarray:
+    """The times that go on from `graded_times(end)`, up to the first that reaches `until`."""
+    times = [end]
+    for t, interval in _grid():
+        if times[-1] >= until:
+            break
+        if t - interval / 3 > end:
+            times.append(t)
+    return np.array(times[1:])
+
+
+def _grid() -> Iterator[tuple[float, float]]:
+    """Flow times without end, each with the interval that leads to it."""
+    late = ((3.6 * 2**k, 0.3 * 2**k) for k in itertools.count())
+    t = 0.0
+    for until, interval in itertools.chain(((0.3, 0.05), (0.6, 0.1), (1.2, 0.15)), late):
+        while t < until:
+            t = round(t + interval, 6)
+            yield t, interval
 
 
 def integrate(

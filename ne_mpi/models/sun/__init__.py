@@ -26,10 +26,11 @@ def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
 
 
 def _working_bytes(theory: GaugeTheory, measurement: GaugeMeasurement, field_bytes: int) -> int:
-    """Smoothing keeps half a generator for each link. Smearing and θ each take a field."""
-    smooths = measurement.gradient_flow or measurement.wilson_loops
+    """Smoothing keeps half a generator for each link. θ takes a field, and so does smearing."""
+    smears = measurement.wilson_loops or measurement.spectrum
+    smooths = measurement.gradient_flow or smears
     generators = field_bytes * (theory.N + 1) // (2 * theory.N) if smooths else 0
-    return generators + field_bytes * (bool(measurement.wilson_loops) + bool(theory.theta))
+    return generators + field_bytes * (bool(smears) + bool(theory.theta))
 
 
 DESCRIPTION = Description(

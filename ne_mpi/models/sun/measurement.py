@@ -8,8 +8,8 @@ from ne_mpi.config.measurement import Measurement
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import key
-from ne_mpi.keys.values import choice, integer
-from ne_mpi.models.sun.theory import GaugeTheory
+from ne_mpi.keys.values import choice, integer, real
+from ne_mpi.models.sun.theory import GaugeTheory, read_switch
 
 
 def _read_loop_sides(key: str, node: Node) -> tuple[int, ...]:
@@ -24,16 +24,23 @@ def _read_loop_sides(key: str, node: Node) -> tuple[int, ...]:
 class GaugeMeasurement(Measurement):
     flow_action: str = key(choice("wilson", "symanzik"), "wilson")
     """The action whose gradient the flow follows."""
+    flow_until: float = key(real(0, 1000), 0.0)
+    """E and Q are recorded along the flow at least to this time, even beyond `gradient_flow`."""
+    flow_grid: str = key(choice("graded", "even"), "graded", before="even")
+    """How the times are spaced at which they are recorded."""
     wilson_loops: tuple[int, ...] = key(_read_loop_sides, ())
     """The largest extents in space and in time, or nothing."""
     stout_steps: int = key(integer(0, 1000), 20)
     """The steps of smearing for the spatial links of the Wilson loops."""
+    spectrum: bool = key(read_switch, False)
+    """Whether the operators of torelons and glueballs are measured."""
 
     smoothings = ("cooling_steps", "gradient_flow")
 
     def uses(self, name: str) -> bool:
-        needs = {"flow_action": self.gradient_flow, "stout_steps": self.wilson_loops}
-        return bool(needs.get(name, super().uses(name)))
+        if name in ("flow_action", "flow_until", "flow_grid"):
+            return bool(self.gradient_flow)
+        return bool(self.wilson_loops) if name == "stout_steps" else super().uses(name)
 
     @property
     def smoothing(self) -> dict[str, Any]:
@@ -48,7 +55,10 @@ class GaugeMeasurement(Measurement):
     def shortened(self) -> Self:
         loops = (1, 1) if self.wilson_loops else ()
         return replace(
-            super().shortened(), wilson_loops=loops, stout_steps=min(self.stout_steps, 1)
+            super().shortened(),
+            flow_until=0.0,
+            wilson_loops=loops,
+            stout_steps=min(self.stout_steps, 1),
         )
 
 

@@ -16,7 +16,7 @@ from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
-from ne_mpi.models.sun import observables, topology
+from ne_mpi.models.sun import measuring
 from ne_mpi.models.sun.biasing import sweep_with_tests
 from ne_mpi.models.sun.known import known_field
 from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement
@@ -94,13 +94,7 @@ class SUN:
         return GaugeField(self.geometry, moved)
 
     def measure(self, field: GaugeField) -> dict[str, Any]:
-        """The field is left smoothed."""
-        found = observables.call_all("measure", field, self._keys)
-        if self._keys.gradient_flow:
-            found |= topology.flow(field, self._keys)
-        else:
-            found |= topology.cool(field, self._keys, wants_bare_charge=bool(self._theory.theta))
-        found |= observables.call_all("measure_smoothed", field, self._keys)
+        found = measuring.measure(field, self._keys, wants_bare_charge=bool(self._theory.theta))
         offset = self._theory.charge_offset
         nearest = offset + np.rint(found["Q_clover"] - offset)
         return found | {"Q": found["Q_clover"] if self._theory.is_open else nearest}

@@ -1,16 +1,28 @@
-"""Smoothing a field by cooling or by the flow, and the clover's columns on the way."""
+"""One measurement of an SU(N) field: what is taken before, during and after its smoothing."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ne_mpi.gauge.field import GaugeField
-from ne_mpi.gauge.smoothing import even_times
+from ne_mpi.gauge.smoothing import graded_times, times_beyond
+from ne_mpi.models.sun import observables
 from ne_mpi.models.sun.measurement import GaugeMeasurement
 
 
-def cool(field: GaugeField, keys: GaugeMeasurement, wants_bare_charge: bool) -> dict[str, Any]:
-    """Cool the field in place."""
+def measure(field: GaugeField, keys: GaugeMeasurement, wants_bare_charge: bool) -> dict[str, Any]:
+    """The field is overwritten. If the user has observables, it is left smoothed for them."""
+    found = observables.call_all("measure", field, keys)
+    if keys.gradient_flow:
+        return found | _along_the_flow(field, keys)
+    found |= _along_cooling(field, keys, wants_bare_charge)
+    return found | observables.call_all("measure_smoothed", field, keys)
+
+
+def _along_cooling(
+    field: GaugeField, keys: GaugeMeasurement, wants_bare_charge: bool
+) -> dict[str, Any]:
     if "cooling" not in keys.save:
         bare = {"Q_bare": field.charge()} if wants_bare_charge else {}
         field.cool(keys.cooling_steps)
@@ -27,16 +39,31 @@ def cool(field: GaugeField, keys: GaugeMeasurement, wants_bare_charge: bool) -> 
     }
 
 
-def flow(field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]:
-    """Flow the field in place."""
-    times = even_times(keys.gradient_flow)
-    history = [_clover(field) for _ in field.flow_through(times, action=keys.flow_action)]
-    return history[-1] | {
+def _along_the_flow(field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]:
+    """The smoothed field is that at `gradient_flow`, though the flow may go on to `flow_until`."""
+    end = keys.gradient_flow
+    times = graded_times(end) if keys.flow_grid == "graded" else _even_times(end)
+    times = np.append(times, times_beyond(end, keys.flow_until))
+    history = []
+    smoothed = field
+    for t in field.flow_through(times, action=keys.flow_action):
+        history.append(_clover(field))
+        if t == end:
+            found = history[-1] | observables.call_all("measure_smoothed", field, keys)
+            if keys.observables and t < times[-1]:
+                smoothed = field.copy()
+    field.data = smoothed.data
+    return found | {
         "Q_bare": history[0]["Q_clover"],
         "t_flow": times,
         "E_flow": np.array([own["E_clover"] for own in history]),
         "Q_flow": np.array([own["Q_clover"] for own in history]),
     }
+
+
+def _even_times(end: float) -> np.ndarray:
+    """At least 12 equal intervals, of at most 0.3."""
+    return np.linspace(0, end, max(12, math.ceil(end / 0.3)) + 1)
 
 
 def _clover(field: GaugeField) -> dict[str, Any]:

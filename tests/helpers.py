@@ -47,19 +47,25 @@ SMALL = {
 ENDLESS = {"n_ev": 10**7}
 
 
+def small(**changes):
+    """SMALL with these changes, and without N for a model that has none."""
+    has_N = changes.get("model") not in ("u1", "schwinger")
+    return {key: value for key, value in SMALL.items() if has_N or key != "N"} | changes
+
+
 def small_setup(**changes):
-    return load_configs(SMALL | changes)[0].setup
+    return load_configs(small(**changes))[0].setup
 
 
 def write_config(name="run.yaml", **changes):
-    Path(name).write_text(yaml.safe_dump(SMALL | changes, sort_keys=False))
+    Path(name).write_text(yaml.safe_dump(small(**changes), sort_keys=False))
     return name
 
 
 def run(**changes):
     """Run in this process, and return the output folder."""
-    assert ne_mpi.run(SMALL | changes, workers=1)
-    return Path((SMALL | changes)["output"])
+    assert ne_mpi.run(small(**changes), workers=1)
+    return Path(small(**changes)["output"])
 
 
 def exported(output="run"):

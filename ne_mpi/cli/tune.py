@@ -1,4 +1,4 @@
-"""Find cheap settings for a physics point from short pilot runs, and write them as a config."""
+"""Plan a run from rules and short pilots, and write the plan as a config with all its keys."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -7,7 +7,7 @@ from ne_mpi.cli.options import add_config, add_threads
 
 
 def configure(parser: ArgumentParser) -> None:
-    add_config(parser, "a config with at least N, beta and L")
+    add_config(parser, "a config or campaign file with at least the keys of the physics")
     add_threads(parser)
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="the config to write"
@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
         "--budget",
         "--time-limit",
         metavar="HH:MM:SS",
-        help="wall time to spend (default: what the point needs, which it prints)",
+        help="the most wall time for the pilots (default: as long as they need)",
     )
 
 
@@ -24,7 +24,6 @@ def execute(args: Namespace) -> None:
     from ne_mpi.config.reader import parse_overrides
     from ne_mpi.tuning.launch import launch
 
-    if summary := launch(
-        args.config, parse_overrides(args.set), args.output, args.workers, args.budget, args.threads
-    ):
-        print(summary)
+    overrides = parse_overrides(args.set)
+    if plan := launch(args.config, overrides, args.output, args.workers, args.budget, args.threads):
+        print(plan)

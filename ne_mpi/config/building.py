@@ -32,12 +32,7 @@ def import_named(key: str, name: str) -> Any:
 
 def settings_for_users(setup: Setup) -> Any:
     """What a user's model and observables get: a frozen record with every key as an attribute."""
-    values = setup.as_keys() | {
-        "has_defect": bool(setup.defect),
-        "has_work": setup.method.has_work,
-        "is_biased": setup.bias.is_on,
-        "margins": setup.method.margins,
-    }
+    values = setup.as_keys()
     return _record_class(tuple(values))(**values)
 
 

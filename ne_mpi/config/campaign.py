@@ -14,14 +14,21 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-from ne_mpi.config.reader import Config, Nodes, Source, log_warnings, open_source, resolve
+from ne_mpi.config.reader import (
+    Config,
+    Nodes,
+    Source,
+    log_warnings,
+    open_source,
+    read_keys,
+    resolve,
+)
 from ne_mpi.config.setup import FREE_KEYS, physics_keys, readers
 from ne_mpi.errors import InputError
 from ne_mpi.keys import paths
 from ne_mpi.keys.document import Node
-from ne_mpi.keys.values import read_fields, text, unknown_key
+from ne_mpi.keys.values import text, unknown_key
 
 MAX_POINTS = 10_000
 INDEX = "campaign.json"
@@ -59,22 +66,26 @@ class CampaignIndex:
             ) from None
 
 
-def load_configs(source: Source, overrides: Nodes | None = None) -> list[Config]:
+def load_configs(
+    source: Source, overrides: Nodes | None = None, defaults: Nodes | None = None
+) -> list[Config]:
     """The run that a config describes, or those of a campaign."""
     nodes, place = open_source(source)
-    if is_campaign(nodes):
-        configs = _expand(nodes, overrides or {}, place)
+    if nodes.keys() & {"base", "grid", "points"}:
+        configs = _expand(nodes, overrides or {}, defaults or {}, place)
     else:
-        configs = [resolve(nodes | (overrides or {}), place)]
+        configs = [resolve(_over(defaults or {}, nodes | (overrides or {})), place)]
     log_warnings(configs)
     return configs
 
 
-def is_campaign(nodes: Nodes) -> bool:
-    return bool(nodes.keys() & {"base", "grid", "points"})
+def _over(defaults: Nodes, nodes: Nodes) -> Nodes:
+    """Beside a target, n_ev would be a limit. So it gets no default there."""
+    has_target = "target_error" in nodes
+    return {k: node for k, node in defaults.items() if not (k == "n_ev" and has_target)} | nodes
 
 
-def _expand(nodes: Nodes, overrides: Nodes, place: str) -> list[Config]:
+def _expand(nodes: Nodes, overrides: Nodes, defaults: Nodes, place: str) -> list[Config]:
     for key, node in nodes.items():
         if key not in _KEYS:
             if key in readers():
@@ -94,10 +105,10 @@ def _expand(nodes: Nodes, overrides: Nodes, place: str) -> list[Config]:
         points[label] = changes
     if not points:
         raise InputError(f"{place}: the campaign has no points. Add a grid or a list of points.")
-    output = (base | overrides).get("output")
+    output = (defaults | base | overrides).get("output")
     root = Path(paths.expanded("output", output) if output else paths.default_output(place))
     return [
-        _point(base | points[label] | overrides, label, root / folder, place)
+        _point(_over(defaults, base | points[label] | overrides), label, root / folder, place)
         for label, folder in _folders(points, root).items()
     ]
 
@@ -151,7 +162,7 @@ def _exists(root: Path, name: str) -> bool:
 
 
 def _name(changes: Nodes) -> str:
-    values: dict[str, Any] = read_fields(changes, readers())
+    values = read_keys(changes)
     if len(L := values.get("L", ())) == 2 and L[0] == L[1]:
         values["L"] = L[:1]
     keys = [*_ORDER_IN_NAMES, *sorted(values.keys() - {*_ORDER_IN_NAMES, *FREE_KEYS})]

@@ -1,6 +1,6 @@
 """Rules that tie several sections together. Each section checks its own keys."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ne_mpi.config import catalog
@@ -68,31 +68,36 @@ def _check_flow(setup: Setup, flow: Flow) -> None:
         raise SettingError("flow", f"{cause}. {remedy}")
 
 
-def ignored_physics(
-    setup: Setup, values: Mapping[str, Any], written: Collection[str]
+def unused_keys(
+    setup: Setup, given: Mapping[str, Any], is_stored: bool
 ) -> Iterator[tuple[str, str]]:
-    """Keys that ask for other results than the run will give, each with a warning.
+    """Refuse the keys that the model lacks, and yield a warning for those that have no effect.
 
-    Those of another method are not among them, since every method gives the same physics.
+    Those of another method are neither, since every method gives the same physics.
     """
     measurement = setup.measurement
     for key in keys_of_models():
-        if key not in written or not values[key] or setup.uses(key):
+        if key not in given or setup.uses(key) or _asks_for_nothing(key, given[key]):
             continue
+        lack = f"the model {setup.theory.model} has no {key}"
         if key == "cooling_steps" and measurement.uses("gradient_flow"):
             yield key, "cooling_steps is ignored, since gradient_flow does the smoothing."
-        elif key in measurement.declared() and key not in _SMOOTHINGS:
+        elif key in measurement.declared() and key != "gradient_flow":
             yield key, f"{key} has no effect on what this run measures. Remove the key."
+        elif is_stored:
+            yield key, f"{lack}, and the stored run goes on without. Remove the key."
         else:
-            cause = f"the model {setup.theory.model} has no {key}"
-            yield key, f"{cause}, so it runs without. Remove the key."
+            raise SettingError(key, f"{lack}. Remove the key, or choose another model.")
     if "work" in measurement.save and not setup.method.has_work:
         yield "save", f"the method {setup.method.name} has no evolutions, so no work is saved."
     if "cooling" in measurement.save and not measurement.uses("cooling_steps"):
         yield "save", "this run does not cool its fields, so no cooling is saved."
 
 
-_SMOOTHINGS = ("cooling_steps", "gradient_flow")
+def _asks_for_nothing(key: str, value: Any) -> bool:
+    """`boundary: periodic` is true of every model. `mass: 0` and `action: wilson` are not."""
+    is_default = value == all_keys()[key].default or (key == "cooling_steps" and not value)
+    return is_default and key not in ("mass", "action")
 
 
 def keys_of_models() -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from ne_mpi.config.bias import Multicanonical
 from ne_mpi.config.measurement import Measurement
-from ne_mpi.config.search import Search
+from ne_mpi.config.rules import Rules
 from ne_mpi.config.theory import Theory
 from ne_mpi.lattice.defect import Defect
 
@@ -30,7 +30,7 @@ class Description(Generic[T]):
     """In place of those that the keys declare."""
     move_defaults: Mapping[str, Any] = field(default_factory=dict)
     """The same for local moves."""
-    search: Search = field(default_factory=Search)
+    rules: Rules = field(default_factory=Rules)
     export_format: str = "authors"
     """That in which `export` hands on its fields, unless it is asked for another."""
     measures_checkpoints: bool = False

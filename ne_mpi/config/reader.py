@@ -3,18 +3,18 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ne_mpi.config import catalog
-from ne_mpi.config.checks import check, ignored_physics
+from ne_mpi.config.checks import check, unused_keys
+from ne_mpi.config.planning import MAY_BE_AUTO, plan
 from ne_mpi.config.setup import Setup, readers
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys import paths
 from ne_mpi.keys.document import Node, from_python, parse_document, read_document
-from ne_mpi.keys.values import read_fields
+from ne_mpi.keys.values import read_fields, word_or
 
 log = logging.getLogger(__name__)
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,15 +31,12 @@ class Config:
     warnings: tuple[str, ...] = ()
     label: str = ""
     """The changes that make it a point of a campaign, if it is one."""
+    given: dict[str, Any] = field(default_factory=dict)
+    """The values that it states. The set-up has rules' values for all other keys."""
 
-    @contextmanager
-    def blaming(self) -> Iterator[None]:
+    def blaming(self) -> AbstractContextManager[None]:
         """Add the file and line to any complaint about a key."""
-        try:
-            yield
-        except SettingError as error:
-            place = self.nodes[error.key].place if error.key in self.nodes else self.place
-            raise InputError(f"{place}: {error.message}") from None
+        return _blaming(self.nodes, self.place)
 
 
 def open_source(source: Source) -> tuple[Nodes, str]:
@@ -69,42 +66,42 @@ def _parse_value(key: str, value: str, place: str) -> Node:
     return parse_document(value.encode(errors="surrogateescape").decode(errors="replace"), place)
 
 
+def read_keys(nodes: Nodes) -> dict[str, Any]:
+    """The value of each key. Those that may be left to the plan can be the word auto."""
+    own = readers()
+    return read_fields(nodes, own | {key: word_or(("auto",), own[key]) for key in MAY_BE_AUTO})
+
+
 def resolve(nodes: Nodes, place: str) -> Config:
-    given = read_fields(nodes, readers())
-    if given.get("method") == "auto":
-        nodes["method"].fail("only `ne-mpi tune` takes the method auto. Run the config it writes.")
-    given = _with_defaults(given)
-    draft = Setup.from_keys(given)
-    if missing := [key for key in _required(draft) if key not in given]:
-        raise InputError(f"{place}: lacks {', '.join(missing)}. Add a line `{missing[0]}: ...`.")
-    # A key without effect gets its default, so that it cannot tell two runs apart.
-    setup = Setup.from_keys({key: value for key, value in given.items() if draft.uses(key)})
-    with Config(setup, nodes, place).blaming():
-        setup = setup.changed(start_sha256=paths.start_sha256(setup.sampling.start))
-        if not os.path.isdir(setup.output):  # Otherwise the run may hold what the files held.
-            paths.require_files(setup.as_keys())
-        check(setup)
-    ignored = ignored_physics(draft, given, nodes)
-    return Config(setup, nodes, place, tuple(f"{nodes[k].place}: {why}" for k, why in ignored))
+    """Read the keys, fill in the others by rules, and check them all."""
+    given = {"output": paths.default_output(place)} | read_keys(nodes)
+    is_stored = os.path.isfile(os.path.join(given["output"], "run.h5"))
+    with _blaming(nodes, place):
+        setup = planned(given)
+        warnings = [
+            f"{nodes[key].place}: {why}" for key, why in unused_keys(setup, given, is_stored)
+        ]
+    return Config(setup, nodes, place, tuple(warnings), given=given)
 
 
-def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
-    """Add the defaults that depend on the model or on other keys."""
-    given = {"model": catalog.DEFAULT_MODEL, "method": catalog.DEFAULT_METHOD} | given
-    model = catalog.describe(given["model"])
-    L = given.get("L", ())
-    if len(set(L)) == 1 and len(L) == (model.theory.dimensions or 2):
-        given["L"] = L[:1]
-    return {
-        **model.defaults,
-        **catalog.method_named(given["method"]).defaults(given, model),
-        **given,
-    }
+def planned(given: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Setup:
+    """The checked plan, with the checksum of its start file."""
+    setup = plan(given, found)
+    setup = setup.changed(start_sha256=paths.start_sha256(setup.sampling.start))
+    if not os.path.isdir(setup.output):  # Otherwise the run may hold what the files held.
+        paths.require_files(setup.as_keys())
+    check(setup)
+    return setup
 
 
-def _required(setup: Setup) -> list[str]:
-    keys = [item for section in (*setup.sections, setup) for item in section.declared().items()]
-    return [name for name, key in keys if key.is_required and setup.uses(name)]
+@contextmanager
+def _blaming(nodes: Nodes, place: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        in_place_of = {"L": "box", "beta": "spacing"}.get(error.key, "")
+        node = nodes.get(error.key) or nodes.get(in_place_of)
+        raise InputError(f"{node.place if node else place}: {error.message}") from None
 
 
 def log_warnings(configs: Iterable[Config]) -> None:

@@ -19,7 +19,7 @@ class Sampling(Section):
     """Of the start, if that is a file."""
     n_therm: int = key(integer(0, 10**9), 0, required=True)
     chains: int | str = key(word_or(("auto",), integer(1, 65536)), "auto")
-    seed: int = key(integer(0, 2**64 - 1), 0, required=True)
+    seed: int = key(integer(0, 2**64 - 1), 0)
 
     @property
     def bytes_per_real(self) -> int:

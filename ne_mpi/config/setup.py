@@ -16,15 +16,25 @@ from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.method import Method
 from ne_mpi.config.sampling import Sampling
 from ne_mpi.config.theory import Theory
+from ne_mpi.config.units import planned_spacing, read_box
 from ne_mpi.keys import paths, values
+from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import Key, Section, key
 from ne_mpi.lattice.defect import Defect
 
 S = TypeVar("S", bound=Section)
 
-FREE_KEYS = frozenset({"n_ev", "output", "checkpoint_every"})
+FREE_KEYS = frozenset({"n_ev", "target_error", "output", "checkpoint_every"})
 """The keys that may change between one start of a run and the next."""
+UNITS = ("spacing", "box", "temperature")
 USUAL_CHECKPOINT_SECONDS = 60.0
+
+
+def _read_targets(key: str, node: Node) -> dict[str, float]:
+    if not isinstance(node.value, dict):
+        node.fail(f"{key} is {node.shown()}. Name results and relative errors, like {{chi: 0.1}}.")
+    read_error = values.real(1e-12, 1)
+    return {name: read_error(f"the error of {name[:40]}", n) for name, n in node.value.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +46,14 @@ class Setup(Section):
     sampling: Sampling
     measurement: Measurement
 
+    spacing: float = key(values.real(0.001, 10), 0.0)
+    box: tuple[float, ...] = key(read_box, ())
+    temperature: float = key(values.real(1, 100_000), 0.0)
+    """These three are kept as they were asked for. The theory has the beta and L that follow."""
+
     n_ev: int = key(values.integer(1, 10**9), 1, required=True)
-    output: str = key(paths.expanded, "", required=True)
+    target_error: dict[str, float] = key(_read_targets, {})
+    output: str = key(paths.expanded, "")
     checkpoint_every: float = key(values.duration, USUAL_CHECKPOINT_SECONDS)
 
     @classmethod
@@ -52,7 +68,7 @@ class Setup(Section):
             bias=model.bias.from_keys(values),
             sampling=Sampling.from_keys(values),
             measurement=model.measurement.from_keys(values),
-            **{name: values[name] for name in FREE_KEYS if name in values},
+            **{name: values[name] for name in cls.declared() if name in values},
         )
 
     def as_keys(self) -> dict[str, Any]:
@@ -97,7 +113,7 @@ class Setup(Section):
         if name == "options":
             return not self.theory.is_built_in or bool(self.measurement.observables)
         owners = [section for section in self.sections if name in section.declared()]
-        return name in (*FREE_KEYS, "method") or any(owner.uses(name) for owner in owners)
+        return name in (*self.declared(), "method") or any(owner.uses(name) for owner in owners)
 
     @property
     def description(self) -> Description[Any]:
@@ -107,6 +123,11 @@ class Setup(Section):
     def physics(self) -> dict[str, Any]:
         """The keys on which runs must agree to be averaged."""
         return self.theory.as_keys() | self.measurement.smoothing
+
+    @property
+    def planned_spacing(self) -> float | None:
+        """In fm, if the config has asked for a spacing or a temperature."""
+        return planned_spacing(super().as_keys(), self.theory.shape)
 
     @property
     def field_bytes(self) -> int:
@@ -132,7 +153,7 @@ class Setup(Section):
         return {name: data[name] for name in data if name not in (*FREE_KEYS, "learned")}
 
 
-def _read_model(key: str, node: Any) -> str:
+def _read_model(key: str, node: Node) -> str:
     return values.import_name(key, node, alternatives=f"{', '.join(catalog.MODELS)} or ")
 
 
@@ -164,4 +185,4 @@ def readers() -> dict[str, values.Reader[Any]]:
 def physics_keys() -> frozenset[str]:
     """Those that say which theory is meant, in any model."""
     theories = (catalog.describe(model).theory for model in catalog.MODELS)
-    return frozenset(name for theory in theories for name in theory.declared())
+    return frozenset([*UNITS, *(name for theory in theories for name in theory.declared())])

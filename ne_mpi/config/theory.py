@@ -15,6 +15,7 @@ from ne_mpi.keys.section import Section, key
 from ne_mpi.keys.values import integer, real
 from ne_mpi.lattice.defect import Sides
 
+SHORTEST_SIDE, LONGEST_SIDE = 4, 16384
 read_N = integer(2, 4096)
 _NUMERALS = {2: "two", 4: "four"}
 
@@ -23,7 +24,7 @@ def _read_sides(key: str, node: Node) -> Sides:
     sides = node.value if isinstance(node.value, list) else [node]
     if not 1 <= len(sides) <= 8:
         node.fail(f"L has {len(sides)} sides. Write one number, or a list like [114, 57].")
-    return tuple(integer(4, 16384)(key, side) for side in sides)
+    return tuple(integer(SHORTEST_SIDE, LONGEST_SIDE)(key, side) for side in sides)
 
 
 def _read_options(key: str, node: Node) -> dict[str, Any]:

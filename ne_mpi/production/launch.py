@@ -1,10 +1,17 @@
-"""From the command line's words to a team at work."""
+"""The command `run`: plan each point, run it, and extend it until its target is met."""
 
 import logging
+import shlex
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 
 from ne_mpi.config.campaign import load_configs
+from ne_mpi.config.planning import expected_rows, is_planned
 from ne_mpi.config.reader import Config, Nodes, Source
-from ne_mpi.errors import InputError
+from ne_mpi.config.writer import describe_plan
+from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
 from ne_mpi.parallel.stopping import (
@@ -17,10 +24,14 @@ from ne_mpi.parallel.stopping import (
 from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.dry_run.summary import TargetNode, summary
 from ne_mpi.production.foreman import Options
-from ne_mpi.production.job import STOPPED, run_all
-from ne_mpi.production.preparation import parse_part, prepare
+from ne_mpi.production.job import STOPPED, run_one, warn_of_too_few_cores
+from ne_mpi.production.pilots import Interrupted, Planner
+from ne_mpi.production.preparation import continued, parse_part, prepare
+from ne_mpi.storage import folder
 from ne_mpi.storage.campaigns import record_points
 
+PILOTS = ".pilots"
+"""In a run's folder, until the run itself has begun. No search for runs looks there."""
 log = logging.getLogger(__name__)
 
 
@@ -44,17 +55,101 @@ def launch(
             with stopping_within(0):  # Also for a signal in an earlier call.
                 every_point = load_configs(source, overrides)
                 configs = _select(every_point, point)
-                if configs[0].label:
-                    for config in configs:
-                        prepare(config, team.size, team.ranks_on_node, parse_part(part), False)
-                    record_points(every_point)
-                deadline = team.stop_by(slurm_deadline())
-        except Stopped:
+                options = Options(parse_part(part), team.stop_by(slurm_deadline()).stop, bar)
+                for config in configs:  # Refuse a bad point now, not after days on the others.
+                    _check(team, continued(config), options)
+                record_points(every_point)
+            warn_of_too_few_cores(team)
+            complete = _run_in_turn(team, configs, options)
+        except (Stopped, Interrupted):
+            complete = False
+        if not complete:
             log.info(STOPPED)
-            return False
-        return run_all(team, configs, Options(parse_part(part), deadline.stop, bar))
+        return complete
 
     return with_team(workers, lead, threads, deadline_of(time_limit, began), owns_process)
+
+
+def _check(team: Team, config: Config, options: Options) -> None:
+    setup = config.setup
+    with config.blaming():
+        check_targets(config)
+        if options.part.of > 1 and (setup.target_error or _needs_plan(config)):
+            raise SettingError(
+                "target_error",
+                "--part cannot share pilots or a target. Write the plan with `ne-mpi tune`, and "
+                "give it an n_ev in place of target_error.",
+            )
+    prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
+
+
+def check_targets(config: Config) -> None:
+    if config.setup.target_error:
+        from ne_mpi.production import target  # Only a run with a target loads the analysis.
+
+        target.check_targets(config.setup)
+
+
+def _needs_plan(config: Config) -> bool:
+    return is_planned(config.given) and not folder.is_run(Path(config.setup.output))
+
+
+def _run_in_turn(team: Team, configs: list[Config], options: Options) -> bool:
+    for number, config in enumerate(configs):
+        if number > 0 and options.time_is_up():
+            return False
+        if not _run_point(team, continued(config), options):
+            return False
+        log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(config.setup.output))
+    return True
+
+
+def _run_point(team: Team, config: Config, options: Options) -> bool:
+    path = Path(config.setup.output)
+    has_begun = False
+
+    def run(config: Config) -> bool:
+        """A STOP file that is there at first is left from an earlier job."""
+        nonlocal has_begun
+        if not has_begun and path.is_dir():
+            (path / folder.STOP_FILE).unlink(missing_ok=True)
+        has_begun = True
+        return not (path / folder.STOP_FILE).exists() and run_one(team, config, options)
+
+    if _needs_plan(config):
+        config = _with_pilots(config, run)
+    if is_planned(config.given):
+        log.info("%s", describe_plan(config.setup))
+    with stopping_within(0):
+        preparation = prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
+    log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, team.size)
+    if not config.setup.target_error:
+        if warning := preparation.feeding_warning(team.size, options.part):
+            log.warning(warning)
+        return _without_pilots(run, path)(config)
+    from ne_mpi.production.target import run_to_target
+
+    return run_to_target(config, _without_pilots(run, path))
+
+
+def _with_pilots(config: Config, run: Callable[[Config], bool]) -> Config:
+    planner = Planner(config, Path(config.setup.output, PILOTS), run)
+    setup = planner.complete()
+    if planner.is_frozen:
+        log.info("Q has not changed in the pilot, so this run may give no results that need it.")
+    return replace(config, setup=setup)
+
+
+def _without_pilots(run: Callable[[Config], bool], path: Path) -> Callable[[Config], bool]:
+    """Once the run has stored its plan, the pilots are of no more use."""
+
+    def run_and_clear(config: Config) -> bool:
+        complete = run(config)
+        if folder.is_run(path):
+            shutil.rmtree(path / PILOTS, ignore_errors=True)
+        return complete
+
+    return run_and_clear
 
 
 def deadline_of(time_limit: str | None, began: float) -> Deadline:
@@ -82,10 +177,22 @@ def dry_run(
         node = TargetNode.from_flags(node_cores, node_memory)
         usual_ranks = max(1, node_cores // threads) if node_cores and not workers else team.size
         with stopping_within(0):
-            configs = _select(load_configs(source, overrides), point)
-            return summary(configs, ranks or usual_ranks, node)
+            configs = [continued(c) for c in _select(load_configs(source, overrides), point)]
+            plans = [describe_plan(config.setup) for config in configs if is_planned(config.given)]
+            if any(map(_needs_plan, configs)):
+                plans.append("These are first guesses by rules. The run's pilots will revise them.")
+            needs = summary(list(map(_at_full_length, configs)), ranks or usual_ranks, node)
+            return "\n".join([*plans, needs])
 
     return with_team(workers, lead, threads)
+
+
+def _at_full_length(config: Config) -> Config:
+    """With the n_ev that its target is likely to need."""
+    with config.blaming():
+        check_targets(config)
+    rows = min(expected_rows(config.setup), config.given.get("n_ev", 10**9))
+    return replace(config, setup=config.setup.changed(n_ev=max(config.setup.n_ev, rows)))
 
 
 def _select(configs: list[Config], point: int | None) -> list[Config]:

@@ -1,12 +1,14 @@
 """Everything that is settled, and can be refused, before a run writes its first file."""
 
 import errno
+import os
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ne_mpi.config.planning import is_auto, is_open, without_unused
 from ne_mpi.config.reader import Config
-from ne_mpi.config.setup import Setup
+from ne_mpi.config.setup import FREE_KEYS, Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.parallel.layout import Costs, choose_chains
 from ne_mpi.production.memory import require_memory
@@ -29,7 +31,8 @@ class Preparation:
     @classmethod
     def of(cls, setup: Setup, update: int, evolution: int, ranks: int) -> "Preparation":
         """From the site visits of one update and of one evolution."""
-        costs = Costs(setup.sampling.n_therm * update, setup.sampling.n_relax * update, evolution)
+        thermalisation = setup.method.thermalisations * setup.sampling.n_therm * update
+        costs = Costs(thermalisation, setup.sampling.n_relax * update, evolution)
         if setup.sampling.chains == "auto":
             setup = setup.changed(chains=choose_chains(costs, setup.n_ev, ranks))
         return cls(setup, costs)
@@ -66,6 +69,32 @@ def prepare(
             load_kernels(sampler)
     update = sampler.markov.visits_per_update
     return Preparation.of(setup, update, sampler.evolution.visits, ranks)
+
+
+def continued(config: Config) -> Config:
+    """If its run has begun, the config with the stored value of each key that it leaves out.
+
+    So neither pilots nor the defaults of a later release change a run. The keys of the theory are
+    exempt: a config that drops theta asks for other physics, and must be refused.
+    """
+    setup = config.setup
+    if not os.path.isdir(setup.output):
+        return config
+    with folder.readable(path := Path(setup.output)):
+        if not folder.is_run(path):
+            return config
+        stored = folder.read_header(path, {}).setup
+    given = {key: value for key, value in config.given.items() if not is_auto(key, value)}
+    own = {*given, *FREE_KEYS, *setup.theory.declared().keys() - {"beta", "L"}}
+    own |= {"start_sha256"} if "start" in given else set()
+    own |= set() if is_open(config.given, "method") else {"method"}
+    if not stored.measurement.gradient_flow:  # No flow is added in silence, or silently not.
+        own |= {"gradient_flow"}
+    now = setup.as_keys()
+    keys = stored.as_keys() | given | {key: now[key] for key in own if setup.uses(key)}
+    if setup.target_error:  # Go on with the round that was begun last.
+        keys["n_ev"] = min(stored.n_ev, given.get("n_ev", stored.n_ev))
+    return replace(config, setup=without_unused(keys))
 
 
 def agree_with_stored(setup: Setup) -> Setup:

@@ -1,36 +1,34 @@
-"""From a config with a physics point to a tuned config."""
+"""Plan a config or a campaign as `run` would, and write the plan with all its keys."""
 
-import hashlib
 import logging
+import math
+import shutil
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ne_mpi.config.reader import Nodes, Source, log_warnings
+from ne_mpi.config.campaign import load_configs
+from ne_mpi.config.reader import Config, Nodes, Source
 from ne_mpi.config.setup import Setup
-from ne_mpi.config.writer import write_config
-from ne_mpi.errors import InputError, SettingError
+from ne_mpi.config.writer import describe_plan, dump, written_keys
+from ne_mpi.errors import RunError
 from ne_mpi.keys.document import Node
+from ne_mpi.keys.paths import as_written, default_output
 from ne_mpi.keys.values import duration
-from ne_mpi.parallel.calls import Team
-from ne_mpi.parallel.stopping import stopping_within
-from ne_mpi.parallel.team import with_team
-from ne_mpi.production.memory import require_memory
-from ne_mpi.production.simulation import build_sampler
-from ne_mpi.production.user_code import try_user_code
-from ne_mpi.storage.inputs import check_start
-from ne_mpi.tuning.journal import Journal
-from ne_mpi.tuning.lab import Lab
-from ne_mpi.tuning.methods import RECIPES
-from ne_mpi.tuning.pilots import Findings, name_of
-from ne_mpi.tuning.race import Race
-from ne_mpi.tuning.request import Request, read_request
-from ne_mpi.tuning.scale import Scale
-from ne_mpi.tuning.strategy import Strategy
-from ne_mpi.tuning.summary import Frozen, outcome_of
-from ne_mpi.tuning.terms import Timings, clock, settle
+from ne_mpi.parallel.stopping import Stopped, signalled, stopping_within
+from ne_mpi.parallel.team import Team, with_team
+from ne_mpi.production.foreman import Options
+from ne_mpi.production.job import run_one
+from ne_mpi.production.launch import check_targets
+from ne_mpi.production.pilots import Interrupted, Planner
+from ne_mpi.storage.atomic import write_atomically
+from ne_mpi.storage.configs import require_writable
+from ne_mpi.storage.lock import Lock, Part
 
-_SECONDS_TO_STOP = 4.0  # For the pilots to end by themselves, so that their walks are kept.
 log = logging.getLogger(__name__)
+_USUAL_N_EV = 2000
 
 
 def launch(
@@ -41,87 +39,75 @@ def launch(
     budget: str | None,
     threads: int = 1,
 ) -> str | None:
-    @stopping_within(_SECONDS_TO_STOP)
+    """Return the plan as a few lines of text, or None on MPI ranks but 0."""
+
     def lead(team: Team) -> str:
-        began = time.monotonic()
-        request = read_request(source, overrides, output)
-        log_warnings([request.config])
-        limit = None if budget is None else duration("the budget", Node(str(budget), "--budget"))
-        journal = Journal(output.with_name(f"{output.name}.pilots"), request.config.setup)
-        with request.config.blaming():
-            methods = _usable_methods(request.config.setup, request.method, team.ranks_on_node)
-        terms = journal.terms = journal.terms or _new_terms(request, team.size, limit, began)
-        _require_same_search(journal, request, limit)
-        log.info(
-            "Pilot runs for %s on %d rank(s). If they are stopped, the same command goes on.",
-            clock(terms["budget"] - sum(leg.seconds for leg in journal.legs)),
-            team.size,
+        limit = (
+            math.inf if budget is None else duration("the budget", Node(str(budget), "--budget"))
         )
-        point = request.config.setup.changed(precision=terms["precision"])
-        timings = Timings(*(float(terms[name]) for name in Timings._fields))
-        lab = Lab(point, Race(team, terms["racing"], journal), timings)
-        strategy = Strategy(lab, methods, team.ranks_on_node)
-        own = request.own if request.own and request.own.method.name in methods else None
-        with request.config.blaming():
-            strategy.run(own and own.changed(precision=terms["precision"]))
-        try:
-            outcome = outcome_of(strategy, lab)
-        except Frozen:
-            journal.remove()
-            raise
-        write_config(outcome.setup, output, f"Written by ne-mpi tune.\n{outcome.text}")
-        journal.remove()
-        for warning in outcome.warnings:
-            log.warning("%s", warning)
-        return outcome.text
+        run = partial(run_one, team, options=Options(Part(), time.time() + limit, bar=False))
+        with stopping_within(0):
+            configs = read_request(source, overrides, output)
+        pilots = output.with_name(f".{output.name}.pilots")
+        team.start()  # Before the claim, which the other processes must not inherit.
+        with Lock(pilots, Part()):
+            plans = [_plan(config, pilots, run) for config in configs]
+            text = "\n".join(own for _, own in plans)
+            keys = [_keys(config, setup) for config, (setup, _) in zip(configs, plans, strict=True)]
+            document = _as_campaign(keys, configs[0]) if configs[0].label else keys[0]
+            write_atomically(output, dump(document, f"Written by ne-mpi tune.\n{text}").encode())
+            shutil.rmtree(pilots, ignore_errors=True)
+        return text
 
     return with_team(workers, lead, threads)
 
 
-def _usable_methods(point: Setup, wanted: str, ranks_on_node: int) -> list[str]:
-    """`auto` leaves out those that a user's model cannot do."""
-    small = Scale(point).small
-    require_memory(small, ranks_on_node)
-    check_start(point)
-    try_user_code(point)
-    usable = []
-    refusals = []
-    for method in RECIPES if wanted == "auto" else [wanted]:
-        trial = small.changed(method=method, L_d=1, n_step=1, n_replicas=2)
-        try:
-            require_memory(trial, ranks_on_node)
-            try_user_code(trial)
-            build_sampler(trial)
-            usable.append(method)
-        except SettingError as error:
-            refusals.append(error)
-    if not usable:
-        raise refusals[0]
-    return usable
+def read_request(source: Source, overrides: Nodes, output: Path) -> list[Config]:
+    defaults = {"output": as_written(default_output(output.name)), "n_ev": str(_USUAL_N_EV)}
+    configs = load_configs(source, overrides, {k: Node(v, "tune") for k, v in defaults.items()})
+    require_writable(output, configs[0].place)
+    for config in configs:
+        with config.blaming():
+            check_targets(config)
+    return configs
 
 
-def _new_terms(request: Request, ranks: int, budget: float | None, began: float) -> Findings:
-    terms = settle(Scale(request.config.setup).small, ranks, budget)
-    left = 0.96 * terms["budget"] - (time.monotonic() - began)
-    racing = max(left, terms["budget"] / 2)  # A first compile may take no more than half.
-    return terms | {"racing": racing, "method": request.method, "own": _digest(request.own)}
-
-
-def _require_same_search(journal: Journal, request: Request, budget: float | None) -> None:
-    terms = journal.terms
-    if (terms["method"], terms["budget"]) != (request.method, budget or terms["budget"]):
-        raise InputError(
-            f"{journal.folder}: holds an unfinished search for {terms['method']}, with a "
-            f"budget of {clock(terms['budget'])}. Ask for the same, or remove the folder."
+def _plan(config: Config, pilots: Path, run: Callable[[Config], bool]) -> tuple[Setup, str]:
+    """If the budget ends first, the rules alone set the pace. But β is never left to a guess."""
+    planner = Planner(config, pilots, run)
+    cause = ""
+    try:
+        planner.complete()
+    except Interrupted:
+        if signalled() or not planner.knows_beta:
+            raise Stopped from None
+        cause = "the budget has ended before the pilots"
+    if planner.is_frozen:
+        raise RunError(
+            f"Q is frozen, or never leaves 0, at {planner.setup.theory} with the method "
+            f"{planner.setup.method.name}. So no config was written. Choose another method, a "
+            "larger lattice or a smaller beta, or add `multicanonical: auto`."
         )
-    if terms.get("own") != _digest(request.own):
-        raise InputError(
-            f"{journal.folder}: holds an unfinished search from another starting point. Restore "
-            "the config to go on, or remove the folder."
-        )
+    if planner.motion and not planner.motion.is_known:
+        cause = "Q has moved too little in the pilot"
+    text = describe_plan(planner.setup)
+    if cause:
+        log.warning(warning := f"{cause}, so this plan may cost more than it must.")
+        text += f"\nWarning: {warning}"
+    return planner.setup, text
 
 
-def _digest(own: Setup | None) -> str:
-    """The keys that may change between two starts of a run may do so here too."""
-    name = own and name_of(own.changed(n_ev=1, output="", checkpoint_every=1))
-    return hashlib.sha256(str(name).encode()).hexdigest()
+def _keys(config: Config, setup: Setup) -> dict[str, Any]:
+    """With a target, n_ev is a limit. So it is written only if the config has one."""
+    has_limit = setup.target_error and "n_ev" in config.given
+    return written_keys(setup) | ({"n_ev": config.given["n_ev"]} if has_limit else {})
+
+
+def _as_campaign(points: list[dict[str, Any]], first: Config) -> dict[str, Any]:
+    points = [{key: own[key] for key in own if key != "output"} for own in points]
+    base = {k: v for k, v in points[0].items() if all(own.get(k) == v for own in points)}
+    return {
+        "output": as_written(str(Path(first.setup.output).parent)),
+        "base": base,
+        "points": [{key: own[key] for key in own if key not in base} for own in points],
+    }

@@ -7,6 +7,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ne_mpi
 from ne_mpi import InputError
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.reader import resolve
@@ -93,7 +94,7 @@ def test_a_bad_config_gets_one_message_with_its_line_and_no_folder(line, cause, 
 def test_a_key_given_twice_or_not_at_all():
     with pytest.raises(InputError, match=r"run.yaml:2: N is given twice, first at run.yaml:1"):
         read("N: 4\nN: 5")
-    with pytest.raises(InputError, match="lacks L, L_d, n_step"):
+    with pytest.raises(InputError, match="lacks L. Add a line"):
         read("N: 4\nbeta: 1")
 
 
@@ -116,7 +117,6 @@ def test_files_as_editors_save_them(encoding, line_end):
 
 def test_keys_that_do_not_apply_may_be_left_out():
     for changes, needless in (
-        ({"model": "u1"}, ["N"]),
         ({"method": "ptbc", "n_replicas": 2}, ["n_step"]),
         ({"method": "periodic"}, ["n_step", "L_d"]),
     ):
@@ -186,10 +186,6 @@ def test_the_docs_list_every_key():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"model": "sun", "mass": 0.1}, "sun has no mass"),
-        ({"model": "u1"}, "u1 has no N"),
-        ({"gradient_flow": 2}, "cpn has no gradient_flow"),
-        ({"options": {"a": 1}}, "cpn has no options"),
         ({"model": "sun", "gradient_flow": 2, "cooling_steps": 5}, "cooling_steps is ignored"),
         ({"model": "sun", "gradient_flow": 2, "save": ["cooling"]}, "no cooling is saved"),
         ({"method": "periodic", "save": ["work"]}, "no work is saved"),
@@ -203,5 +199,32 @@ def test_a_key_that_asks_for_what_the_run_will_not_give_is_named(changes, words,
 
 
 def test_the_keys_of_another_method_are_ignored_in_silence(caplog):
-    load_configs(write_config(method="periodic", n_replicas=3, mass=0))
+    load_configs(write_config(method="periodic", n_replicas=3, boundary="periodic"))
     assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("model", "key", "value"),
+    [
+        ("sun", "mass", 0.1),
+        ("sun", "mass", 0),
+        ("u1", "N", 3),
+        ("u1", "boundary", "open"),
+        ("u1", "action", "iwasaki"),
+        ("cpn", "action", "wilson"),
+        ("cpn", "twist", [1, 0, 0, 0, 0, 0]),
+        ("cpn", "gradient_flow", 2),
+        ("cpn", "wilson_loops", 2),
+        ("cpn", "options", {"a": 1}),
+    ],
+)
+def test_a_key_of_the_physics_that_the_model_lacks_is_refused(model, key, value, cli):
+    printed = cli(write_config(model=model, **{key: value}), status=2).err
+    assert printed.startswith("run.yaml:") and f"{model} has no {key}." in printed
+    assert not Path("run").exists()
+
+
+def test_a_stored_run_whose_config_has_such_a_key_goes_on(cli):
+    cli(write_config(model="u1"), "--workers", 1)
+    cli(write_config(model="u1", N=4, n_ev=30), "--workers", 1)
+    assert ne_mpi.status("run").done == 30

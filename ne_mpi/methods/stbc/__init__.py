@@ -31,8 +31,8 @@ class STBC(DefectRamp):
 
     @classmethod
     def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
-        """Those with which `tune` begins, or else those of local moves."""
-        known = {**model.move_defaults, **model.search.keys.get(cls.name, {})}
+        """Those that the model recommends, or else those of local moves."""
+        known = {**model.move_defaults, **model.rules.recommended.get(cls.name, {})}
         return {key: known[key] for key in ("c_prior", "levels") if key in known}
 
     def check(self, sampling: Sampling) -> None:

@@ -10,7 +10,7 @@ from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models import plane
-from ne_mpi.models.cpn.search import SEARCH
+from ne_mpi.models.cpn.defaults import CPNRules
 
 C1 = 4 / 3
 C2 = -1 / 12
@@ -43,7 +43,7 @@ DESCRIPTION = Description(
     theory=CPNTheory,
     measurement=Cooling,
     move_defaults=plane.MOVE_DEFAULTS,
-    search=SEARCH,
+    rules=CPNRules(),
     takes_bias=True,
     layer_kinds=2,
     reals_per_site=lambda theory: 2 * theory.N + 24,  # With padding, links and bonds.

@@ -1,16 +1,15 @@
 """The Schwinger model: U(1) with two flavours of Wilson fermions. Start reading at model.py."""
 
-import math
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description
 from ne_mpi.config.regions import Level
-from ne_mpi.config.search import Search
 from ne_mpi.config.theory import Term, Theory
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real
 from ne_mpi.lattice.defect import Defect
+from ne_mpi.models.schwinger.defaults import SchwingerRules
 
 # The cost of a window's determinant grows as the cube of its area, and the acceptance falls.
 LONGEST_PIECE = 4
@@ -61,12 +60,5 @@ DESCRIPTION = Description(
     sweep_power=1.25,  # A trajectory takes more steps on a larger lattice.
     regions_see_all=True,
     visit_cost=100,
-    search=Search(
-        length=lambda theory: 10 * math.sqrt(max(theory.beta, 1)),  # Fermions lower the χ of u1.
-        defects=1,
-        steps_per_link=lambda theory: 4,
-        pilot_side=lambda length: max(32, 2 * length),
-        method="jarzynski",
-        keys={},
-    ),
+    rules=SchwingerRules(),
 )

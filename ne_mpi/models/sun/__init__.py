@@ -6,8 +6,8 @@ from ne_mpi.gauge.regions import count_sites, patches_of
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
+from ne_mpi.models.sun.defaults import GaugeRules
 from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement
-from ne_mpi.models.sun.search import SEARCH
 from ne_mpi.models.sun.theory import GaugeTheory
 
 _LEVELS = (Level(0, 1, 0), Level(1, 6, 1), Level(2, 36, 2), Level(3, 216, 4))
@@ -48,7 +48,7 @@ DESCRIPTION = Description(
     round=_round,
     shortest_side=lambda theory: 2 * theory.reach + 2,
     timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,
-    search=SEARCH,
+    rules=GaugeRules(),
     export_format="ildg",
     measures_checkpoints=True,
 )

@@ -1,14 +1,13 @@
 """Two-dimensional U(1) gauge theory, which is solved exactly."""
 
-import math
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description, Round
-from ne_mpi.config.search import Search
 from ne_mpi.config.theory import Term, Theory
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.models import plane
+from ne_mpi.models.u1.defaults import U1Rules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +19,6 @@ class U1Theory(Theory):
         return Term("plaquette", 1, reach=1), Term("charge", self.theta, reach=1)
 
 
-def _length(theory: U1Theory) -> float:
-    """χ = 1 / 4π²β at weak coupling, and 1 / 12 at strong."""
-    return max(math.sqrt(12), 2 * math.pi * math.sqrt(theory.beta))
-
-
 def _round(theory: U1Theory, defect: Defect, widest_margin: int) -> Round:
     patches = plane.patches_of(theory, defect, widest_margin)
     return Round(patches.count, lambda margin: census(defect, margin, patches.shape))
@@ -33,7 +27,7 @@ def _round(theory: U1Theory, defect: Defect, widest_margin: int) -> Round:
 DESCRIPTION = Description(
     theory=U1Theory,
     move_defaults=plane.MOVE_DEFAULTS,
-    search=Search(length=_length, size=lambda theory: 0.12),
+    rules=U1Rules(),
     takes_bias=True,
     layer_kinds=1,
     reals_per_site=lambda theory: 4,

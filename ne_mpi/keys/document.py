@@ -4,19 +4,18 @@ Scalars stay text, and the key decides what they mean. PyYAML's own guesses woul
 a string, `010` as 8 and `1:30` as 90, and let the last of two equal keys win.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 import yaml
 
 from ne_mpi.errors import InputError
-from ne_mpi.keys.text import UNREADABLE, read_text
+from ne_mpi.keys.text import read_bytes
 
 MAX_VALUES = 2_000_000
 MAX_DEPTH = 20
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass(frozen=True)
@@ -48,12 +47,31 @@ class Node:
 
 
 def read_document(path: Path) -> Node:
-    return parse_document(read_text(path), f"{path}:{{line}}", path.parent)
+    return parse_document(read_bytes(path), f"{path}:{{line}}", path.parent)
 
 
-def parse_document(text: str, place: str, folder: Path = Path()) -> Node:
+def parse_document(data: bytes | str, place: str, folder: Path = Path()) -> Node:
     """`place` names the source in messages, with `{line}` where the line number belongs."""
-    return _Parser(text, place, folder).document()
+    tree = _Tree(place, folder)
+    try:
+        documents = [tree.convert(root) for root in yaml.compose_all(data, _BoundedLoader)]
+    except _TooLarge as error:
+        tree.at(error.line).fail(error.message)
+    except yaml.MarkedYAMLError as error:
+        is_unfinished = any(w in (error.context or "") for w in ("simple key", "flow", "quoted"))
+        mark = error.context_mark if is_unfinished else error.problem_mark
+        remedy = "Check the colons, brackets and indentation, and use spaces, not tabs"
+        tree.at(mark.line if mark else 0).fail(
+            f"this is not valid YAML ({error.problem}). {remedy}."
+        )
+    except yaml.reader.ReaderError as error:
+        raw = data.encode() if isinstance(data, str) else data
+        line = raw[: error.position].count(b"\n")
+        tree.at(line).fail(f"is not plain text ({error.reason}). Save the file as UTF-8.")
+    first, *others = [node for node in documents if node.value != ""] or [tree.at(0)]
+    if others:
+        others[0].fail("a second document begins here. Keep one to a file.")
+    return first
 
 
 def from_python(value: Any, place: str) -> Node:
@@ -66,71 +84,64 @@ def from_python(value: Any, place: str) -> Node:
     return Node("" if value is None else str(value), place)
 
 
-class _Parser:
-    def __init__(self, text: str, place: str, folder: Path) -> None:
-        self._text = text
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} deep. Flatten it."
+_TOO_MANY = f"expands to more than {MAX_VALUES} values. Use fewer aliases or values."
+
+
+@dataclass
+class _TooLarge(Exception):
+    line: int
+    message: str
+
+
+class _BoundedLoader(yaml.CBaseLoader):
+    """Stops at the limits, before a deep text overflows the stack or a long one fills the memory.
+
+    PyYAML calls these two methods on its way into and out of each value.
+    """
+
+    depth = count = 0
+
+    def descend_resolver(self, parent: Any, index: Any) -> None:
+        self.depth += 1
+        self.count += 1
+        if self.depth > MAX_DEPTH or self.count > MAX_VALUES:
+            message = _TOO_DEEP if self.depth > MAX_DEPTH else _TOO_MANY
+            raise _TooLarge(parent.start_mark.line, message)
+
+    def ascend_resolver(self) -> None:
+        self.depth -= 1
+
+
+class _Tree:
+    """Turns PyYAML's nodes into ours. One that has several aliases is converted once."""
+
+    def __init__(self, place: str, folder: Path) -> None:
         self._place = place
         self._folder = folder
-        # libyaml refuses the escapes that stand for the bytes of a path that is not UTF-8.
-        loader = yaml.SafeLoader if r"\uDC" in text else _LOADER
-        self._events: Iterator[Any] = yaml.parse(text, loader)
-        self._anchors: dict[str, Node] = {}
+        self._converted: dict[yaml.Node, Node] = {}
 
-    def _at(self, line: int) -> Node:
+    def at(self, line: int) -> Node:
         return Node("", self._place.replace("{line}", str(line + 1)), self._folder)
 
-    def document(self) -> Node:
-        try:
-            starts = (e for e in self._events if isinstance(e, yaml.DocumentStartEvent))
-            nodes = (self._node(next(self._events), 0) for _ in starts)
-            first, *others = [node for node in nodes if node.value != ""] or [self._at(0)]
-        except yaml.MarkedYAMLError as error:
-            self._explain(error)
-        except yaml.reader.ReaderError as error:
-            line = self._text.encode()[: error.position].count(b"\n")
-            self._at(line).fail("has a control character. Save the file as plain text.")
-        if others:
-            others[0].fail("a second document begins here. Keep one to a file.")
-        return first
-
-    def _explain(self, error: yaml.MarkedYAMLError) -> NoReturn:
-        unfinished = any(word in (error.context or "") for word in ("simple key", "flow", "quoted"))
-        mark = error.context_mark if unfinished else error.problem_mark
-        line = mark.line if mark else 0
-        has_tab = "\t" in "".join(self._text.split("\n")[line : line + 1])
-        remedy = "Use spaces, not tabs" if has_tab else "Check the colons, brackets and indentation"
-        self._at(line).fail(f"this is not valid YAML ({error.problem}). {remedy}.")
-
-    def _node(self, event: Any, depth: int) -> Node:
-        here = self._at(event.start_mark.line)
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                here.fail(f"*{event.anchor} names no finished anchor. Define it further up.")
-            return self._anchors[event.anchor]
-        if event.tag and "python/" in event.tag:
+    def convert(self, node: yaml.Node, depth: int = 0) -> Node:
+        here = self.at(node.start_mark.line)
+        if "python/" in node.tag:
             here.fail("Python tags are not read. Write plain values, as yaml.safe_dump does.")
-        if depth > MAX_DEPTH:
-            here.fail(f"is nested more than {MAX_DEPTH} deep. Flatten it.")
-        if isinstance(event, yaml.ScalarEvent):
-            if UNREADABLE in event.value:
-                here.fail("has a character in an unknown encoding. Save the file as UTF-8.")
-            is_null = not event.style and event.value in ("~", "null", "Null", "NULL")
-            node = Node("" if is_null else event.value, here.place, self._folder)
-        else:
-            node = self._collection(here, isinstance(event, yaml.MappingStartEvent), depth)
-        if event.anchor:
-            self._anchors[event.anchor] = node
-        return node
-
-    def _collection(self, here: Node, is_mapping: bool, depth: int) -> Node:
-        children = []
-        size = 1
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            children.append(self._node(event, depth + 1))
-            size += children[-1].size
-            if size > MAX_VALUES:
-                here.fail(f"expands to more than {MAX_VALUES} values. Use fewer aliases or values.")
-        return Node(_mapping(children) if is_mapping else children, here.place, self._folder, size)
+        if isinstance(node, yaml.ScalarNode):
+            is_null = not node.style and node.value in ("~", "null", "Null", "NULL")
+            return Node("" if is_null else node.value, here.place, self._folder)
+        if depth > MAX_DEPTH:  # An alias can lie inside its own anchor.
+            here.fail(_TOO_DEEP)
+        if node not in self._converted:
+            is_mapping = isinstance(node, yaml.MappingNode)
+            parts = [part for pair in node.value for part in pair] if is_mapping else node.value
+            children = [self.convert(part, depth + 1) for part in parts]
+            if (size := 1 + sum(child.size for child in children)) > MAX_VALUES:
+                here.fail(_TOO_MANY)
+            value = _mapping(children) if is_mapping else children
+            self._converted[node] = replace(here, value=value, size=size)
+        return self._converted[node]
 
 
 def _mapping(children: list[Node]) -> dict[str, Node]:

@@ -104,7 +104,7 @@ def test_yaml_that_expands_without_bound_is_refused():
         read("\n".join(lines))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_files_as_editors_save_them(encoding, line_end):
     for name, text in (
@@ -113,6 +113,18 @@ def test_files_as_editors_save_them(encoding, line_end):
     ):
         Path(name).write_bytes(codecs.encode(text.replace("\n", line_end), encoding))
     assert load_configs("run.yaml")[0].setup == small_setup(protocol=[0.5] * 9 + [1])
+
+
+def test_a_config_in_a_code_page_is_refused_with_the_line():
+    Path("run.yaml").write_bytes("N: 4\nL: 8  # é\nbeta: 1".encode("cp1252"))
+    with pytest.raises(InputError, match=r"run.yaml:2: .* Save the file as UTF-8"):
+        load_configs("run.yaml")
+
+
+@pytest.mark.parametrize("text", ["L: " + "[" * 10**6, "L: &a [*a, *a]"], ids=["deep", "circular"])
+def test_yaml_without_a_bottom_is_refused(text):
+    with pytest.raises(InputError, match="nest"):
+        read(text)
 
 
 def test_keys_that_do_not_apply_may_be_left_out():

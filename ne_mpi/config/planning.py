@@ -28,8 +28,8 @@ Keys = dict[str, Any]
 
 def plan(given: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Setup:
     """`given` are the config's keys, and `found` the values of pilots, which beat the rules."""
-    keys = {key: value for key, value in given.items() if not is_auto(key, value)}
-    keys = {"model": catalog.DEFAULT_MODEL, "seed": 1} | keys
+    written = {key: value for key, value in given.items() if not is_auto(key, value)}
+    keys: Keys = {"model": catalog.DEFAULT_MODEL, "seed": 1} | written
     model = catalog.describe(keys["model"])
     rules = model.rules
     theory, spacing = _theory(keys, found or {})
@@ -40,8 +40,7 @@ def plan(given: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Se
     method = catalog.method_named(keys["method"])
     defaults = {**model.defaults, **rules.defaults(theory, spacing, keys.get("gradient_flow", 0))}
     draft = Setup.from_keys(defaults | method.defaults(keys, model) | keys)
-    written = {key for key, value in given.items() if not is_auto(key, value)}
-    left_open = set(_required(draft)) - written - {"beta", "L", "n_ev", "output"}
+    left_open = set(_required(draft)) - {*written, "beta", "L", "n_ev"}
     if "replicas" in given and not isinstance(given["replicas"], str):
         left_open -= {"n_replicas"}
     if left_open or is_auto("method", given.get("method")):
@@ -121,8 +120,9 @@ def _theory(keys: Keys, found: Mapping[str, Any]) -> tuple[Theory, float | None]
     _require([name for name, key in declared if key.is_required and not implied.get(name)], keys)
 
     if "box" in keys:
-        L = _sides(keys["box"], keys.get("spacing") or rules.spacing(theory))
-        theory = replace(theory, L=L)
+        wanted = keys.get("spacing") or rules.spacing(theory)
+        assert wanted
+        theory = replace(theory, L=_sides(keys["box"], wanted))
     if len(set(theory.L)) == 1 and len(theory.L) == (theory.dimensions or 2):
         theory = replace(theory, L=theory.L[:1])
     theory.check()

@@ -94,7 +94,7 @@ def next_round(setup: Setup, results: Results, limit: int | None) -> tuple[int, 
 
 def _growth(setup: Setup, results: Results, name: str, wanted: float, limit: int | None) -> float:
     """By what factor the run must grow, since an error falls as the root of its length."""
-    value, error = results[name]
+    value, error = results[name].value, results[name].error
     if not error:
         return 2 / _OVERSHOOT
     at_best = setup.n_ev * (error / (abs(value) + 2 * error) / wanted) ** 2
@@ -107,7 +107,7 @@ def _growth(setup: Setup, results: Results, name: str, wanted: float, limit: int
 def _state(name: str, results: Results) -> str:
     if name not in results.estimates:
         return f"{name} is withheld"
-    value, error = results[name]
+    value, error = results[name].value, results[name].error
     share = f", to {100 * (error or 0) / abs(value):.2g}%" if value else ""
     return f"{name} = {results[name]}{share}"
 

@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ne_mpi.models.sun.gradient_flow import _LONGEST_STEP
 
 import ne_mpi
 from benchmarks.gauge import core_seconds
@@ -28,7 +29,6 @@ from benchmarks.timing import Timer, interleaved, shipped, show, timer
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.measuring.field import fingerprint
-from ne_mpi.models.sun.gradient_flow import _LONGEST_STEP
 from ne_mpi.sampling.schedules import region_updates
 from ne_mpi.storage.configurations import read_configuration
 

@@ -32,7 +32,9 @@ def test_a_twist_is_found_in_bare_files_at_our_corner_and_at_the_authors(cli):
     Path("bare").mkdir()
     for k, U in enumerate(fields):
         shifted = np.roll(U, (1, 1, 1, 1), (0, 1, 2, 3))  # This takes the corner to x = 0.
-        Path(f"bare/conf.{k}").write_bytes(make.authors(shifted.astype(complex)) if k else make.nersc(U))
+        Path(f"bare/conf.{k}").write_bytes(
+            make.authors(shifted.astype(complex)) if k else make.nersc(U)
+        )
         assert formats.read_links(Path(f"bare/conf.{k}"))[1].twist == TWIST
         for field in U, np.asarray(U), shifted:
             found = ne_mpi.measure(field, cooling_steps=0)

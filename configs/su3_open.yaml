@@ -1,4 +1,4 @@
-# Open boundaries in time. The results come from the middle half of the slices.
+# Open boundaries in time. The results come from the slices far from both ends.
 model: sun
 N: 3
 beta: 5.8

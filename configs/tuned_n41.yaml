@@ -1,4 +1,4 @@
-# The cheapest set-up that we know at the paper's N = 41 point. `ne-mpi tune` found it.
+# The cheapest set-up that we know at the paper's N = 41 point.
 N: 41
 beta: 0.65
 L: 132

@@ -11,9 +11,8 @@ from typing import Any
 
 from ne_mpi.config import catalog
 from ne_mpi.config.rules import Rules
-from ne_mpi.config.setup import UNITS, Setup
+from ne_mpi.config.setup import UNITS, Setup, planned_spacing
 from ne_mpi.config.theory import LONGEST_SIDE, SHORTEST_SIDE, Theory
-from ne_mpi.config.units import planned_spacing
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.defect import Defect
 

@@ -16,7 +16,6 @@ from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.method import Method
 from ne_mpi.config.sampling import Sampling
 from ne_mpi.config.theory import Theory
-from ne_mpi.config.units import planned_spacing, read_box
 from ne_mpi.keys import paths, values
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import Key, Section, key
@@ -28,6 +27,24 @@ FREE_KEYS = frozenset({"n_ev", "target_error", "output", "checkpoint_every"})
 """The keys that may change between one start of a run and the next."""
 UNITS = ("spacing", "box", "temperature")
 USUAL_CHECKPOINT_SECONDS = 60.0
+_HBAR_C = 197.327  # MeV fm
+
+
+def _read_box(key: str, node: Node) -> tuple[float, ...]:
+    sides = node.value if isinstance(node.value, list) else [node]
+    if len(sides) not in (1, 4):
+        node.fail(f"box has {len(sides)} sides. Write one length in fm, or a list of four.")
+    box = tuple(values.real(0.01, 1000)(key, side) for side in sides)
+    return box[:1] if len(set(box)) == 1 else box
+
+
+def planned_spacing(keys: Mapping[str, Any], shape: tuple[int, ...]) -> float | None:
+    """In fm, if the keys ask for one. It gives way so that the shortest side of a box is exact."""
+    if keys.get("temperature"):
+        return float(_HBAR_C / (keys["temperature"] * shape[0]))
+    if keys.get("spacing") and keys.get("box"):
+        return float(min(keys["box"]) / min(shape))
+    return keys.get("spacing") or None
 
 
 def _read_targets(key: str, node: Node) -> dict[str, float]:
@@ -47,7 +64,7 @@ class Setup(Section):
     measurement: Measurement
 
     spacing: float = key(values.real(0.001, 10), 0.0)
-    box: tuple[float, ...] = key(read_box, ())
+    box: tuple[float, ...] = key(_read_box, ())
     temperature: float = key(values.real(1, 100_000), 0.0)
     """These three are kept as they were asked for. The theory has the beta and L that follow."""
 

@@ -85,10 +85,11 @@ def continued(config: Config) -> Config:
             return config
         stored = folder.read_header(path, {}).setup
     given = {key: value for key, value in config.given.items() if not is_auto(key, value)}
-    own = {*given, *FREE_KEYS, *setup.theory.declared().keys() - {"beta", "L"}}
+    physics = {name for name, key in setup.theory.declared().items() if key.before is None}
+    own = {*given, *FREE_KEYS, *physics - {"beta", "L"}}
     own |= {"start_sha256"} if "start" in given else set()
     own |= set() if is_open(config.given, "method") else {"method"}
-    if not stored.measurement.gradient_flow:  # No flow is added in silence, or silently not.
+    if not stored.measurement.gradient_flow:  # A config that now needs a flow must be refused.
         own |= {"gradient_flow"}
     now = setup.as_keys()
     keys = stored.as_keys() | given | {key: now[key] for key in own if setup.uses(key)}

@@ -12,16 +12,20 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from ne_mpi.config.setup import Setup
-from ne_mpi.models.u1 import model
 from ne_mpi.parallel.launcher import launched_rank
+from ne_mpi.plane import u1
 from ne_mpi.threads import sweep_threads
 
 
-class U1(model.U1):
+class U1(u1.U1):
     """The built-in model, taken as a user's."""
 
     def __init__(self, settings):
-        super().__init__(Setup.from_keys(vars(settings) | {"model": "u1"}))
+        setup = Setup.from_keys(vars(settings) | {"model": "u1"})
+        margins = setup.method.margins
+        super().__init__(
+            setup.theory.shape, setup.defect, margins, settings.theta, settings.precision
+        )
 
 
 class RaisesOnRank1(U1):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.plane.batches import make_batches
+from ne_mpi.plane.batches import make_batches
 from tests.helpers import small_setup
 
 

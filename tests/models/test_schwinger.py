@@ -7,12 +7,11 @@ from pytest import approx
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.schwinger.determinant import Determinant
-from ne_mpi.models.schwinger.dirac import Dirac
-from ne_mpi.models.schwinger.gauge import GaugeAction, couplings, plaquette_links
-from ne_mpi.models.schwinger.hmc import Hybrid
-from ne_mpi.models.schwinger.observables import origins
-from ne_mpi.models.schwinger.windows import pieces_of
+from ne_mpi.plane.schwinger.dirac import Dirac
+from ne_mpi.plane.schwinger.gauge import GaugeAction, couplings, plaquette_links
+from ne_mpi.plane.schwinger.hmc import Hybrid
+from ne_mpi.plane.schwinger.observables import origins
+from ne_mpi.plane.schwinger.windows import Determinant, pieces_of
 from ne_mpi.sampling.schedules import region_updates
 from tests import schwinger_oracle as oracle
 from tests.helpers import assert_agrees, binned, small_setup

@@ -10,7 +10,7 @@ from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.methods.exchange.ramps import Ramps
 from ne_mpi.methods.exchange.sampling import Exchanges
-from ne_mpi.models.u1.model import U1
+from ne_mpi.plane.u1 import U1
 from ne_mpi.production.dry_run.geometry import Geometry
 from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.sampling.schedules import region_updates

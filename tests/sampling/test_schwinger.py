@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ne_mpi.analysis.models.schwinger import mass_from
 
 import ne_mpi
-from ne_mpi.models.schwinger import dirac
+from ne_mpi.analysis.models.schwinger import mass_from
+from ne_mpi.plane.schwinger import dirac
 from tests import schwinger_oracle as oracle
 from tests.helpers import (
     assert_agrees,

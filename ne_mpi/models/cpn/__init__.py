@@ -1,6 +1,6 @@
-"""The two-dimensional CP(N-1) model with the Symanzik action. Start reading at action.py."""
+"""The keys and sizes of CP(N-1). Its physics is in plane/cpn/."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.measurement import Cooling
@@ -11,9 +11,8 @@ from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models import plane
 from ne_mpi.models.cpn.defaults import CPNRules
-
-C1 = 4 / 3
-C2 = -1 / 12
+from ne_mpi.plane import patches_of
+from ne_mpi.plane.cpn import C1, C2, defect_of_moves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,15 +27,10 @@ class CPNTheory(Theory):
         return *hops, Term("charge", self.theta, reach=1)
 
 
-def in_moves(defect: Defect) -> Defect:
-    """Local moves gain little from the corners of a region. On a plane, the links are the same."""
-    return replace(defect, defect_shape="round")
-
-
 def _round(theory: CPNTheory, defect: Defect, widest_margin: int) -> Round:
-    patches = plane.patches_of(theory, defect, widest_margin)
+    patches = patches_of(theory.shape, defect, widest_margin, theory.reach)
     moves = full_vectors(patches.count)
-    return Round(moves, lambda margin: census(in_moves(defect), margin, patches.shape))
+    return Round(moves, lambda margin: census(defect_of_moves(defect), margin, patches.shape))
 
 
 DESCRIPTION = Description(

@@ -1,160 +1,22 @@
-"""CP(N-1) as a `Model`. Packed, it is z[x0, x1, component] and U[x0, x1, μ]."""
-
-from typing import Any
-
-import numpy as np
+"""CP(N-1) as a run's keys describe it."""
 
 from ne_mpi.config.setup import Setup
-from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.cpu import real_type, width_of
-from ne_mpi.kernels.layers import Layers
-from ne_mpi.kernels.random import seeded
-from ne_mpi.keys.potential import Table
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps, Swept
-from ne_mpi.models.cpn import C1, C2, CPNTheory, action, observables
-from ne_mpi.models.cpn.cooling import cool
-from ne_mpi.models.cpn.field import Field, empty_field, empty_scratch, refresh_bonds, spins
-from ne_mpi.models.cpn.patchwork import LanePatchwork
-from ne_mpi.models.cpn.sweeps import defect_sum, run_sweeps, run_sweeps_back
-from ne_mpi.models.cpn.updates import Couplings
-from ne_mpi.models.plane import phases
-from ne_mpi.models.plane.batches import make_batches, plane_lattice
-from ne_mpi.models.plane.known import in_gauge, random_phases
-from ne_mpi.models.plane.winding import Winding, charge
-
-# The updates keep z within the span of its neighbours, so a cold start must not be exactly flat.
-_COLD_NOISE = 0.05
+from ne_mpi.models.cpn import CPNTheory
+from ne_mpi.plane.cpn.model import CPN
 
 
-class CPN:
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        self._N = setup.section(CPNTheory).N
-        self._real = real_type(setup.sampling.precision)
-        self._lattice = plane_lattice(setup.theory, setup.theory.shape, setup.defect)
-        self._batches = make_batches(self._lattice, setup.method.margins, width_of(self._real))
-        self._cooling_batches = make_batches(self._lattice, (), width_of(self._real), in_order=True)
-        one_site = empty_field(1, self._N, self._real)
-        self._room = empty_scratch(one_site), empty_scratch(one_site)
-        self._run_sweeps = Kernel(run_sweeps)
-        self._run_sweeps_back = Kernel(run_sweeps_back)
-        self._cool = Kernel(cool)
-        self._charge = Kernel(charge)
-        self._refresh_bonds = Kernel(refresh_bonds)
-        self._defect_sum = Kernel(defect_sum)
-
-    def sites(self, margin: int) -> int:
-        return len(self._lattice.region(margin))
-
-    def start(self, hot: bool, rng: np.random.Generator) -> Field:
-        z = rng.standard_normal((*self._lattice.shape, 2 * self._N)).view(complex)
-        if not hot:
-            z[..., 0] += np.sqrt(2 * self._N) / _COLD_NOISE
-        z /= np.linalg.norm(z, axis=-1, keepdims=True)
-        U = phases.start_links(self._lattice.volume, hot, rng)
-        return self.unpack({"z": z, "U": self._lattice.grid(U)})
-
-    def sweep(
-        self,
-        field: Field,
-        beta: float,
-        sweeps: Sweeps,
-        rng: np.random.Generator,
-        layers: Layers | None = None,
-        bias: Winding | None = None,
-    ) -> np.ndarray:
-        couplings = Couplings.of(self._setup, beta)
-        after = np.zeros(len(sweeps.c))
-        self._run_sweeps(
-            field, self._batches, couplings, sweeps, bias, layers, self._room, seeded(rng), after
-        )
-        return after
-
-    sweep_with_layers = sweep
-
-    def sweep_back(
-        self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator
-    ) -> np.ndarray:
-        couplings = Couplings.of(self._setup, beta)
-        after = np.zeros(len(sweeps.c))
-        self._run_sweeps_back(
-            field, self._batches, couplings, sweeps, self._room[0], seeded(rng), after
-        )
-        return after
-
-    def sweep_with_bias(
-        self,
-        field: Field,
-        beta: float,
-        sweeps: Sweeps,
-        rng: np.random.Generator,
-        V: Table,
-        strength: np.ndarray,
-    ) -> Swept:
-        bias = Winding.of(V, strength, field.U)
-        return Swept(self.sweep(field, beta, sweeps, rng, bias=bias), bias.heat)
-
-    def defect_action(self, field: Field) -> float:
-        return float(-2 * self._N * self._defect_sum(field, self._batches))
-
-    def charge(self, field: Field) -> int:
-        return int(self._charge(field.U, self._batches))
-
-    def action(self, field: Field) -> float:
-        return -2 * self._N * action.whole_sum(field, self._lattice)
-
-    def translate(self, field: Field, rng: np.random.Generator) -> Field:
-        source = self._lattice.random_shift(rng)
-        moved = empty_field(self._lattice.volume, self._N, self._real)
-        for old, new in ((field.z, moved.z), (field.U, moved.U), (field.bonds, moved.bonds)):
-            np.take(old, source, axis=0, out=new, mode="clip")
-        return moved
-
-    def measure(self, field: Field) -> dict[str, Any]:
-        mean_term = action.whole_sum(field, self._lattice) / self._lattice.volume
-        found: dict[str, Any] = {"energy": 2 * (C1 + C2) - mean_term}
-        found |= observables.correlators(field, self._N, self._lattice)
-        n_steps = self._setup.measurement.cooling_steps
-        if "cooling" not in self._setup.measurement.save:
-            return found | self._cooled_charges(field, n_steps)
-        history = [self._cooled_charges(field, min(n, 1)) for n in range(n_steps + 1)]
-        by_step = {f"{key}_cooling": np.array([h[key] for h in history]) for key in history[0]}
-        return found | history[-1] | by_step
-
-    def known(self, rng: np.random.Generator) -> Known:
-        """The vacuum, in a random gauge."""
-        shape = self._lattice.shape
-        phase = random_phases(shape, rng)
-        z = phase[..., None] * random_phases((self._N,), rng) / np.sqrt(self._N)
-        values = {"energy": 0, "Q_plaq": 0, "G0": self._lattice.volume * (1 - 1 / self._N)}
-        return Known({"z": z, "U": in_gauge(np.ones((*shape, 2)), phase)}, values)
-
-    def copy(self, field: Field) -> Field:
-        new = empty_field(self._lattice.volume, self._N, self._real)
-        new.z[:] = field.z
-        new.U[:] = field.U
-        new.bonds[:] = field.bonds
-        return new
-
-    def pack(self, field: Field) -> Arrays:
-        grid = self._lattice.grid
-        return {"z": grid(spins(field, self._N)).copy(), "U": grid(field.U).copy()}
-
-    def unpack(self, arrays: Arrays) -> Field:
-        field = empty_field(self._lattice.volume, self._N, self._real)
-        self._lattice.grid(spins(field, self._N))[:] = arrays["z"]
-        self._lattice.grid(field.U)[:] = arrays["U"]
-        self._refresh_bonds(field, self._batches, self._lattice.region(WHOLE))
-        return field
-
-    def patchwork(self) -> LanePatchwork:
-        return LanePatchwork(self._setup, self._batches)
-
-    def _cooled_charges(self, field: Field, n_steps: int) -> dict[str, float]:
-        self._cool(field, self._cooling_batches, n_steps, self._room[0])
-        densities = phases.charge_densities(phases.plaquettes(field.U, self._lattice))
-        densities["_z"] = observables.spin_charge_density(field, self._N, self._lattice)
-        return phases.charges(densities, self._lattice)
+def build(setup: Setup) -> CPN:
+    theory = setup.section(CPNTheory)
+    return CPN(
+        theory.N,
+        theory.shape,
+        setup.defect,
+        setup.method.margins,
+        theory.theta,
+        setup.sampling.precision,
+        setup.measurement.cooling_steps,
+        measures_each_step="cooling" in setup.measurement.save,
+    )
 
 
-MODEL = CPN
+MODEL = build

@@ -1,4 +1,4 @@
-"""The Schwinger model: U(1) with two flavours of Wilson fermions. Start reading at model.py."""
+"""The keys and sizes of the Schwinger model. Its physics is in plane/schwinger/."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,8 @@ from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.models.schwinger.defaults import SchwingerRules
+from ne_mpi.plane.schwinger import LONGEST_PIECE, WIDEST_MARGIN
 
-# The cost of a window's determinant grows as the cube of its area, and the acceptance falls.
-LONGEST_PIECE = 4
-WIDEST_MARGIN = 5
 _LEVELS = (Level(2, 1, 0),)
 
 

@@ -1,4 +1,4 @@
-"""Two-dimensional U(1) gauge theory, which is solved exactly."""
+"""The keys and sizes of two-dimensional U(1). Its physics is in plane/u1.py."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.models import plane
 from ne_mpi.models.u1.defaults import U1Rules
+from ne_mpi.plane import patches_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,7 @@ class U1Theory(Theory):
 
 
 def _round(theory: U1Theory, defect: Defect, widest_margin: int) -> Round:
-    patches = plane.patches_of(theory, defect, widest_margin)
+    patches = patches_of(theory.shape, defect, widest_margin, theory.reach)
     return Round(patches.count, lambda margin: census(defect, margin, patches.shape))
 
 

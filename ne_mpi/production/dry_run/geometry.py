@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 
-from ne_mpi.config import catalog
 from ne_mpi.config.building import build_model
 from ne_mpi.config.description import Round
 from ne_mpi.config.setup import Setup
@@ -57,7 +56,7 @@ class Geometry:
         """Only some models jump."""
         if step.kind is not Kind.JUMP:
             return True
-        return hasattr(catalog.file_of_model(self._setup.theory.model, "model").MODEL, "jump")
+        return self._setup.theory.model == "u1"
 
 
 def _dimensions_of_users_model(setup: Setup) -> int:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.models.schwinger.dirac import TOLERANCE, Dirac
+from ne_mpi.plane.schwinger.dirac import TOLERANCE, Dirac
 
 _SLICE_TOLERANCE = 1e-7
 """The residual, over the norm of a propagator on its weakest time slice."""

@@ -12,18 +12,7 @@ from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.memory import lane_of_rows, load, load_square, prefetch, store
 from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like
-from ne_mpi.models.cpn.action import hops_along
-from ne_mpi.models.cpn.field import (
-    Field,
-    Scratch,
-    add_to_bonds,
-    blocks_of,
-    no_bonds,
-    refresh_bonds,
-    settle_bonds,
-)
-from ne_mpi.models.cpn.updates import Couplings, over_heat_bath, overrelax
-from ne_mpi.models.plane.batches import (
+from ne_mpi.plane.batches import (
     DOWN,
     DOWN2,
     HERE,
@@ -33,6 +22,17 @@ from ne_mpi.models.plane.batches import (
     in_region,
     neighbours_of,
 )
+from ne_mpi.plane.cpn.action import hops_along
+from ne_mpi.plane.cpn.field import (
+    CPNField,
+    Scratch,
+    add_to_bonds,
+    blocks_of,
+    no_bonds,
+    refresh_bonds,
+    settle_bonds,
+)
+from ne_mpi.plane.cpn.updates import Couplings, over_heat_bath, overrelax
 
 FF, FZ, ZZ = 0, 1, 2  # Rows of the scratch sums: |F|², Re F†z and |z|².
 
@@ -44,7 +44,7 @@ def set_hop(hops: np.ndarray, neighbour: int, hop: ComplexLanes) -> None:
 
 
 @inline
-def find_hops(field: Field, batches: Batches, batch: int, c: float, hops: np.ndarray) -> None:
+def find_hops(field: CPNField, batches: Batches, batch: int, c: float, hops: np.ndarray) -> None:
     for mu in (0, 1):
         up, down, up2, down2 = hops_along(field, batches, batch, mu, c)
         set_hop(hops, UP + mu, up)
@@ -66,7 +66,7 @@ def four_terms(z: np.ndarray, around: Indices, first: int, hop: tuple[float, ...
 
 @inline
 def find_forces(
-    field: Field, batches: Batches, batch: int, with_far: bool, with_zz: bool, scratch: Scratch
+    field: CPNField, batches: Batches, batch: int, with_far: bool, with_zz: bool, scratch: Scratch
 ) -> None:
     """Turn the hops in the scratch into each site's force and its products.
 
@@ -121,7 +121,13 @@ def find_factors(
 
 @inline
 def move_sites(
-    field: Field, batches: Batches, batch: int, a: Lanes, b: Lanes, forward: bool, scratch: Scratch
+    field: CPNField,
+    batches: Batches,
+    batch: int,
+    a: Lanes,
+    b: Lanes,
+    forward: bool,
+    scratch: Scratch,
 ) -> None:
     """z' = a F + b z, and on the way forward its bonds while it is still in registers."""
     z = field.z
@@ -145,7 +151,7 @@ def move_sites(
 
 @inline
 def sweep_sites(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     margin: int,
@@ -167,7 +173,7 @@ def sweep_sites(
 
 @inline
 def sweep_sites_back(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     margin: int,

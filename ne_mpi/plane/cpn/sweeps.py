@@ -9,29 +9,27 @@ import numpy as np
 from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
-from ne_mpi.kernels.memory import align_stack
 from ne_mpi.lattice.protocol import Sweeps
-from ne_mpi.models.cpn.action import defect_terms
-from ne_mpi.models.cpn.field import Field, Scratch
-from ne_mpi.models.cpn.layer import layer
-from ne_mpi.models.cpn.sites import sweep_sites, sweep_sites_back
-from ne_mpi.models.cpn.updates import Couplings, sweep_links
-from ne_mpi.models.plane.batches import Batches
-from ne_mpi.models.plane.winding import Winding, charge
+from ne_mpi.plane.batches import Batches
+from ne_mpi.plane.bias import LinkBias, charge
+from ne_mpi.plane.cpn.action import defect_terms
+from ne_mpi.plane.cpn.field import CPNField, Scratch
+from ne_mpi.plane.cpn.layer import layer
+from ne_mpi.plane.cpn.sites import sweep_sites, sweep_sites_back
+from ne_mpi.plane.cpn.updates import Couplings, sweep_links
 
 
 @helper
 def sweep(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
     n: int,
-    bias: Winding | None,
+    bias: LinkBias | None,
     scratch: Scratch,
     random: np.ndarray,
 ) -> None:
-    align_stack()
     sweep_links(field, batches, couplings, sweeps, n, True, False, bias, random)
     margin = sweeps.margin[n]
     heat_bath = sweeps.heat_bath[n]
@@ -39,18 +37,18 @@ def sweep(
 
 
 @inline
-def defect_sum(field: Field, batches: Batches) -> float:
+def defect_sum(field: CPNField, batches: Batches) -> float:
     return total(defect_terms(field, batches))
 
 
 def run_sweeps(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
-    bias: Winding | None,
+    bias: LinkBias | None,
     layers: Layers | None,
-    room: tuple[Scratch, Scratch],
+    scratches: tuple[Scratch, Scratch],
     random: np.ndarray,
     defect_action: np.ndarray,
 ) -> None:
@@ -58,15 +56,15 @@ def run_sweeps(
         bias.Q[0] = charge(field.U, batches)
     for n in range(len(sweeps.c)):
         if layers is not None and layers.amount[n]:
-            layer(field, batches, couplings, sweeps, layers, n, room)
+            layer(field, batches, couplings, sweeps, layers, n, scratches)
         else:
-            sweep(field, batches, couplings, sweeps, n, bias, room[0], random)
+            sweep(field, batches, couplings, sweeps, n, bias, scratches[0], random)
         if layers is None or needs_action(sweeps.c, n):
             defect_action[n] = -2 * couplings.N * defect_sum(field, batches)
 
 
 def run_sweeps_back(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
@@ -75,7 +73,6 @@ def run_sweeps_back(
     defect_action: np.ndarray,
 ) -> None:
     """The time reverse of each sweep: first its sites and then its links, from the last batch."""
-    align_stack()
     for n in range(len(sweeps.c)):
         margin = sweeps.margin[n]
         c = sweeps.c[n]

@@ -3,21 +3,21 @@
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.gathers import gather, scatter
 from ne_mpi.kernels.layers import Layers, moebius, move_phase
-from ne_mpi.kernels.memory import align_stack, load, store
+from ne_mpi.kernels.memory import load, store
 from ne_mpi.kernels.vectors import Lanes, full_like
 from ne_mpi.lattice.protocol import Sweeps
-from ne_mpi.models.cpn import sites as along_z
-from ne_mpi.models.cpn.action import hops_along, link_force
-from ne_mpi.models.cpn.field import Field, Scratch, blocks_of, settle_bonds
-from ne_mpi.models.cpn.sites import FF, FZ, ZZ, product
-from ne_mpi.models.cpn.updates import Couplings
-from ne_mpi.models.plane.batches import HERE, Batches, in_region, lanes_in_use, sites_at
-from ne_mpi.models.plane.phases import staples, theta_force
+from ne_mpi.plane.batches import HERE, Batches, in_region, lanes_in_use, sites_at
+from ne_mpi.plane.cpn import sites as along_z
+from ne_mpi.plane.cpn.action import hops_along, link_force
+from ne_mpi.plane.cpn.field import CPNField, Scratch, blocks_of, settle_bonds
+from ne_mpi.plane.cpn.sites import FF, FZ, ZZ, product
+from ne_mpi.plane.cpn.updates import Couplings
+from ne_mpi.plane.links import staples, theta_force
 
 
 @inline
 def move_links(
-    field: Field, batches: Batches, couplings: Couplings, sweeps: Sweeps, layers: Layers, n: int
+    field: CPNField, batches: Batches, couplings: Couplings, sweeps: Sweeps, layers: Layers, n: int
 ) -> None:
     for batch in in_region(batches, sweeps.margin[n]):
         x = sites_at(batches, batch, HERE)
@@ -48,17 +48,16 @@ def _site_factors(
 
 @helper
 def layer(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
     layers: Layers,
     n: int,
-    room: tuple[Scratch, Scratch],
+    scratches: tuple[Scratch, Scratch],
 ) -> None:
-    align_stack()
     move_links(field, batches, couplings, sweeps, layers, n)
-    forces, pulls = room
+    forces, pulls = scratches
     for batch in in_region(batches, sweeps.margin[n]):
         along_z.find_hops(field, batches, batch, sweeps.c[n], forces.hops)
         for mu in range(2):
@@ -66,7 +65,7 @@ def layer(
             bulk = hops_along(field, batches, batch, mu, 0.0)
             for k in range(4):
                 along_z.set_hop(pulls.hops, 2 * k + mu, whole[k] - layers.bulk * bulk[k])
-        for scratch in room:
+        for scratch in scratches:
             along_z.find_forces(field, batches, batch, True, False, scratch)
         for lane in range(len(batches.lanes)):
             overlap = full_like(field.z, 0.0)

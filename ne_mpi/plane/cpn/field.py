@@ -15,7 +15,7 @@ from ne_mpi.kernels.cpu import known_to_compiler, width_of
 from ne_mpi.kernels.gathers import Indices, indices
 from ne_mpi.kernels.memory import aligned_zeros, load, store
 from ne_mpi.kernels.vectors import Block, full_like
-from ne_mpi.models.plane.batches import AROUND, DOWN, DOWN2, Batches
+from ne_mpi.plane.batches import AROUND, DOWN, DOWN2, Batches
 
 # Columns of the bonds. Add the direction μ to each.
 NEAR = 0
@@ -25,7 +25,7 @@ _MOST_UNROLLED = 12
 BondSums: TypeAlias = tuple[Block, ...]
 
 
-class Field(NamedTuple):
+class CPNField(NamedTuple):
     z: np.ndarray
     """[site, block, :]: re, im, re, im, ... of the N components, then zeros."""
     U: np.ndarray
@@ -39,7 +39,7 @@ class Field(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for one batch of sites."""
+    """Temporary arrays for one batch of sites."""
 
     hops: np.ndarray
     force: np.ndarray
@@ -47,27 +47,27 @@ class Scratch(NamedTuple):
     factors: np.ndarray
 
 
-def empty_field(volume: int, N: int, real: type) -> Field:
+def empty_field(volume: int, N: int, real: type) -> CPNField:
     width = width_of(real)
     z = aligned_zeros((volume, -(-2 * N // width), width), real)
     bonds = aligned_zeros((volume, 4), np.result_type(real, np.complex64))
     unrolled = known_to_compiler(z.shape[1] if z.shape[1] <= _MOST_UNROLLED else 0)
-    return Field(z, aligned_zeros((volume, 2), bonds.dtype), bonds, bonds.view(real), unrolled)
+    return CPNField(z, aligned_zeros((volume, 2), bonds.dtype), bonds, bonds.view(real), unrolled)
 
 
-def empty_scratch(field: Field) -> Scratch:
+def empty_scratch(field: CPNField) -> Scratch:
     _, blocks, width = field.z.shape
     shapes = (16, width), (width, blocks, width), (3, width, width), (2, width)
     return Scratch(*(aligned_zeros(shape, field.z.dtype) for shape in shapes))
 
 
-def spins(field: Field, N: int) -> np.ndarray:
+def spins(field: CPNField, N: int) -> np.ndarray:
     """A view of z as complex numbers, indexed by [site, component]."""
     return field.z.reshape(len(field.z), -1).view(field.U.dtype)[:, :N]
 
 
 @inline
-def blocks_of(field: Field) -> range:
+def blocks_of(field: CPNField) -> range:
     return range(len(field.unrolled) or field.z.shape[1])
 
 
@@ -91,7 +91,7 @@ def add_to_bonds(s: BondSums, a: Block, z: np.ndarray, around: Indices, j: int) 
 
 
 @helper
-def refresh_bonds(field: Field, batches: Batches, sites: np.ndarray) -> None:
+def refresh_bonds(field: CPNField, batches: Batches, sites: np.ndarray) -> None:
     z = field.z
     for x in sites:
         around = indices(batches.neighbours, x, 0, 1, AROUND)
@@ -102,7 +102,7 @@ def refresh_bonds(field: Field, batches: Batches, sites: np.ndarray) -> None:
 
 
 @inline
-def settle_bonds(field: Field, batches: Batches, margin: int) -> None:
+def settle_bonds(field: CPNField, batches: Batches, margin: int) -> None:
     """Refresh the bonds that a sweep of this region has left out of date."""
     first = batches.first_unsettled[margin + 1]
     end = batches.first_unsettled[margin + 2]

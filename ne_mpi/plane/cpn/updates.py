@@ -1,22 +1,19 @@
-"""Over-relaxation and the over-heat-bath, for any layout. A site's have the form z' = a F + b z."""
+"""Over-relaxation and the over-heat-bath, for any layout. For a site, both are z' = a F + b z."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ne_mpi.config.setup import Setup
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import Lanes, full_like, sqrt, where
 from ne_mpi.lattice.protocol import Sweeps
-from ne_mpi.models.cpn import CPNTheory
-from ne_mpi.models.cpn.action import link_force
-from ne_mpi.models.cpn.field import Field
-from ne_mpi.models.plane.batches import Batches, in_region
-from ne_mpi.models.plane.phases import staples, theta_force
-from ne_mpi.models.plane.winding import Winding, update_with_bias
+from ne_mpi.plane.batches import Batches, in_region
+from ne_mpi.plane.bias import LinkBias, update_with_bias
+from ne_mpi.plane.cpn.action import link_force
+from ne_mpi.plane.cpn.field import CPNField
+from ne_mpi.plane.links import staples, theta_force
 
 
 class Couplings(NamedTuple):
@@ -28,10 +25,8 @@ class Couplings(NamedTuple):
     """Below this sin², rounding hides in which direction z departs from F."""
 
     @classmethod
-    def of(cls, setup: Setup, beta: float) -> "Couplings":
-        theory = setup.section(CPNTheory)
-        rounding = float(np.finfo(real_type(setup.sampling.precision)).eps)
-        return cls(theory.N, 2.0 * theory.N * beta, theory.theta, 64 * rounding)
+    def of(cls, N: int, beta: float, theta: float, real: Any) -> "Couplings":
+        return cls(N, 2.0 * N * beta, theta, 64 * float(np.finfo(real).eps))
 
 
 @inline
@@ -67,17 +62,17 @@ def over_heat_bath(
 
 @inline
 def sweep_links(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
     n: int,
     patient: bool,
     backward: bool,
-    bias: Winding | None,
+    bias: LinkBias | None,
     random: np.ndarray,
 ) -> None:
-    """Those of sweep n. Links of different directions do not interact, but for θ."""
+    """Update the links in sweep n. Links of different directions do not interact, but for θ."""
     c = sweeps.c[n]
     heat_bath = sweeps.heat_bath[n]
     for batch in turned(in_region(batches, sweeps.margin[n]), backward):

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ne_mpi.models.schwinger.dirac import GAMMA5, SPINS, TOLERANCE, Dirac
-from ne_mpi.models.schwinger.gauge import OMELYAN, GaugeAction
+from ne_mpi.plane.schwinger.dirac import GAMMA5, SPINS, TOLERANCE, Dirac
+from ne_mpi.plane.schwinger.gauge import OMELYAN, GaugeAction
 
 FORCE_TOLERANCE = 1e-4
 """Any force that depends on the links alone is exact. A rough one only costs acceptance."""
@@ -74,7 +74,7 @@ class Hybrid:
 
 
 def first_step(volume: int) -> float:
-    """A cautious guess."""
+    """A cautious first guess of the integrator's step."""
     return min(_STEPS[1], volume**-0.25)
 
 

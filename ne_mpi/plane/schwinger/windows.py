@@ -1,16 +1,24 @@
-"""The windows around the defects, and the quenched heat bath that proposes their updates.
+"""Updates within a window, a small box around a defect, which need no solve at each step.
 
-Without fermions, the plaquettes that a window's links touch are independent but for their sum.
-So all are drawn at once, and the links of a tree that joins them are turned to fit.
+A quenched heat bath proposes new links. Without fermions, the plaquettes that a window's links
+touch are independent but for their sum. So all are drawn at once, and the links of a tree that
+joins them are turned to fit.
+
+The exact determinant then accepts or rejects. With W for the window's sites and E for the others,
+det D = det D_EE × det(D_WW - Σ), where Σ = H_WE D_EE⁻¹ H_EW. Only D_WW holds the window's own
+links. The projectors have rank one, so Σ takes one solve for each link that leaves the window.
+After that, a determinant is that of a small matrix.
 """
 
 import numpy as np
 
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.schwinger import LONGEST_PIECE, WIDEST_MARGIN
-from ne_mpi.models.schwinger.gauge import SENSES, couplings, plaquette_links
+from ne_mpi.plane.schwinger import LONGEST_PIECE, WIDEST_MARGIN
+from ne_mpi.plane.schwinger.dirac import SPINS, Dirac
+from ne_mpi.plane.schwinger.gauge import SENSES, couplings, plaquette_links
 
 _TRIES = 50
+_PROJECTORS = SPINS[:, :, None] * SPINS[:, None, :]
 
 
 class Piece:
@@ -45,7 +53,7 @@ def pieces_of(lattice: Lattice) -> list[Piece]:
 
 
 class HeatBath:
-    """It changes only links with both ends in the window, and no plaquette of another piece."""
+    """Proposes new links within a window. It changes no plaquette of another piece."""
 
     def __init__(self, lattice: Lattice, window: np.ndarray, own: np.ndarray) -> None:
         all_links = plaquette_links(lattice)
@@ -86,3 +94,52 @@ class HeatBath:
                 new.ravel()[self._tree] *= np.exp(1j * (self._turns @ change))
                 break
         return new
+
+
+class Determinant:
+    """det D as a function of the links with both ends in a window, while the others stay fixed."""
+
+    def __init__(self, dirac: Dirac, U: np.ndarray, sites: np.ndarray) -> None:
+        number = np.full(dirac.lattice.volume, -1)
+        number[sites] = np.arange(len(sites))
+        ends = number[dirac.lattice.neighbours[sites]]
+        self._from, mu = np.nonzero(ends[:, :2] >= 0)
+        self._to = ends[self._from, mu]
+        self._links = 2 * sites[self._from] + mu
+        signs = dirac.signs.take(self._links)[:, None, None]
+        self._forward = signs * _PROJECTORS[mu]
+        self._backward = signs * _PROJECTORS[mu + 2]
+        sigma = _through_the_outside(dirac, U, sites, *np.nonzero(ends < 0))
+        self._fixed = (dirac.mass + 2) * np.eye(len(sigma)) - sigma
+
+    def log_weight(self, U: np.ndarray) -> float:
+        """ln |det D|², but for a constant."""
+        matrix = self._fixed.copy()
+        u = U.take(self._links)[:, None, None]
+        blocks = matrix.reshape(len(matrix) // 2, 2, -1, 2)
+        blocks[self._from, :, self._to] -= u * self._forward
+        blocks[self._to, :, self._from] -= u.conj() * self._backward
+        return 2 * float(np.linalg.slogdet(matrix.T).logabsdet)
+
+
+def _through_the_outside(
+    dirac: Dirac, U: np.ndarray, sites: np.ndarray, inner: np.ndarray, d: np.ndarray
+) -> np.ndarray:
+    """Σ, given the links that leave the window: each from sites[inner], in the direction d."""
+    hops = dirac.hops(U)
+    back = (d + 2) % 4
+    count = len(d)
+    outer = dirac.lattice.neighbours[sites[inner], d]
+    u = hops[sites[inner], d]
+    hops[sites] = hops[outer, back] = 0  # This leaves D_EE.
+    dirac.use(hops)
+    returns = np.empty((count, count), complex)
+    for j in range(count):
+        source = np.zeros(U.shape, complex)
+        source[outer[j]] = u[j].conj() * SPINS[back[j]]
+        returns[:, j] = u * (dirac.invert(source)[outer] * SPINS[d]).sum(axis=1)
+    arriving, leaving = np.zeros((2, count, len(sites), 2))
+    arriving[range(count), inner] = SPINS[d]
+    leaving[range(count), inner] = SPINS[back]
+    shape = count, 2 * len(sites)
+    return np.asarray(arriving.reshape(shape).T @ returns @ leaving.reshape(shape))

@@ -13,7 +13,7 @@ from ne_mpi.lattice.torus import Lattice
 OMELYAN = 0.1931833275037836
 """The λ of the second-order integrator with the least error: cond-mat/0110585."""
 SENSES = np.array([1.0, 1.0, -1.0, -1.0])
-"""Those in which a plaquette runs through its four links."""
+"""The signs with which a plaquette holds the angles of its four links."""
 
 
 def plaquette_links(lattice: Lattice) -> np.ndarray:

@@ -1,25 +1,43 @@
-"""Sweeps of several small lattices at once, one in each lane.
+"""Local moves: sweeps of several patches at once, one in each lane.
 
-Here the code is the scalar formula: nothing is padded, and no sum crosses the lanes. The `Field`
-has real arrays, whose rows hold a vector of real and one of imaginary parts for each column.
+Here the code is the scalar formula: nothing is padded, and no sum crosses the lanes. The field has
+real arrays, whose rows hold a vector of real and one of imaginary parts for each column.
 """
+
+from collections.abc import Collection
 
 import numpy as np
 
-from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.cache import Kernel, helper, inline
 from ne_mpi.kernels.complex import complex_like, conj, multiply_add, norm2, real_dot
+from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.gathers import Indices, gather, scatter
 from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.memory import align_stack, store
-from ne_mpi.kernels.random import uniform
+from ne_mpi.kernels.memory import aligned_zeros, store
+from ne_mpi.kernels.random import seeded, uniform
 from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
+from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.lattice.protocol import Sweeps
-from ne_mpi.models.cpn.action import defect_terms, hops_along
-from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.cpn.updates import Couplings, over_heat_bath, overrelax, sweep_links
-from ne_mpi.models.plane.batches import DOWN, DOWN2, HERE, UP, UP2, Batches, in_region, sites_at
+from ne_mpi.lattice.torus import Lattice
+from ne_mpi.plane import patches_of
+from ne_mpi.plane.batches import (
+    DOWN,
+    DOWN2,
+    HERE,
+    STEPS,
+    UP,
+    UP2,
+    Batches,
+    in_region,
+    make_batches,
+    sites_at,
+)
+from ne_mpi.plane.cpn import defect_of_moves
+from ne_mpi.plane.cpn.action import defect_terms, hops_along
+from ne_mpi.plane.cpn.field import FAR, NEAR, CPNField, refresh_bonds
+from ne_mpi.plane.cpn.updates import Couplings, over_heat_bath, overrelax, sweep_links
 
-_ROW = (0,)  # The only one in the room for a force.
+_ROW = (0,)  # The force of one site is kept in an array of one row.
 
 
 @inline
@@ -41,7 +59,7 @@ def four_terms(
 
 @inline
 def update_site(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     site: int,
@@ -79,7 +97,7 @@ def update_site(
 
 
 @inline
-def refresh_bonds_at(field: Field, batches: Batches, N: int, site: int) -> None:
+def refresh_bonds_at(field: CPNField, batches: Batches, N: int, site: int) -> None:
     z = field.z
     x = (site,)
     behind = batches.neighbours[site]
@@ -102,7 +120,7 @@ def refresh_bonds_at(field: Field, batches: Batches, N: int, site: int) -> None:
 
 @helper
 def sweep_sites(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     margin: int,
@@ -113,7 +131,6 @@ def sweep_sites(
     force: np.ndarray,
     random: np.ndarray,
 ) -> None:
-    align_stack()
     for site in turned(in_region(batches, margin), backward):
         update_site(field, batches, couplings, site, c, heat_bath, forgets, force, random)
     for site in turned(in_region(batches, margin), not backward):
@@ -124,7 +141,7 @@ def sweep_sites(
 
 
 def run_sweeps_in_lanes(
-    field: Field,
+    field: CPNField,
     batches: Batches,
     couplings: Couplings,
     sweeps: Sweeps,
@@ -138,7 +155,6 @@ def run_sweeps_in_lanes(
     The over-heat-bath is so nearly a reflection that reversed sweeps would retrace their way. So
     in the middle of a move it turns to a random side, and forgets where it came from.
     """
-    align_stack()
     store(defect_action, 0, 0, -2 * couplings.N * defect_terms(field, batches))
     for n in range(len(sweeps.c)):
         margin = sweeps.margin[n]
@@ -162,3 +178,69 @@ def run_sweeps_in_lanes(
                     random,
                 )
         store(defect_action, n + 1, 0, -2 * couplings.N * defect_terms(field, batches))
+
+
+class LanePatchwork:
+    """The `Patchwork` of CP(N-1), for the lattice with these batches."""
+
+    def __init__(
+        self,
+        whole: Lattice,
+        batches: Batches,
+        margins: Collection[int],
+        N: int,
+        theta: float,
+        real: type,
+    ) -> None:
+        self._whole_batches = batches
+        self._N = N
+        self._theta = theta
+        self._real = real
+        self._width = width_of(real)
+        self._patches = patches_of(whole.shape, whole.defect, max(margins), reach=2)
+        self._lattice = Lattice(self._patches.shape, defect_of_moves(whole.defect), STEPS)
+        self._batches = make_batches(self._lattice, margins, 1)
+        self._run_sweeps = Kernel(run_sweeps_in_lanes)
+        self._refresh_bonds = Kernel(refresh_bonds)
+        self.count = full_vectors(self._patches.count)
+
+    def sites(self, margin: int) -> int:
+        return len(self._lattice.region(margin))
+
+    def places(self, rng: np.random.Generator) -> list[np.ndarray]:
+        drawn = self._patches.draw(rng)[: self.count]
+        return np.split(drawn, range(self._width, self.count, self._width))
+
+    def cut(self, field: CPNField, place: np.ndarray) -> CPNField:
+        sites = place[np.arange(self._width) % len(place)]
+        z, U, bonds = (self._in_lanes(part[sites]) for part in self._parts(field))
+        return CPNField(z, U, bonds, bonds, ())
+
+    def sweep(
+        self, patch: CPNField, beta: float, sweeps: Sweeps, backward: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        couplings = Couplings.of(self._N, beta, self._theta, self._real)
+        force = aligned_zeros((1, *patch.z.shape[1:]), self._real)
+        actions = np.empty((len(sweeps.c) + 1, self._width))
+        self._run_sweeps(
+            patch, self._batches, couplings, sweeps, backward, force, seeded(rng), actions
+        )
+        return actions
+
+    def paste(
+        self, field: CPNField, patch: CPNField, place: np.ndarray, kept: np.ndarray
+    ) -> CPNField:
+        for lane in np.flatnonzero(kept):
+            for part, own in zip(self._parts(field)[:2], (patch.z, patch.U), strict=True):
+                part[place[lane]] = own[..., lane]
+            self._refresh_bonds(field, self._whole_batches, place[lane].astype(np.int64))
+        return field
+
+    def _parts(self, field: CPNField) -> tuple[np.ndarray, ...]:
+        z = field.z.reshape(len(field.z), -1)[:, : 2 * self._N]
+        return z, field.U.view(self._real), field.bond_parts
+
+    def _in_lanes(self, rows: np.ndarray) -> np.ndarray:
+        moved = aligned_zeros((*rows.shape[1:], self._width), self._real)
+        moved[:] = rows.transpose(1, 2, 0)
+        return moved

@@ -15,9 +15,7 @@ from ne_mpi.kernels.complex import conj, real_dot
 from ne_mpi.kernels.gathers import gather
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, full_like
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.cpn import C1, C2
-from ne_mpi.models.cpn.field import FAR, NEAR, Field
-from ne_mpi.models.plane.batches import (
+from ne_mpi.plane.batches import (
     DOWN,
     DOWN2,
     HERE,
@@ -28,11 +26,13 @@ from ne_mpi.models.plane.batches import (
     in_region,
     sites_at,
 )
+from ne_mpi.plane.cpn import C1, C2
+from ne_mpi.plane.cpn.field import FAR, NEAR, CPNField
 
 
 @inline
 def weighted_link(
-    field: Field, batches: Batches, batch: int, at: int, mu: int, c: float
+    field: CPNField, batches: Batches, batch: int, at: int, mu: int, c: float
 ) -> ComplexLanes:
     """k_μ U_μ, at the sites of a batch or their neighbours in one direction."""
     link = gather(field.U, sites_at(batches, batch, at), mu)
@@ -40,12 +40,12 @@ def weighted_link(
 
 
 @inline
-def bond(field: Field, batches: Batches, batch: int, at: int, column: int) -> ComplexLanes:
+def bond(field: CPNField, batches: Batches, batch: int, at: int, column: int) -> ComplexLanes:
     return gather(field.bonds, sites_at(batches, batch, at), column)
 
 
 @inline
-def link_force(field: Field, batches: Batches, batch: int, mu: int, c: float) -> ComplexLanes:
+def link_force(field: CPNField, batches: Batches, batch: int, mu: int, c: float) -> ComplexLanes:
     """The force on U_μ(x): from its own hop, and the long hops that begin and end with it."""
     up = UP + mu
     up2 = UP2 + mu
@@ -60,7 +60,7 @@ def link_force(field: Field, batches: Batches, batch: int, mu: int, c: float) ->
 
 @inline
 def hops_along(
-    field: Field, batches: Batches, batch: int, mu: int, c: float
+    field: CPNField, batches: Batches, batch: int, mu: int, c: float
 ) -> tuple[ComplexLanes, ...]:
     """A site's force is Σ_n h_n z(neighbour n). These are h at x + μ, x - μ, x + 2μ, x - 2μ."""
     forward = weighted_link(field, batches, batch, HERE, mu, c)
@@ -71,7 +71,7 @@ def hops_along(
 
 
 @inline
-def defect_terms(field: Field, batches: Batches) -> Lanes:
+def defect_terms(field: CPNField, batches: Batches) -> Lanes:
     """The terms of the sum in S that hold c, at c = 1. Each holds just one defect link.
 
     They are summed in double precision.
@@ -85,7 +85,7 @@ def defect_terms(field: Field, batches: Batches) -> Lanes:
     return terms
 
 
-def whole_sum(field: Field, lattice: Lattice) -> float:
+def whole_sum(field: CPNField, lattice: Lattice) -> float:
     """The sum in S at c = 1."""
     total = 0.0
     for mu in (0, 1):

@@ -19,13 +19,13 @@ from ne_mpi.kernels.memory import aligned_zeros, load, store
 from ne_mpi.kernels.random import uniform
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, any_lane, full_like, where
 from ne_mpi.keys.potential import Table
-from ne_mpi.models.plane.batches import HERE, UP, Batches, sites_at
-from ne_mpi.models.plane.phases import staples, update_link
+from ne_mpi.plane.batches import HERE, UP, Batches, sites_at
+from ne_mpi.plane.links import staples, update_link
 
 _CHANGE, _OLD_REAL, _OLD_IMAG = 0, 1, 2
 
 
-class Winding(NamedTuple):
+class LinkBias(NamedTuple):
     """The bias, in the form that kernels take."""
 
     V: np.ndarray
@@ -36,17 +36,19 @@ class Winding(NamedTuple):
     """For each sweep, by how much its updates have raised strength × V."""
     Q: np.ndarray
     """One number: the present charge."""
-    room: np.ndarray
+    scratch: np.ndarray
     """For a batch: the change of Q, and the old links."""
     draws: np.ndarray
     """Room for random numbers in double precision, since a test may pass once in 10⁸ times."""
 
     @classmethod
-    def of(cls, V: Table, strength: np.ndarray, U: np.ndarray) -> "Winding":
-        """For one list of sweeps of these links."""
-        room, draws = (aligned_zeros((3, width_of(real)), real) for real in (U.real.dtype, float))
+    def of(cls, V: Table, strength: np.ndarray, U: np.ndarray) -> "LinkBias":
+        """The bias for one call of a kernel on these links."""
+        scratch, draws = (
+            aligned_zeros((3, width_of(real)), real) for real in (U.real.dtype, float)
+        )
         V_by_charge = _at_each_charge(V, len(U) // 2 + 1)
-        return cls(V_by_charge, strength, np.zeros(len(strength)), np.zeros(1, int), room, draws)
+        return cls(V_by_charge, strength, np.zeros(len(strength)), np.zeros(1, int), scratch, draws)
 
 
 @lru_cache(maxsize=4)
@@ -81,13 +83,13 @@ def _turns(link: ComplexLanes, upper: ComplexLanes, lower: ComplexLanes) -> Lane
 
 @helper
 def _test_in_turn(
-    U: np.ndarray, batches: Batches, batch: int, mu: int, bias: Winding, n: int, random: np.ndarray
+    U: np.ndarray, batches: Batches, batch: int, mu: int, bias: LinkBias, n: int, random: np.ndarray
 ) -> None:
     most = len(bias.V) // 2
-    room = bias.room
+    scratch = bias.scratch
     for lane in range(batches.n_sites[batch]):
-        if room[_CHANGE, lane] != 0:
-            Q = min(max(bias.Q[0] + int(room[_CHANGE, lane]), -most), most)
+        if scratch[_CHANGE, lane] != 0:
+            Q = min(max(bias.Q[0] + int(scratch[_CHANGE, lane]), -most), most)
             rise = bias.strength[n] * (bias.V[most + Q] - bias.V[most + bias.Q[0]])
             store(bias.draws, 0, 0, uniform(random, load(bias.draws, 0, 0)))
             if bias.draws[0, 0] < math.exp(-rise):
@@ -95,7 +97,7 @@ def _test_in_turn(
                 bias.heat[n] += rise
             else:
                 x = batches.stencil[batch, lane, HERE]
-                U[x, mu] = complex(room[_OLD_REAL, lane], room[_OLD_IMAG, lane])
+                U[x, mu] = complex(scratch[_OLD_REAL, lane], scratch[_OLD_IMAG, lane])
 
 
 @inline
@@ -107,7 +109,7 @@ def update_with_bias(
     force: ComplexLanes,
     heat_bath: bool,
     patient: bool,
-    bias: Winding | None,
+    bias: LinkBias | None,
     n: int,
     random: np.ndarray,
 ) -> None:
@@ -119,7 +121,7 @@ def update_with_bias(
         upper, lower = staples(U, batches, batch, mu)
         change = _turns(gather(U, x, mu), upper, lower) - _turns(old, upper, lower)
         if any_lane(change * change > 0.0):
-            store(bias.room, _CHANGE, 0, (1.0 - 2 * mu) * change)
-            store(bias.room, _OLD_REAL, 0, old.real)
-            store(bias.room, _OLD_IMAG, 0, old.imag)
+            store(bias.scratch, _CHANGE, 0, (1.0 - 2 * mu) * change)
+            store(bias.scratch, _OLD_REAL, 0, old.real)
+            store(bias.scratch, _OLD_IMAG, 0, old.imag)
             _test_in_turn(U, batches, batch, mu, bias, n, random)

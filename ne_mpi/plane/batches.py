@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ne_mpi.config.theory import Theory
 from ne_mpi.kernels.cache import Kernel, inline
 from ne_mpi.kernels.cpu import known_to_compiler
 from ne_mpi.kernels.gathers import Indices, indices
 from ne_mpi.kernels.vectors import Lanes, as_mask, where
-from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
 
@@ -25,7 +23,7 @@ HERE = 8  # In a stencil, the site itself follows its neighbours.
 AROUND = known_to_compiler(HERE)
 BEHIND = [DOWN, DOWN + 1, DOWN2, DOWN2 + 1]
 STEPS = 2
-"""The tables go so far, and serve any action that reaches no further."""
+"""How far the tables of neighbours go. No action here may reach further."""
 _WELL_FILLED = 0.85
 
 
@@ -74,21 +72,17 @@ def coupling(U: np.ndarray, batches: Batches, batch: int, direction: int, c: flo
 
 @inline
 def lanes_in_use(batches: Batches, batch: int) -> int:
-    """A bit for each."""
+    """A mask with a bit for each lane that holds a site."""
     return (1 << int(batches.n_sites[batch])) - 1
-
-
-def plane_lattice(theory: Theory, shape: Sides, defect: Defect) -> Lattice:
-    assert theory.reach <= STEPS, "sites of one batch would interact"
-    return Lattice(shape, defect, STEPS)
 
 
 def make_batches(
     lattice: Lattice, margins: Iterable[int], width: int, in_order: bool = False
 ) -> Batches:
-    """Those of the whole lattice and these regions. `in_order` equals a sweep with x0 fastest.
+    """The batches of the whole lattice and of these regions.
 
-    With a width of 1, a batch is the same site of as many lattices as there are lanes.
+    With `in_order`, a sweep equals one that goes site by site, with x0 fastest. With a width of 1,
+    a batch is the same site of as many lattices as there are lanes.
     """
     wanted = sorted({WHOLE, 0, *margins})
     parts = [_region_tables(lattice, lattice.region(m), width, in_order) for m in wanted]

@@ -11,7 +11,7 @@ from ne_mpi.kernels.gathers import Indices, gather, look_up, scatter
 from ne_mpi.kernels.samplers import heat_bath_link, overrelax_link
 from ne_mpi.kernels.vectors import ComplexLanes
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.plane.batches import DOWN, HERE, UP, Batches, sites_at
+from ne_mpi.plane.batches import DOWN, HERE, UP, Batches, sites_at
 
 
 @inline
@@ -82,3 +82,19 @@ def charges(densities: dict[str, np.ndarray], lattice: Lattice) -> dict[str, flo
     power = np.abs(np.fft.rfft2(lattice.grid(densities[""]))) ** 2
     correlator = np.fft.irfft2(power, lattice.shape) / lattice.volume
     return found | {"chi_prime_avg": (distance2 * correlator).sum() / 4}
+
+
+def uniform_flux(L0: int, L1: int) -> np.ndarray:
+    """The angles A[x0, x1, μ] of links with the flux 2π / (L0 L1) through every plaquette."""
+    x0, x1 = np.indices((L0, L1))
+    flux = 2 * np.pi / (L0 * L1)
+    return np.dstack([-flux * L0 * x1 * (x0 == L0 - 1), flux * x0])
+
+
+def in_gauge(U: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """The U(1) links U[x0, x1, μ] after a gauge transformation."""
+    return U * np.dstack([phase * np.roll(phase, -1, mu).conj() for mu in (0, 1)])
+
+
+def random_phases(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    return np.exp(2j * np.pi * rng.random(shape))

@@ -14,8 +14,8 @@ from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import aligned_zeros
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.models.schwinger import solver
-from ne_mpi.models.schwinger.solver import EVEN, ODD
+from ne_mpi.plane.schwinger import solver
+from ne_mpi.plane.schwinger.solver import EVEN, ODD
 
 SPINS = np.array([[0, 1], [0.5**0.5, -(0.5**0.5)], [1, 0], [0.5**0.5, 0.5**0.5]])
 """v[d, spin]"""

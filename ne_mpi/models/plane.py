@@ -1,4 +1,4 @@
-"""What the two-dimensional models share: U(1) links, their charge, and the order of a sweep."""
+"""What the descriptions of CP(N-1) and U(1) share."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ from ne_mpi.config.regions import Level
 from ne_mpi.config.theory import Theory
 from ne_mpi.lattice.census import census
 from ne_mpi.lattice.defect import Defect
-from ne_mpi.lattice.patches import Patches
 
 MOVE_DEFAULTS: dict[str, Any] = {
     "c_prior": 0.08,
@@ -19,7 +18,3 @@ MOVE_DEFAULTS: dict[str, Any] = {
 
 def region_sites(theory: Theory, defect: Defect, margin: int) -> int:
     return census(defect, margin, theory.shape)
-
-
-def patches_of(theory: Theory, defect: Defect, widest_margin: int) -> Patches:
-    return Patches(theory.shape, defect.L_d, max(1, widest_margin), theory.reach)

@@ -10,6 +10,7 @@ from benchmarks.timing import Timer
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.sample import Sample, load_sample
 from ne_mpi.production.simulation import build_sampler, load_kernels
+from ne_mpi.records import Record
 from ne_mpi.storage.checkpoints import Checkpoints
 
 
@@ -66,15 +67,13 @@ def own_update_timer(output: Path, **changes: Any) -> Timer:
     assert state
     sampler = build_sampler(sample.setup.changed(**changes))
     load_kernels(sampler)
-    chain = sampler.thaw(state)
+    chain = sampler.restore(state)
     sampling = sample.setup.sampling
 
     def measure() -> float:
-        due = sampling.snapshot_at(sampling.next_index(chain.updates + 1))
-        while chain.updates < due:
-            sampler.advance(chain)
-        *_, record = sampler.evolve(sampler.freeze(chain))
-        assert record
+        records: list[Record] = []
+        list(sampler.run(chain, [sampling.next_index(chain.updates + 1)], records.append))
+        (record,) = records
         visits = record["prior_visits"] + record["visits"]
         updates = visits / (5 * record["volume"]) + _cooling(sample)
         return float(record["prior_seconds"] + record["seconds"]) / updates

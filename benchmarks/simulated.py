@@ -14,7 +14,7 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.parallel import messages as m
 from ne_mpi.parallel.coordinator import Coordinator
 from ne_mpi.parallel.layout import Costs, choose_chains
-from ne_mpi.production.simulation import build_sampler
+from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.records import Record, as_columns
 from ne_mpi.storage.segments import SegmentWriter
 
@@ -47,20 +47,24 @@ def _seconds_for_a_message(setup: Setup, record: Record, rows: int) -> float:
 
 def measure_timing(setup: Setup) -> Timing:
     sampler = build_sampler(setup)
-    per_visit = float(np.median([sampler.warm_up()[0] for _ in range(5)]))
+    load_kernels(sampler)
     chain = sampler.begin(0)
     model = sampler.model
-    state = sampler.freeze(chain)
-    update = per_visit * sampler.markov.visits_per_update
-    *_, record = sampler.evolve(state)
-    one, many = (_seconds_for_a_message(setup, record or {}, rows) for rows in (1, 31))
+    rng = np.random.default_rng(0)
+    update = _seconds(lambda: sampler.markov.advance(chain.state, range(1), rng))
+    per_visit = update / sampler.markov.visits_per_update
+    state = sampler.serialise(chain)
+    chain.updates = setup.sampling.n_therm
+    records: list[Record] = []
+    list(sampler.run(chain, [0], records.append))
+    one, many = (_seconds_for_a_message(setup, records[0], rows) for rows in (1, 31))
     return Timing(
         thermalisation=setup.sampling.n_therm * update,
         relaxation=setup.sampling.n_relax * update,
         evolution=sampler.evolution.visits * per_visit,
         block=2e6 * per_visit,
         measurement=_seconds(lambda: model.measure(model.unpack(state.arrays))),
-        copy=_seconds(lambda: sampler.freeze(chain)),
+        copy=_seconds(lambda: sampler.serialise(chain)),
         transfer=sum(a.nbytes for a in state.arrays.values()) / _BYTES_PER_SECOND,
         message=one + _SECONDS_FOR_MPI,
         record=max(many - one, 0) / 30,

@@ -16,8 +16,7 @@ from matplotlib.patches import Rectangle
 import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.methods.stbc.sampling import Wandering
-from ne_mpi.methods.stbc.walker import Walker
+from ne_mpi.methods.stbc import SimulatedTempering, TemperingState
 from ne_mpi.sampling.bias import Bias
 
 RED, BLUE, GREEN, GREY = "#D55E00", "#0072B2", "#009E73", "#BBBBBB"
@@ -130,20 +129,20 @@ def wandering() -> Figure:
     c: list[float] = []
     returns = []
 
-    class Watched(Wandering):
-        def choose_c(self, walker: Walker, action: float, rng: np.random.Generator) -> float:
-            c.append(self._rungs.c[walker.rung])
-            return super().choose_c(walker, action, rng)
+    class Watched(SimulatedTempering):
+        def choose_c(self, state: TemperingState, action: float, rng: np.random.Generator) -> float:
+            c.append(self._rungs.c[state.rung])
+            return super().choose_c(state, action, rng)
 
     markov = Watched(setup, model, Bias(model))
-    walker = markov.begin(model.start(True, rng))
-    while markov.learn(walker, rng):
+    state = markov.begin(model.start(True, rng))
+    while markov.learn(state, rng):
         pass
-    markov.advance(walker, range(300), rng)
+    markov.advance(state, range(300), rng)
     c.clear()
     while len(c) < 1500:
-        markov.advance(walker, range(300, 301), rng)
-        returns.append((len(c), model.measure(markov.sample(markov.pack(walker))[0])["Q"]))
+        markov.advance(state, range(300, 301), rng)
+        returns.append((len(c), model.measure(markov.sample(markov.pack(state))[0])["Q"]))
 
     figure = Figure(figsize=(7, 3.2), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True)

@@ -1,8 +1,7 @@
 """The only lists of models and of methods.
 
-Each is a folder in models/ or methods/, which lie above all else in the order of imports. So they
-are found by name, one file at a time, and analysis never loads a kernel. docs/tour.md says which
-files a folder may have.
+A model is a folder in models/, and a method a file in methods/. These lie above all else in the
+order of imports, so they are found by name. Reading their keys never loads a kernel.
 """
 
 import importlib
@@ -24,21 +23,18 @@ def describe(model: str) -> Description[Any]:
 
 
 def method_named(method: str) -> type[Method]:
-    return importlib.import_module(f"ne_mpi.methods.{method}").METHOD
+    return module_of_method(method).METHOD
+
+
+def module_of_method(method: str) -> Any:
+    return importlib.import_module(f"ne_mpi.methods.{method}")
 
 
 def file_of_model(model: str, file: str) -> Any:
     """The module, or None if the model has none of that name."""
-    return _optional(f"{_folder_of(model)}.{file}")
-
-
-def file_of_method(method: str, file: str) -> Any:
-    return _optional(f"ne_mpi.methods.{method}.{file}")
+    module = f"{_folder_of(model)}.{file}"
+    return importlib.import_module(module) if importlib.util.find_spec(module) else None
 
 
 def _folder_of(model: str) -> str:
     return f"ne_mpi.models.{model if model in MODELS else 'own'}"
-
-
-def _optional(module: str) -> Any:
-    return importlib.import_module(module) if importlib.util.find_spec(module) else None

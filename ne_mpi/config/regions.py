@@ -1,4 +1,8 @@
-"""The two ways to say which region is swept when: tiers and levels. See docs/method.md."""
+"""The regions that a method sweeps: the entries of `hierarchy`, `levels` and `hold_levels`.
+
+Each entry is a `Region`, and says how often it is due. sampling/schedules.py turns a list of them
+into `Sweeps`, which is all that a model sees. docs/method.md has examples.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,18 +17,23 @@ _read_margin = integer(0, 16384)
 
 
 @dataclass(frozen=True)
-class Tier:
-    """A tier of the hierarchy: `repeats` updates of a region, each followed by the next tier."""
+class Region:
+    """All that lies within `margin` sites of a defect."""
 
     margin: int
+
+
+@dataclass(frozen=True)
+class Tier(Region):
+    """A tier of the hierarchy: `repeats` updates of a region, each followed by the next tier."""
+
     repeats: int
 
 
 @dataclass(frozen=True)
-class Level:
+class Level(Region):
     """A level of a local schedule: a region that is due at every `every`-th step."""
 
-    margin: int
     every: int
     n_or: int = 4
 

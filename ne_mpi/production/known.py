@@ -1,4 +1,4 @@
-"""A check of the compiled kernels on a field whose observables are known by formula.
+"""A self-test of the compiled kernels on a field whose observables are known by formula.
 
 The kernels are LLVM of our own making, so a new numba or CPU could compile them wrongly. That must
 stop a run before it has stored anything. The check takes milliseconds, so every start does it.
@@ -15,7 +15,7 @@ _TOLERANCE = 1e-3
 
 
 def check_kernels(setup: Setup, with_sweeps: bool = True) -> None:
-    """It calls only kernels that this run needs anyway."""
+    """Raise a RunError if they are wrong. Only kernels that this run needs are called."""
     if not setup.theory.is_built_in:
         return
     shortest = setup.description.shortest_side(setup.theory)

@@ -1,10 +1,14 @@
-"""The memory that a rank needs, from the set-up alone."""
+"""The memory that a rank needs, from the set-up alone, and the memory that the node has."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+import psutil
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
-from ne_mpi.production.limits import available_memory
 from ne_mpi.threads import sweep_threads
 
 _COPIES = 7  # A master's chain, 2 ready snapshots, an evolution, its snapshot and 2 in passing.
@@ -13,10 +17,12 @@ _LARGE_BYTES = 32 * 2**20
 _INTERPRETER_BYTES = 200 * 2**20
 _BIAS_BYTES_PER_SITE = 32  # V at every possible charge, for the chain and for the evolution.
 _LANES = 16
+_UNITS = ("kB", "MB", "GB", "TB", "PB", "EB")
+_LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
 
 
 def memory_per_rank(setup: Setup) -> int:
-    """In bytes, at its peak."""
+    """The bytes that a rank holds at its peak."""
     own = _fields(setup) + _tables(setup) + _patches(setup)
     return own + setup.method.table_bytes(setup.sampling) + _INTERPRETER_BYTES
 
@@ -32,10 +38,17 @@ def require_memory(setup: Setup, ranks_on_node: int) -> None:
     if needed > available:
         raise SettingError(
             "L",
-            f"{ranks_on_node} rank(s) need {needed / 2**30:.1f} GB of memory at this size, and "
-            f"there are {available / 2**30:.1f} GB. Lower L, N or n_step, or put fewer ranks on a "
+            f"{ranks_on_node} rank(s) need {readable_size(needed)} of memory at this size, and "
+            f"there are {readable_size(available)}. Lower L, N or n_step, or put fewer ranks on a "
             "node, with more --threads each.",
         )
+
+
+def readable_size(size: float) -> str:
+    """A number of bytes, in a unit that suits it. The units are powers of 1024, as for SLURM."""
+    power = min(int(math.log(max(size, 1024), 1024)), len(_UNITS))
+    value = size / 1024**power
+    return f"{value:.{1 if value < 100 else 0}f} {_UNITS[power - 1]}"
 
 
 def _fields(setup: Setup) -> int:
@@ -49,7 +62,7 @@ def _fields(setup: Setup) -> int:
 
 
 def _tables(setup: Setup) -> int:
-    """Those of the lattice, and of each region, which takes about half as much for a site."""
+    """The tables of the lattice, and of each region, which takes half as much for a site."""
     volume = setup.theory.volume
     in_regions = sum(min(volume, _in_boxes(setup, margin)) for margin in setup.method.margins)
     bias = _BIAS_BYTES_PER_SITE * volume if setup.bias.is_on else 0
@@ -67,3 +80,32 @@ def _patches(setup: Setup) -> int:
     sites = _in_boxes(setup, max(setup.method.margins) + 2)
     lanes = _LANES if setup.description.round else 1
     return sweep_threads() * lanes * sites * setup.field_bytes // setup.theory.volume
+
+
+def available_memory(proc: Path = Path("/proc/self")) -> int:
+    """In bytes: the machine's memory, or the smallest limit from our cgroup up to the root."""
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError, ValueError):  # Only Linux has cgroups.
+        for path in _limit_files(proc):
+            with suppress(OSError, ValueError):  # No limit here, or "max".
+                limits.append(int(path.read_text()))
+    return min(limits)
+
+
+def _limit_files(proc: Path) -> Iterator[Path]:
+    """The files with the limits of our cgroup and of each above it, in either version."""
+    groups = {}
+    for line in (proc / "cgroup").read_text(errors="replace").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
+    for line in (proc / "mountinfo").read_text(errors="replace").splitlines():
+        fields = line.split(" ")
+        root, mount = fields[3:5]
+        (kind, _, options) = fields[-3:]
+        if kind in groups and (kind == "cgroup2" or "memory" in options.split(",")):
+            # In a container, the mount may show only our own part of the tree.
+            path = groups[kind]
+            own = path.relative_to(root) if path.is_relative_to(root) else PurePosixPath()
+            for folder in (own, *own.parents):
+                yield Path(mount.replace(r"\040", " "), folder, _LIMIT_FILES[kind])

@@ -1,4 +1,4 @@
-"""The set-up of a small, short stand-in for a run, which calls the same compiled kernels."""
+"""A proxy for a run: a small lattice and few steps, which call the same compiled kernels."""
 
 import math
 from contextlib import suppress
@@ -8,7 +8,7 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.defect import Sides
 
-_MARGINS = (0, 1, 2, 3, 4, 6, 9, 12, 24)  # Between these, the time for a site hardly changes.
+_MARGINS = (24, 12, 9, 6, 4, 3, 2, 1)  # The widest that a proxy may have, tried in turn.
 _LANES = 16  # On any CPU, so many patches or defects fill them.
 _FEW_PATCHES = 2  # So few may be swept by another kernel.
 _MOST_SWEEPS = 4
@@ -16,15 +16,15 @@ _SHORT_DEFECT = 4
 
 
 def miniature(setup: Setup, shape: Sides, most_sites: int) -> Setup:
-    """`shape` has all the sides of the real lattice."""
+    """The proxy with at most so many sites. `shape` has all the sides of the real lattice."""
     small_shape = shrunk(shape, most_sites, setup.description.shortest_side(setup.theory))
-    small = _shortened(setup.changed(L=small_shape[: len(setup.theory.L)]))
-    if setup.description.regions_see_all:  # Then each bit of a defect is dear.
+    small = shortened(setup.changed(L=small_shape[: len(setup.theory.L)]))
+    if setup.description.regions_see_all:  # Then each piece of a defect takes solves.
         small = small.changed(L_d=min(small.defect.L_d, _SHORT_DEFECT), n_defects=1)
     if small_shape == shape or not setup.defect:
         return small
     small = _with_defects_that_fit(small, shape, small_shape)
-    small = _with_margins_up_to(small, _MARGINS[-1])
+    small = _with_margins_up_to(small, _MARGINS[0])
     return _with_full_lanes(small, setup) if setup.method.has_patches else small
 
 
@@ -38,17 +38,12 @@ def shrunk(shape: Sides, most_sites: int, shortest: int = 4) -> Sides:
     return sides
 
 
-def nearest_margin(margin: int, small: Setup) -> int:
-    """The region of the miniature that stands for a real one."""
-    return max((own for own in small.method.margins if own <= margin), default=margin)
-
-
 def with_little_smoothing(setup: Setup) -> Setup:
     return replace(setup, measurement=setup.measurement.shortened())
 
 
-def _shortened(setup: Setup) -> Setup:
-    """The counts matter to no kernel, and neither do the start field and the folder."""
+def shortened(setup: Setup) -> Setup:
+    """The same lattice, with the least counts. They matter to no kernel."""
     return replace(setup, method=setup.method.shortened()).changed(
         n_or=min(setup.sampling.n_or, _MOST_SWEEPS),
         start="hot",
@@ -78,10 +73,7 @@ def _with_defects_that_fit(small: Setup, shape: Sides, small_shape: Sides) -> Se
 
 
 def _with_margins_up_to(small: Setup, widest: int) -> Setup:
-    def rounded(margin: int) -> int:
-        return max((own for own in _MARGINS if own <= min(margin, widest)), default=margin)
-
-    return replace(small, method=small.method.with_margins(rounded))
+    return replace(small, method=small.method.with_margins_up_to(widest))
 
 
 def _with_full_lanes(small: Setup, real: Setup) -> Setup:
@@ -95,7 +87,7 @@ def _with_full_lanes(small: Setup, real: Setup) -> Setup:
 
     if (wanted := min(moves(real), _LANES)) <= _FEW_PATCHES:
         return small
-    for widest in reversed(_MARGINS[1:]):
+    for widest in _MARGINS:
         if moves(small) >= wanted:
             break
         small = _with_margins_up_to(small, widest).changed(L_d=min(small.defect.L_d, widest))

@@ -9,14 +9,14 @@ from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
 from ne_mpi.parallel.stopping import Stopped, stopping_within
 from ne_mpi.production.known import check_kernels
-from ne_mpi.production.miniature import miniature, with_little_smoothing
+from ne_mpi.production.miniature import miniature, shortened, with_little_smoothing
 from ne_mpi.records import Record, State
 from ne_mpi.sampling.measuring import observables_of
 from ne_mpi.sampling.sampler import Chain, Sampler
 from ne_mpi.storage.checkpoints import Checkpoints
 from ne_mpi.storage.inputs import check_start, read_start
 
-_LESS_TO_LOAD = 16  # Than to time: the cache does not matter here.
+_LESS_TO_LOAD = 16  # Times fewer sites than a dry run times, since the cache does not matter.
 
 
 def build_sampler(setup: Setup) -> Sampler:
@@ -28,24 +28,24 @@ def build_sampler(setup: Setup) -> Sampler:
 
 
 def load_kernels(sampler: Sampler) -> None:
-    """Compile or load them on a miniature, since one real measurement may take hours.
+    """Compile or load the kernels on a proxy lattice, since one real measurement may take hours.
 
     A user's code need not work at another size. So their model is tried as it is, and of their
     observables only the names are.
     """
     setup = sampler.setup
+    observables = observables_of(setup)
     if not setup.theory.is_built_in:
-        sampler.warm_up()
+        Sampler(shortened(setup), sampler.model, observables).warm_up()
         return
     check_kernels(setup)
     most_sites = setup.description.timing_sites(setup.theory) // _LESS_TO_LOAD
     small = with_little_smoothing(miniature(setup, setup.theory.shape, most_sites))
-    stand_ins = dict.fromkeys(observables_of(setup), lambda *_: 0.0)
-    Sampler(small, build_model(small), stand_ins).warm_up()
+    Sampler(small, build_model(small), dict.fromkeys(observables, lambda *_: 0.0)).warm_up()
 
 
 class Simulation:
-    """A signal cuts its set-up short. The rank then stays only to stop with the others."""
+    """The `Work` of a run. If a signal cuts its set-up short, the rank only waits to stop."""
 
     def __init__(self, setup: Setup) -> None:
         self.checkpoint_every = setup.checkpoint_every
@@ -59,16 +59,17 @@ class Simulation:
 
     def open(self, chain: int, index: int) -> Chain:
         state = self._checkpoints.load(chain, index)
-        return self._sampler.thaw(state) if state else self._sampler.begin(chain)
+        return self._sampler.restore(state) if state else self._sampler.begin(chain)
 
     def approach(self, chain: Chain, index: int) -> bool:
+        """The master's half of `Sampler.run`, a block at a time. It ends before the evolution."""
         target = self._setup.sampling.snapshot_at(index)
         if chain.updates < target:
-            self._sampler.advance(chain)
+            next(self._sampler.run(chain, [index], store=lambda record: None))
         return chain.updates == target
 
     def serialise(self, chain: Chain) -> State:
-        return self._sampler.freeze(chain)
+        return self._sampler.serialise(chain)
 
     def save(self, state: State) -> None:
         self._checkpoints.save(state)
@@ -77,4 +78,12 @@ class Simulation:
         return self._setup.sampling.next_index(state.updates)
 
     def evolve(self, snapshot: State) -> Iterator[Record | None]:
-        return self._sampler.evolve(snapshot) if self._is_ready else iter(())
+        """The other half of `Sampler.run`. The scheduler takes the record to rank 0's writer."""
+        if not self._is_ready:
+            return
+        records: list[Record] = []
+        index = self.next_index(snapshot)
+        chain = Chain(snapshot.chain, snapshot.updates, None, snapshot.seconds, snapshot.arrays)
+        del snapshot  # So that its arrays can be freed.
+        yield from self._sampler.run(chain, [index], records.append)
+        yield from records

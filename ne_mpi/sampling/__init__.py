@@ -1,1 +1,1 @@
-"""What all methods are made of: chains, schedules, the bias and flows. Start at sampler.py."""
+"""What all methods are made of: chains, schedules and the bias. Start at `Sampler.run`."""

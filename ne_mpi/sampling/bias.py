@@ -16,11 +16,11 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import Biasable, Field, Model, Stepper, Sweeps, Swept
 
 KNOTS = np.linspace(0, 1, 33) ** 2
-"""The parts of the way, from the prior to the target, at which the strength is known."""
+"""The values of the protocol's parameter at which the strength is stored."""
 
 
 class Bias:
-    """Methods sweep through one of these. This one is V = 0, and serves any model."""
+    """What methods call to sweep and shift a field. This base has V = 0, and serves any model."""
 
     is_on = False
 
@@ -32,8 +32,12 @@ class Bias:
         return 0.0
 
     def strength(self, beta: float, c: np.ndarray) -> np.ndarray:
-        """s"""
+        """The strength s at each of these couplings."""
         return np.zeros(len(c))
+
+    def notes(self, field: Field) -> dict[str, float]:
+        """What is recorded of the bias, beside the work."""
+        return {}
 
     def sweep(self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator) -> Swept:
         """Each sweep leaves exp(-S - s V) stationary."""
@@ -50,7 +54,7 @@ class Bias:
         return field if rise > 0 and rng.standard_exponential() < rise else moved
 
     def stepper(self, field: Field, beta: float, rng: np.random.Generator) -> Stepper:
-        """With a bias, the field is up to date after every sweep, so that V can be found."""
+        """For single sweeps. A model's own may leave the field out of date, and V needs it."""
         if not self.is_on and (own := getattr(self._model, "stepper", None)):
             return cast(Stepper, own(field, beta, rng))
         return _PlainStepper(self, field, beta, rng)
@@ -86,8 +90,16 @@ class ChargeBias(Bias):
         return float(np.interp(self._biasable.charge(field), self._charges, self._values))
 
     def strength(self, beta: float, c: np.ndarray) -> np.ndarray:
-        way = self._setup.method.way(self._setup.theory.beta, beta, c)
-        return np.asarray(np.interp(way, KNOTS, self._strengths))
+        progress = self._setup.method.progress(self._setup.theory.beta, beta, c)
+        return np.asarray(np.interp(progress, KNOTS, self._strengths))
+
+    def notes(self, field: Field) -> dict[str, float]:
+        """The analysis needs V to see whether a continuous Q has been in its peak at 0.
+
+        Without evolutions V is -W, and so is recorded already.
+        """
+        is_needed = self._setup.method.has_work and self._setup.uses("bias_cooling")
+        return {"bias_V": self.potential(field)} if is_needed else {}
 
     def sweep(self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator) -> Swept:
         strength = self.strength(beta, sweeps.c)

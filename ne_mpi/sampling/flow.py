@@ -45,9 +45,9 @@ class Layered:
         margin = np.where(amount, self.margin, sweeps.margin[old])
         return Sweeps(sweeps.c[old], margin, sweeps.heat_bath[old]), amount, old
 
-    def layers(self, amount: np.ndarray, way: np.ndarray) -> Layers:
+    def layers(self, amount: np.ndarray, progress: np.ndarray) -> Layers:
         work = np.zeros((len(amount), *self.blank.work.shape[1:]))
-        return self.blank._replace(amount=amount, way=way, work=work)
+        return self.blank._replace(amount=amount, way=progress, work=work)
 
     def sweep(
         self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Layers

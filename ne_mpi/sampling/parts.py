@@ -1,15 +1,22 @@
-"""The two parts that a method builds: a Markov chain, and what becomes of its snapshots."""
+"""The two parts that a method builds: a Markov chain, and the evolution of its snapshots.
 
-from collections.abc import Iterator
+The plain chain of one field is here too, since most methods are made with it.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from ne_mpi.lattice.protocol import Arrays, Field
+from ne_mpi.config.regions import Tier
+from ne_mpi.config.setup import Setup
+from ne_mpi.lattice.protocol import Arrays, Field, Model
+from ne_mpi.sampling.bias import Bias
+from ne_mpi.sampling.schedules import count_visits, repeated, update
 
 
 class MarkovChain(Protocol):
-    """Its state is a field, or whatever else the method needs."""
+    """A Markov chain, whose state is a field or whatever else the method needs."""
 
     notes: tuple[str, ...]
     """The names that `sample` records."""
@@ -17,13 +24,10 @@ class MarkovChain(Protocol):
     sweeps_per_update: int
 
     def begin(self, field: Field) -> Any:
-        """The first state."""
+        """The first state, from the field at which the chain starts."""
 
     def advance(self, state: Any, updates: range, rng: np.random.Generator) -> None:
         """Do the updates with these numbers, in place."""
-
-    def trial(self, field: Field, rng: np.random.Generator) -> int:
-        """A moment of typical work, which loads the kernels. Return its site visits."""
 
     def pack(self, state: Any) -> Arrays: ...
 
@@ -38,7 +42,7 @@ class Learner(MarkovChain, Protocol):
     """A chain that must learn something before its first update, for however long it takes."""
 
     def learn(self, state: Any, rng: np.random.Generator) -> bool:
-        """Do a moment of it, in place. Return False if there was nothing left to do."""
+        """Do a short part of the learning, in place. Return False if nothing was left to do."""
 
 
 class Evolution(Protocol):
@@ -52,3 +56,40 @@ class Evolution(Protocol):
 class Parts(NamedTuple):
     markov: MarkovChain
     evolution: Evolution
+
+
+class PlainChain:
+    """One field at fixed couplings. The periodic chain is one, as is the prior of evolutions."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        setup: Setup,
+        model: Model,
+        beta: float,
+        c: float = 1.0,
+        hierarchy: Sequence[Tier] = (),
+        bias: Bias | None = None,
+    ) -> None:
+        self._model = model
+        self._beta = beta
+        self._bias = bias or Bias(model)
+        self._update = update(hierarchy, setup.sampling.n_or, c)
+        self.visits_per_update = count_visits(model, self._update.margin)
+        self.sweeps_per_update = len(self._update.c)
+
+    def begin(self, field: Field) -> Field:
+        return field
+
+    def advance(self, field: Field, updates: range, rng: np.random.Generator) -> None:
+        self._bias.sweep(field, self._beta, repeated(self._update, len(updates)), rng)
+
+    def pack(self, field: Field) -> Arrays:
+        return self._model.pack(field)
+
+    def unpack(self, arrays: Arrays) -> Field:
+        return self._model.unpack(arrays)
+
+    def sample(self, arrays: Arrays) -> tuple[Field, dict[str, Any]]:
+        return self._model.unpack(arrays), {}

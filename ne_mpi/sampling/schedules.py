@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from ne_mpi.config.method import Ramp
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
@@ -64,8 +65,8 @@ def require_sweep_back(setup: Setup, model: Model) -> Reversible:
     return cast(Reversible, model)
 
 
-def local_sweeps(levels: Sequence[Level], steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The margin of each of these steps, and whether it is a heat bath.
+def local_sweeps(levels: Sequence[Level], steps: np.ndarray, c: np.ndarray | float = 1.0) -> Sweeps:
+    """The sweeps of these steps of a local schedule, which are counted from 0.
 
     A step sweeps the last level that is due. Every (n_or + 1)-th of a level is a heat bath.
     """
@@ -77,4 +78,29 @@ def local_sweeps(levels: Sequence[Level], steps: np.ndarray) -> tuple[np.ndarray
         own_sweeps = n[due] // level.every - (n[due] // wider.every if wider else 0)
         margin[due] = level.margin
         heat_bath[due] = own_sweeps % (level.n_or + 1) == 0
-    return margin, heat_bath
+    return Sweeps(np.full(len(n), c, float), margin, heat_bath)
+
+
+def joined(*parts: Sweeps) -> Sweeps:
+    return Sweeps(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def progress(ramp: Ramp, n_increments: int) -> np.ndarray:
+    """The protocol's parameter, from 0 before the first increment to 1 after the last."""
+    if ramp.friction:
+        time, values = _shaped_by(ramp.friction)
+    else:
+        values = np.array([0, 1] if ramp.protocol == "linear" else [0, *ramp.protocol[:-1], 1])
+        time = np.arange(len(values)) / (len(values) - 1)
+    return np.asarray(np.interp(np.arange(n_increments + 1) / n_increments, time, values))
+
+
+def _shaped_by(friction: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The protocol that dissipates least: its speed goes as friction^(-1/2).
+
+    The friction is given at evenly spaced points from 0 to 1.
+    """
+    value = np.linspace(0, 1, 1025)
+    middle = (value[1:] + value[:-1]) / 2
+    time = np.cumsum(np.sqrt(np.interp(middle, np.linspace(0, 1, len(friction)), friction)))
+    return np.append(0, time / time[-1]), value

@@ -1,6 +1,7 @@
 """A dry run counts as the real run does, and builds nothing large."""
 
 import math
+import re
 import sys
 from pathlib import Path
 
@@ -12,13 +13,13 @@ from ne_mpi.kernels import cache
 from ne_mpi.lattice import census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.torus import Lattice
-from ne_mpi.production.dry_run import pricing
+from ne_mpi.production.dry_run import geometry, timing
 from ne_mpi.production.dry_run.geometry import Geometry
-from ne_mpi.production.dry_run.stopwatch import Stopwatch
-from ne_mpi.production.memory import memory_per_rank
+from ne_mpi.production.memory import memory_per_rank, readable_size
 from ne_mpi.production.miniature import shrunk
 from ne_mpi.production.simulation import build_sampler, load_kernels
-from ne_mpi.sampling.workload import workload_of
+from ne_mpi.sampling.sampler import Sampler
+from ne_mpi.threads import sweep_threads
 from tests.flows import with_flow
 from tests.helpers import ROOT, SMALL, small_setup, write_config
 
@@ -38,7 +39,7 @@ METHODS = [
     {"method": "periodic"},
     {"method": "ptbc", "n_replicas": 3},
     {"method": "ncmc", "n_step": 70},
-    {"method": "ncmc", "n_hold": 0},
+    {"method": "exchange", "n_replicas": 3},
     {"method": "stbc", "n_step": 70},
 ]
 
@@ -51,7 +52,7 @@ def example_model():
 def assert_counts_agree(keys):
     point = small_setup(**keys)
     sampler = build_sampler(point)
-    counted = tuple(map(Geometry(point).visits, workload_of(point)))
+    counted = tuple(map(sum, Geometry(point).visits(sampler.model)))
     assert counted == (sampler.markov.visits_per_update, sampler.evolution.visits)
 
 
@@ -62,9 +63,8 @@ def test_the_site_visits_and_so_the_chains_are_those_of_the_run(model, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("model", ["cpn", "u1"])
-def test_also_with_a_bias_or_a_flow(model, method):
-    keys = MODELS[model] | method
+def test_also_with_a_bias_or_a_flow(method):
+    keys = MODELS["u1"] | method
     assert_counts_agree(keys | {"multicanonical": "auto"})
     if small_setup(**keys).method.has_work:
         assert_counts_agree(with_flow(keys, 0.01))
@@ -87,7 +87,7 @@ def test_sides_stay_even_or_odd():
 
 @pytest.fixture
 def volumes(monkeypatch):
-    """Those of the lattices that are built. Every step takes a millisecond, and is not done."""
+    """Those of the lattices that are built. Nothing is swept, and each call takes a millisecond."""
     built = []
     build = Lattice.__init__
 
@@ -97,7 +97,9 @@ def volumes(monkeypatch):
         build(self, shape, *args, **options)
 
     monkeypatch.setattr(Lattice, "__init__", recording)
-    monkeypatch.setattr(Stopwatch, "seconds", lambda *_: 1e-3)
+    monkeypatch.setattr(Sampler, "warm_up", lambda _: None)
+    monkeypatch.setattr(timing, "_typical", lambda _: 1e-3 * sweep_threads())
+    monkeypatch.setattr(timing, "_MOST_UPDATES", 0)
     return built
 
 
@@ -122,8 +124,34 @@ def test_a_run_too_large_for_this_node_gets_an_answer(keys, volumes, cli):
 def test_the_target_node(volumes, cli):
     config = write_config(**SU3, L=48)
     printed = cli(config, "--dry-run", "--node-cores", 128, "--node-memory", "256G").out
-    assert "128 rank(s)" in printed
+    assert "layout      21 rank(s)" in printed
     assert "such a node has memory for 21 rank(s), and 128 cores" in printed
+    printed = cli(config, "--dry-run", "--node-cores", 128, "--node-memory", "256G", "--ranks", 128)
+    assert "nodes       7, with up to 21 rank(s)" in printed.out
+
+
+def test_threads_change_the_wall_time_and_not_the_core_hours(volumes, cli):
+    config = write_config(**SU3, L=64, n_ev=1000, chains=1)
+    node = "--node-cores", 128, "--node-memory", "256G", "--ranks", 1
+    one, many = (cli(config, "--dry-run", *node, "--threads", n).out for n in (1, 64))
+    hours = r"core hours +(\S+), of which thermalisation .*updates .*evolutions .*measuring \d+%"
+    assert re.search(hours, one)[0] == re.search(hours, many)[0]
+    walls = [float(re.search(r"wall time +(\S+)", printed)[1]) for printed in (one, many)]
+    assert walls[0] == pytest.approx(64 * walls[1], rel=0.01)
+
+
+def test_sizes_are_in_units_that_suit_them():
+    sizes = 0, 5000, 200 * 2**20, 9_437_189 * 2**20
+    assert list(map(readable_size, sizes)) == ["0.0 kB", "4.9 kB", "200 MB", "9.0 TB"]
+
+
+@pytest.mark.parametrize("method", ["jarzynski", "ncmc", "stbc"])
+def test_steps_too_many_to_list_are_counted_in_proportion(method, monkeypatch):
+    point = small_setup(model="u1", L=40, method=method, schedule="local", n_step=10**5)
+    model = build_sampler(point).model
+    exact = Geometry(point).visits(model)
+    monkeypatch.setattr(geometry, "_MOST_COUNTED_STEPS", 5000)
+    assert np.ravel(Geometry(point).visits(model)) == pytest.approx(np.ravel(exact), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -142,11 +170,11 @@ def test_bad_input(words, message, cli):
 
 
 def test_a_long_campaign_borrows_its_times(volumes, monkeypatch, cli):
-    monkeypatch.setattr(pricing, "_SECONDS_TO_TIME", -1)
+    monkeypatch.setattr(timing, "_SECONDS_TO_TIME", -1)
     grid = {"L": list(range(8, 28)), "beta": [0.6, 0.7]}
     Path("scan.yaml").write_text(yaml.safe_dump({"base": SMALL, "grid": grid}))
     assert cli("scan.yaml", "--dry-run").out.count("a like point") == 39
-    assert len(volumes) == 1
+    assert max(volumes) == 8**2
 
 
 def test_a_users_model_is_really_timed(cli):

@@ -96,10 +96,10 @@ def test_under_overrelaxation_the_work_is_the_change_of_the_whole_action(name):
 def test_the_work_of_proposals_obeys_the_fluctuation_theorem(name, length):
     """⟨exp(-W)⟩ = 1 holds for any round trip. The second identity needs its time reverse too."""
     *_, moves, field, rng = in_equilibrium(name, c_prior=0.5, n_step=8)
-    walker, works = moves.begin(field), []
+    state, works = moves.begin(field), []
     for _ in range(length(1500, 15_000) // moves.patchwork.count * 2):
-        moves.advance(walker, range(1), rng)
-        works.append(moves.move(walker, rng))
+        moves.advance(state, range(1), rng)
+        works.append(moves.move(state, rng))
     W = np.concatenate(works)
     assert_agrees(binned(np.exp(-W)), 1, what="⟨exp(-W)⟩", ceiling=0.1)
     assert_agrees(binned(np.sign(W) * np.exp(-np.maximum(W, 0))), 0, what="Crooks", ceiling=0.035)

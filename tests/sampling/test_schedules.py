@@ -5,10 +5,8 @@ from pytest import approx
 import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.methods.jarzynski.sampling import Closing
-from ne_mpi.methods.jarzynski.schedule import Schedule
-from ne_mpi.sampling.protocols import progress
-from ne_mpi.sampling.schedules import update
+from ne_mpi.methods.jarzynski import DefectEvolution, Schedule
+from ne_mpi.sampling.schedules import progress, update
 from tests import oracle
 from tests.helpers import run, small_setup
 
@@ -69,7 +67,7 @@ def test_the_work_is_the_change_of_the_action_before_each_update(schedule, c_pri
         return np.array(after)
 
     model.sweep, rng = one_by_one, np.random.default_rng(1)
-    work = np.concatenate(list(Closing(config, model).run(model.start(True, rng), rng)))
+    work = np.concatenate(list(DefectEvolution(config, model).run(model.start(True, rng), rng)))
     assert work == approx(np.reshape(expected, (3, -1)).sum(axis=1))
     assert before[-1] == 1
 

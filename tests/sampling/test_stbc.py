@@ -7,7 +7,7 @@ from scipy.stats import chisquare
 import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.methods.stbc import rungs, sampling
+from ne_mpi.methods import stbc
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.sampling.sampler import parts_of
 from tests.helpers import (
@@ -39,10 +39,10 @@ def after_learning(**keys):
     rng = np.random.default_rng(1)
     model = build_model(setup)
     chain = parts_of(setup, model).markov
-    walker = chain.begin(model.start(True, rng))
-    while chain.learn(walker, rng):
+    state = chain.begin(model.start(True, rng))
+    while chain.learn(state, rng):
         pass
-    return chain, walker, rng
+    return chain, state, rng
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -50,7 +50,7 @@ def test_the_reflection_keeps_any_distribution(seed):
     rng = np.random.default_rng(seed)
     log_p = np.append(rng.normal(size=7), -1e30)[rng.permutation(8)]
     p = np.exp(log_p) / np.exp(log_p).sum()
-    after = [rungs.reflected(k, log_p, rng.random()) for k in rng.choice(8, 10_000, p=p)]
+    after = [stbc.reflected(k, log_p, rng.random()) for k in rng.choice(8, 10_000, p=p)]
     counts = np.bincount(after, minlength=8)
     assert not counts[p == 0].any()
     assert chisquare(counts[p > 0], 10_000 * p[p > 0]).pvalue > 1e-4
@@ -64,20 +64,20 @@ def test_exact_u1(length):
 
 @slow
 def test_so_it_is_with_poor_weights(monkeypatch, length):
-    weights = rungs.Rungs.weights
-    wrong = np.cos(np.arange(rungs.COUNT) / 20)
-    monkeypatch.setattr(rungs.Rungs, "weights", lambda *given: weights(*given) + wrong)
+    weights = stbc.Rungs.weights
+    wrong = np.cos(np.arange(stbc.N_RUNGS) / 20)
+    monkeypatch.setattr(stbc.Rungs, "weights", lambda *given: weights(*given) + wrong)
     output = run(**U1_POINT, n_ev=length(3000, 30_000))
     assert_results(output, of(known(COARSE), "Q2", "plaquette"), plaquette=0.0015)
 
 
 def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
-    def one_cycle(chain, walker, rng):
-        with chain._stepper(walker, rng) as stepper:
+    def one_cycle(chain, state, rng):
+        with chain._stepper(state, rng) as stepper:
             for _ in range(chain.sweeps_per_update):
-                chain._step(walker, stepper, rng)
+                chain._step(state, stepper, rng)
 
-    monkeypatch.setattr(sampling.Wandering, "_update", one_cycle)
+    monkeypatch.setattr(stbc.SimulatedTempering, "_update", one_cycle)
     with pytest.raises(AssertionError, match=r"plaquette is .*, not 0\.80"):
         assert_results(run(**U1_POINT, n_ev=1000), of(known(COARSE), "plaquette"))
 
@@ -120,25 +120,25 @@ def test_a_model_of_ones_own_needs_no_more_than_a_shift(monkeypatch, length):
 
 def test_the_learned_weights_give_each_rung_its_share():
     """ΔF is about 14 here, so without weights the defect would never open."""
-    chain, walker, rng = after_learning(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
+    chain, state, rng = after_learning(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
     seen = []
-    with chain._stepper(walker, rng) as stepper:
+    with chain._stepper(state, rng) as stepper:
         for _ in range(8000):
-            chain._step(walker, stepper, rng)
-            seen.append(walker.rung)
-    shares = np.bincount(seen, minlength=rungs.COUNT) / len(seen)
-    assert shares[rungs.CLOSED] == pytest.approx(1 / 5, rel=0.3)
-    assert shares[rungs.OPEN] == pytest.approx(0.4 * 4 / 5, rel=0.3)
+            chain._step(state, stepper, rng)
+            seen.append(state.rung)
+    shares = np.bincount(seen, minlength=stbc.N_RUNGS) / len(seen)
+    assert shares[stbc.CLOSED] == pytest.approx(1 / 5, rel=0.3)
+    assert shares[stbc.OPEN] == pytest.approx(0.4 * 4 / 5, rel=0.3)
 
 
 def test_too_short_a_learning_is_doubled_and_then_the_weights_are_fixed():
-    chain, walker, rng = after_learning(**U1_POINT | {"n_therm": 1})
-    assert walker.cycles_to_learn in 2 ** np.arange(2, 12)
-    weights = walker.weights.copy()
-    chain.advance(walker, range(30), rng)
-    assert not chain.learn(walker, rng)
-    assert (walker.weights == weights).all()
-    assert walker.rung == rungs.CLOSED
+    chain, state, rng = after_learning(**U1_POINT | {"n_therm": 1})
+    assert state.cycles_to_learn in 2 ** np.arange(2, 12)
+    weights = state.weights.copy()
+    chain.advance(state, range(30), rng)
+    assert not chain.learn(state, rng)
+    assert (state.weights == weights).all()
+    assert state.rung == stbc.CLOSED
 
 
 def test_a_chain_can_stop_while_it_learns_and_go_on_bit_for_bit():
@@ -150,29 +150,29 @@ def test_a_chain_can_stop_while_it_learns_and_go_on_bit_for_bit():
         while chain.updates < 3:
             sampler.advance(chain)
             if with_stops:
-                chain = sampler.thaw(sampler.freeze(chain))
-        return sampler.freeze(chain).arrays
+                chain = sampler.restore(sampler.serialise(chain))
+        return sampler.serialise(chain).arrays
 
     np.testing.assert_equal(first_snapshot(True), first_snapshot(False))
 
 
 def test_a_chain_that_cannot_close_says_so():
-    chain, walker, rng = after_learning(**U1_POINT | {"n_therm": 1})
-    walker.weights[rungs.CLOSED] -= 100
-    walker.cycles_to_learn = 1
+    chain, state, rng = after_learning(**U1_POINT | {"n_therm": 1})
+    state.weights[stbc.CLOSED] -= 100
+    state.cycles_to_learn = 1
     with pytest.raises(ne_mpi.RunError, match="larger n_therm"):
-        chain.advance(walker, range(1), rng)
+        chain.advance(state, range(1), rng)
 
 
 def test_every_visit_is_counted(monkeypatch):
     visits = []
-    step = sampling.Wandering._step
+    step = stbc.SimulatedTempering._step
 
-    def counting(chain, walker, stepper, rng):
-        visits.append(chain._model.sites(chain._cycle.margin[walker.steps % 5]))
-        return step(chain, walker, stepper, rng)
+    def counting(chain, state, stepper, rng):
+        visits.append(chain._model.sites(chain._cycle.margin[state.steps % 5]))
+        return step(chain, state, stepper, rng)
 
-    monkeypatch.setattr(sampling.Wandering, "_step", counting)
+    monkeypatch.setattr(stbc.SimulatedTempering, "_step", counting)
     counted = ne_mpi.load(run(**U1_POINT | {"n_relax": 3}, n_ev=20))["prior_visits"]
     assert counted.sum() == sum(visits)
     assert len(set(counted)) > 5

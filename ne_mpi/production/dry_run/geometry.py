@@ -1,22 +1,41 @@
-"""How many sites each step of a run visits, found without building a large lattice."""
+"""How many sites a run visits, found without building a large lattice.
+
+A method counts its own visits when it is built. Here it is built on a stand-in for the model, which
+knows the size of each region by geometry.
+"""
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ne_mpi.config.building import build_model
 from ne_mpi.config.description import Round
 from ne_mpi.config.setup import Setup
-from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.lattice.protocol import WHOLE, Model
 from ne_mpi.production.miniature import shrunk
 from ne_mpi.production.user_code import blaming_model
-from ne_mpi.sampling.workload import VISITING, Kind, Step, Steps
+from ne_mpi.sampling.sampler import parts_of
 
 _LARGEST_BUILT = 2**20  # Sites of a user's model, which alone knows its regions.
+_MOST_COUNTED_STEPS = 10**6  # Their tables take memory. Further steps are taken to be alike.
+
+
+class Visits(NamedTuple):
+    """The site visits of an update or an evolution."""
+
+    whole: int
+    """In sweeps of the whole lattice."""
+    regions: int
 
 
 class Geometry:
+    """The sizes of a run's lattice and of its regions."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         description = setup.description
@@ -37,26 +56,52 @@ class Geometry:
         return self.volume if margin == WHOLE else self._region_sites(margin)
 
     def round(self) -> Round:
+        """The local moves that are done at once."""
         setup = self._setup
         if own := setup.description.round:
             return own(setup.theory, setup.defect, max(setup.method.margins))
         return Round(1, self.sites)
 
-    def sites_in(self, step: Step) -> int:
-        if step.kind is Kind.PATCH_SWEEP:
-            count, sites = self.round()
-            return count * sites(step.margin)
-        return self.sites(step.margin)
+    def visits(self, proxy: Model) -> tuple[Visits, Visits]:
+        """Of an update and of an evolution. `proxy` is the same model on any lattice."""
+        total = self._count(_StandIn(proxy, self, self.volume))
+        whole = self._count(_StandIn(proxy, self, 2 * self.volume)) - total
+        update, evolution = map(Visits, whole.tolist(), (total - whole).tolist())
+        return update, evolution
 
-    def visits(self, steps: Steps) -> int:
-        visiting = [step for step in +steps if step.kind in VISITING]
-        return sum(steps[step] * self.sites_in(step) for step in visiting if self.can_do(step))
+    def _count(self, stand_in: Any) -> np.ndarray:
+        def count(setup: Setup) -> np.ndarray:
+            markov, evolution = parts_of(setup, stand_in)
+            return np.array([markov.visits_per_update, evolution.visits], object)
 
-    def can_do(self, step: Step) -> bool:
-        """Only some models jump."""
-        if step.kind is not Kind.JUMP:
-            return True
-        return self._setup.theory.model == "u1"
+        n_step = self._setup.as_keys()["n_step"]
+        if n_step <= _MOST_COUNTED_STEPS:
+            return count(self._setup)
+        one, many = (count(with_steps(self._setup, n)) for n in (1, _MOST_COUNTED_STEPS))
+        return one + (many - one) * (n_step - 1) // (_MOST_COUNTED_STEPS - 1)
+
+
+def with_steps(setup: Setup, n_step: int) -> Setup:
+    return setup.changed(n_step=n_step, protocol="linear")
+
+
+class _StandIn:
+    """A model that is never swept. It has the proxy's abilities, and the real lattice's sizes."""
+
+    def __init__(self, proxy: Model, geometry: Geometry, volume: int) -> None:
+        self._proxy = proxy
+        self._geometry = geometry
+        self._volume = volume
+
+    def sites(self, margin: int) -> int:
+        return self._volume if margin == WHOLE else self._geometry.sites(margin)
+
+    def patchwork(self) -> Any:
+        moves, sites = self._geometry.round()
+        return SimpleNamespace(count=moves, sites=sites)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._proxy, name)
 
 
 def _dimensions_of_users_model(setup: Setup) -> int:

@@ -1,8 +1,9 @@
 """What a run would need. The answer takes seconds and little memory, however large the run is.
 
-`sampling/workload.py` counts its steps, `geometry.py` their sites, and `pricing.py` times them.
+geometry.py counts the sites that it visits, and timing.py finds what a visit costs.
 """
 
+import math
 import os
 import re
 from dataclasses import dataclass, replace
@@ -14,14 +15,17 @@ from ne_mpi.errors import InputError
 from ne_mpi.parallel.layout import Costs
 from ne_mpi.parallel.team import usable_cores
 from ne_mpi.production.dry_run.geometry import Geometry
-from ne_mpi.production.dry_run.pricing import Pricer
-from ne_mpi.production.limits import available_memory
-from ne_mpi.production.memory import memory_of_node, memory_per_rank
+from ne_mpi.production.dry_run.timing import Seconds, Timer
+from ne_mpi.production.memory import (
+    available_memory,
+    memory_of_node,
+    memory_per_rank,
+    readable_size,
+)
 from ne_mpi.production.preparation import Preparation, agree_with_stored
-from ne_mpi.sampling.workload import workload_of
 from ne_mpi.storage.inputs import check_start
 from ne_mpi.storage.lock import Part
-from ne_mpi.threads import sweep_threads
+from ne_mpi.threads import set_sweep_threads, sweep_threads
 
 _RECORD_BYTES = 170
 _CHECKPOINTS_PER_CHAIN = 3
@@ -55,48 +59,78 @@ def _bytes(text: str) -> int:
     return int(float(match[1]) * 1024 ** (1 + "KMGT".index(match[2])))
 
 
+class Layout(NamedTuple):
+    ranks: int
+    per_node: int
+    """The most ranks for which a node has cores and memory."""
+    threads: int
+
+
 @dataclass(frozen=True)
 class Forecast:
     preparation: Preparation
-    hours: Costs
-    """Of one core."""
+    layout: Layout
+    seconds: Seconds
     remarks: tuple[str, ...]
 
     @property
-    def chains(self) -> int:
-        setup = self.preparation.setup
-        return min(int(setup.sampling.chains), setup.n_ev)
+    def setup(self) -> Setup:
+        return self.preparation.setup
 
     @property
-    def core_hours(self) -> float:
-        return self.hours.total(self.chains, self.preparation.setup.n_ev)
+    def chains(self) -> int:
+        return min(int(self.setup.sampling.chains), self.setup.n_ev)
+
+    @property
+    def costs(self) -> Costs:
+        """In core hours."""
+        sampling = self.setup.sampling
+        update, evolution, measurement = (seconds / 3600 for seconds in self.seconds)
+        thermalisation = self.setup.method.thermalisations * sampling.n_therm * update
+        return Costs(thermalisation, sampling.n_relax * update, evolution + measurement)
+
+    @property
+    def core_hours(self) -> dict[str, float]:
+        n_ev = self.setup.n_ev
+        hours = {
+            "thermalisation": self.chains * self.costs.thermalisation,
+            "updates": n_ev * self.costs.relaxation,
+        }
+        if self.setup.method.has_work:
+            hours["evolutions"] = n_ev * self.seconds.evolution / 3600
+        return hours | {"measuring": n_ev * self.seconds.measurement / 3600}
 
 
 class Forecaster:
     """The points of a campaign share its timings."""
 
-    def __init__(self, ranks: int) -> None:
+    def __init__(self, ranks: int | None, node: TargetNode) -> None:
         self._ranks = ranks
-        self._pricer = Pricer()
+        self._node = node
+        self._timer = Timer()
         self._checked_starts: set[object] = set()
 
     def forecast(self, config: Config) -> Forecast:
+        threads = sweep_threads()
         with config.blaming():
             setup = agree_with_stored(config.setup)
             start_remark = self._check_start(setup)
             geometry = Geometry(setup)
-            update, evolution = workload_of(setup)
-            prices = self._pricer.prices(setup, geometry, update + evolution)
-        preparation = Preparation.of(
-            setup, geometry.visits(update), geometry.visits(evolution), self._ranks
+            set_sweep_threads(1)  # A proxy is too small to keep many threads busy.
+            try:
+                timings = self._timer.timings(setup, geometry)
+            finally:
+                set_sweep_threads(threads)
+            update, evolution = geometry.visits(timings.model)
+        fitting = self._node.memory // memory_per_rank(setup)
+        per_node = max(1, min(self._node.cores // threads, fitting))
+        layout = Layout(self._ranks or per_node, per_node, threads)
+        return Forecast(
+            Preparation.of(setup, sum(update), sum(evolution), layout.ranks),
+            layout,
+            timings.seconds(setup, geometry.volume, update, evolution),
+            tuple(filter(None, (start_remark, timings.remark))),
         )
-        update_hours = prices.seconds(update, setup, geometry) / 3600
-        hours = Costs(
-            thermalisation=setup.method.thermalisations * setup.sampling.n_therm * update_hours,
-            relaxation=setup.sampling.n_relax * update_hours,
-            evolution=prices.seconds(evolution, setup, geometry) / 3600,
-        )
-        return Forecast(preparation, hours, tuple(filter(None, (start_remark, prices.remark))))
 
     def _check_start(self, setup: Setup) -> str:
         if (
@@ -111,39 +145,50 @@ class Forecaster:
         return ""
 
 
-def summary(configs: list[Config], ranks: int, node: TargetNode) -> str:
-    forecaster = Forecaster(ranks)
+def summary(configs: list[Config], ranks: int | None, node: TargetNode) -> str:
+    """Without `ranks`, each run gets as many as one node has cores and memory for."""
+    forecaster = Forecaster(ranks, node)
     forecasts = [forecaster.forecast(config) for config in configs]
-    texts = [_describe(forecast, ranks, node) for forecast in forecasts]
+    texts = [_describe(forecast, node) for forecast in forecasts]
     if len(texts) == 1:
         return texts[0]
     lines = [f"--point {number}: {text}" for number, text in enumerate(texts)]
-    hours = sum(forecast.core_hours for forecast in forecasts)
-    lines.append(f"{len(texts)} points (--array=0-{len(texts) - 1}), {hours:.3g} core hours")
+    hours = _figure(sum(sum(forecast.core_hours.values()) for forecast in forecasts))
+    lines.append(f"{len(texts)} points (--array=0-{len(texts) - 1}), {hours} core hours")
     return "\n".join(lines)
 
 
-def _describe(forecast: Forecast, ranks: int, node: TargetNode) -> str:
-    setup = forecast.preparation.setup
-    hours = forecast.hours
+def _describe(forecast: Forecast, node: TargetNode) -> str:
+    setup = forecast.setup
+    costs = forecast.costs
     chains = forecast.chains
+    ranks, per_node, threads = forecast.layout
     masters = min(chains, ranks)
-    wall_time = hours.wall_time(chains, setup.n_ev, ranks) / sweep_threads()
+    total = sum(forecast.core_hours.values())
+    shares = ", ".join(f"{name} {hours / total:.0%}" for name, hours in forecast.core_hours.items())
+    wall_time = costs.wall_time(chains, setup.n_ev, ranks) / min(threads, node.cores)
+    rows = "evolutions" if setup.method.has_work else "measurements"
     lines = [
-        f"{setup.output}: {setup.n_ev} evolutions on {chains} chain(s)",
+        f"{setup.output}: {setup.n_ev} {rows} on {chains} chain(s)",
         f"  layout      {ranks} rank(s): {masters} master(s) and {ranks - masters} worker(s); "
-        f"a master can feed {hours.ranks_per_chain - 1:.1f} workers",
-        f"  memory      {memory_per_rank(setup) / 2**20:,.0f} MB per rank",
-        f"  disk        {_disk(setup, chains) / 2**20:,.1f} MB",
-        f"  core hours  {forecast.core_hours:.3g}, of which thermalisation "
-        f"{chains * hours.thermalisation / forecast.core_hours:.0%}",
-        f"  wall time   {wall_time:.3g} hours",
+        f"a master can feed {costs.ranks_per_chain - 1:.1f} workers",
+        f"  nodes       {math.ceil(ranks / per_node)}, with up to {min(ranks, per_node)} rank(s) "
+        f"of {threads} thread(s) on each",
+        f"  memory      {readable_size(memory_per_rank(setup))} per rank",
+        f"  disk        {readable_size(_disk(setup, chains))}",
+        f"  core hours  {_figure(total)}, of which {shares}",
+        f"  wall time   {_figure(wall_time)} hours",
         *_advice_on_memory(setup, node),
         *(f"  note        {remark}" for remark in forecast.remarks),
     ]
-    if warning := replace(forecast.preparation, costs=hours).feeding_warning(ranks, Part()):
+    if warning := replace(forecast.preparation, costs=costs).feeding_warning(ranks, Part()):
         lines.append(f"  warning     {warning}")
     return "\n".join(lines)
+
+
+def _figure(hours: float) -> str:
+    """Three digits, without an exponent if it is large."""
+    return f"{float(f'{hours:.3g}'):.0f}" if hours >= 100 else f"{hours:.3g}"
 
 
 def _disk(setup: Setup, chains: int) -> int:
@@ -166,8 +211,8 @@ def _advice_on_memory(setup: Setup, node: TargetNode) -> list[str]:
     """Ranks scale better than threads, for as long as their fields fit."""
     if memory_of_node(setup, 1) > node.memory:
         return [
-            f"  warning     {node.name} has {node.memory / 2**30:.1f} GB, too little for one rank. "
-            "Name a larger one with --node-memory."
+            f"  warning     {node.name} has {readable_size(node.memory)}, too little for one "
+            "rank. Name a larger one with --node-memory."
         ]
     fitting = max(1, node.memory // memory_per_rank(setup))
     if fitting * sweep_threads() >= node.cores:

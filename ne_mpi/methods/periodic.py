@@ -1,15 +1,19 @@
-"""The periodic chain, with or without a bias."""
+"""The plain Markov chain on the periodic lattice, with or without a bias."""
 
-from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
+from ne_mpi.config.method import Method
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE, Field, Model
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
-from ne_mpi.sampling.parts import Parts
-from ne_mpi.sampling.plain import PlainChain
-from ne_mpi.sampling.workload import Kind, Step, Workload, sweep_kind, update_steps
+from ne_mpi.sampling.parts import Parts, PlainChain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Periodic(Method):
+    name = "periodic"
 
 
 def build(setup: Setup, model: Model) -> Parts:
@@ -17,13 +21,6 @@ def build(setup: Setup, model: Model) -> Parts:
     if bias.is_on and hasattr(model, "jump"):
         return Parts(JumpingChain(setup, model, bias), Unbiasing(bias))
     return Parts(PlainChain(setup, model, setup.theory.beta, bias=bias), Unbiasing(bias))
-
-
-def workload(setup: Setup) -> Workload:
-    update = update_steps(sweep_kind(setup), setup.sampling.n_or)
-    if setup.bias.is_on:
-        update[Step(Kind.JUMP)] = 1
-    return Workload(update, Counter())
 
 
 class JumpingChain(PlainChain):
@@ -45,3 +42,6 @@ class JumpingChain(PlainChain):
             rise += self._bias.potential(proposed) - self._bias.potential(field)
             if rng.standard_exponential() > rise:
                 field[...] = proposed
+
+
+METHOD = Periodic

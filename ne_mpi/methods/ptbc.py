@@ -1,5 +1,6 @@
-"""Replicas at falling c, which swap their fields.
+"""Parallel tempering on boundary conditions (Hasenbusch, arXiv:1706.04443).
 
+Replicas at falling c swap their fields.
 Every update of a region is done on all replicas, and followed by swaps between neighbours. A swap
 of r and r + 1 changes the sum of their actions by
 
@@ -11,54 +12,143 @@ everywhere.
 """
 
 import math
-from collections import Counter
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ne_mpi.config.description import Description
+from ne_mpi.config.method import Hierarchy
+from ne_mpi.config.sampling import Sampling
 from ne_mpi.config.setup import Setup
+from ne_mpi.errors import SettingError
+from ne_mpi.keys.section import key
+from ne_mpi.keys.values import integer, list_of, real, word_or
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model
-from ne_mpi.methods.ptbc import PTBC, replica_in
-from ne_mpi.methods.ptbc.ladder import TALLIES, Ladder
 from ne_mpi.records import FIELD_LABEL
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
-from ne_mpi.sampling.parts import Parts
-from ne_mpi.sampling.plain import PlainChain
+from ne_mpi.sampling.parts import Parts, PlainChain
 from ne_mpi.sampling.schedules import region_updates, unroll
-from ne_mpi.sampling.workload import (
-    Kind,
-    Step,
-    Workload,
-    sweep_kind,
-    times,
-    update_steps,
-    updates_of_regions,
-)
 
+_NEW, _LEFT_PERIODIC, _REACHED_OPEN = range(3)
+TALLIES = ("c", "accepted", "journey", "counts", "labels")
 _TUNING_ROUNDS = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class PTBC(Hierarchy):
+    n_replicas: int = key(integer(2, 1024), 0, required=True)
+    replicas: str | tuple[float, ...] = key(
+        word_or(("linear", "tuned"), list_of(real(0, 1))), "linear"
+    )
+
+    name = "ptbc"
+    needs: ClassVar[tuple[str, ...]] = ("translate",)
+
+    @classmethod
+    def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
+        is_listed = isinstance(given.get("replicas"), tuple)
+        return {"n_replicas": len(given["replicas"])} if is_listed else {}
+
+    def check(self, sampling: Sampling) -> None:
+        super().check(sampling)
+        if isinstance(c := self.replicas, str):
+            return
+        if len(c) != self.n_replicas or c[0] != 1 or any(b >= a for a, b in pairwise(c)):
+            raise SettingError(
+                "replicas",
+                f"replicas is {list(c)}. Give n_replicas = {self.n_replicas} values of c that "
+                "fall from 1.",
+            )
+
+    @property
+    def n_fields(self) -> int:
+        return self.n_replicas
+
+    def field_in(self, checkpoint: Arrays) -> Arrays:
+        return replica_in(checkpoint, 0) or checkpoint
+
+    def shortened(self) -> Self:
+        return replace(super().shortened(), n_replicas=2, replicas="linear")
+
+
+def replica_in(arrays: Arrays, number: int) -> Arrays:
+    """One field from the state of a chain."""
+    prefix = f"replica{number}."
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+
+@dataclass
+class Ladder:
+    """The chain's state: a field for each c, from the periodic to the most open, and tallies."""
+
+    fields: list[Field]
+    c: np.ndarray
+    accepted: np.ndarray
+    """For each pair of neighbours, the sum of its acceptance probabilities."""
+    journey: np.ndarray
+    """For each field, how far it has come on a round trip."""
+    counts: np.ndarray
+    """Rounds of swaps, and round trips."""
+    labels: np.ndarray
+    """Each field keeps the number of the replica in which it began."""
+
+    @classmethod
+    def of(cls, fields: list[Field], c: np.ndarray) -> "Ladder":
+        count = len(c)
+        return cls(
+            fields,
+            c,
+            accepted=np.zeros(count - 1),
+            journey=np.full(count, _NEW),
+            counts=np.zeros(2, np.int64),
+            labels=np.arange(count),
+        )
+
+    def pairs(self) -> Iterator[int]:
+        """Each r that is to try a swap with r + 1: the even ones, and then the odd ones.
+
+        A field that has swapped is next offered a step in the same direction. So it travels, where
+        with random pairs it would diffuse (Syed et al., arXiv:1905.02939).
+        """
+        yield from range(0, len(self.accepted), 2)
+        yield from range(1, len(self.accepted), 2)
+
+    def swap(self, r: int) -> None:
+        self.fields[r : r + 2] = self.fields[r + 1], self.fields[r]
+        for of_fields in (self.journey, self.labels):
+            of_fields[r], of_fields[r + 1] = of_fields[r + 1], of_fields[r]
+
+    def end_round(self) -> None:
+        self.counts += 1, int(self.journey[0] == _REACHED_OPEN)
+        self.journey[0] = _LEFT_PERIODIC
+        if self.journey[-1] == _LEFT_PERIODIC:
+            self.journey[-1] = _REACHED_OPEN
+
+    def even_out(self) -> None:
+        """Move the inner c so that all pairs share the summed rejection rate equally."""
+        rejection = np.maximum(1 - self.accepted / self.counts[0], 1e-3)
+        barrier = np.append(0, np.cumsum(rejection))
+        self.c = np.interp(np.linspace(0, barrier[-1], len(barrier)), barrier, self.c)
+
+    def forget_rates(self) -> None:
+        self.accepted[:] = 0
+        self.counts[:] = 0
 
 
 def build(setup: Setup, model: Model) -> Parts:
     bias = bias_of(setup, model)
-    return Parts(Tempering(setup, model, bias), Unbiasing(bias))
-
-
-def workload(setup: Setup) -> Workload:
-    method = setup.section(PTBC)
-    replica = update_steps(sweep_kind(setup), setup.sampling.n_or, method.hierarchy)
-    regions = updates_of_regions(method.hierarchy)
-    replica[Step(Kind.TURN_TO_REGION)] = regions.total()  # Swaps come between any two.
-    update = times(method.n_replicas, replica)
-    update[Step(Kind.TRANSLATE)] = 1 + (regions[method.hierarchy[0].margin] if regions else 0)
-    return Workload(update, Counter({Step(Kind.SNAPSHOT): method.n_replicas // 2}))
+    return Parts(ParallelTempering(setup, model, bias), Unbiasing(bias))
 
 
 def _with_labels(arrays: Arrays) -> Arrays:
-    """The checkpoints of formats 1 and 2 have none."""
+    """Add the labels of the fields, which the checkpoints of formats 1 and 2 lack."""
     return {"labels": np.arange(len(arrays["c"]))} | arrays
 
 
-class Tempering:
+class ParallelTempering:
     notes: tuple[str, ...] = ("replica_c", "swap_rate", "round_trips", FIELD_LABEL)
 
     def __init__(self, setup: Setup, model: Model, bias: Bias) -> None:
@@ -86,9 +176,6 @@ class Tempering:
                 ladder.even_out()
             if number + 1 in (*self._tune_after, self._sampling.n_therm):
                 ladder.forget_rates()
-
-    def trial(self, field: Field, rng: np.random.Generator) -> int:
-        return self._one_replica.trial(field, rng)
 
     def pack(self, ladder: Ladder) -> Arrays:
         arrays = {name: getattr(ladder, name).copy() for name in TALLIES}
@@ -145,3 +232,6 @@ class Tempering:
                 for of_fields in (slopes, V):
                     of_fields[r : r + 2] = of_fields[r + 1], of_fields[r]
         ladder.end_round()
+
+
+METHOD = PTBC

@@ -1,4 +1,4 @@
-"""Replicas at falling c, whose neighbours exchange their fields by two evolutions.
+"""Tempering whose swaps are pairs of short local evolutions (Bonanno et al., arXiv:2611.34367).
 
 The field x of replica r opens its defect from c_r to c_r+1, by the sweeps K_1, ..., K_n. The field
 y of replica r + 1 closes its own, by their time reverses K_n†, ..., K_1†. Each does the work
@@ -18,52 +18,117 @@ chance of their paths is exp(W_x + W_y + ΔB) times the same for the way back. M
 takes that factor out. So the way down must always use `sweep`, and the way up `sweep_back`.
 """
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ne_mpi.config.description import Description
+from ne_mpi.config.method import DefectRamp
 from ne_mpi.config.regions import Tier
+from ne_mpi.config.sampling import Sampling
 from ne_mpi.config.setup import Setup
+from ne_mpi.errors import SettingError
 from ne_mpi.lattice.protocol import WHOLE, Field, Model, Sweeps
-from ne_mpi.methods.exchange import Exchange
-from ne_mpi.methods.exchange.ramps import Ramp, Ramps, first_step
-from ne_mpi.methods.ptbc.ladder import Ladder
-from ne_mpi.methods.ptbc.sampling import Tempering
+from ne_mpi.methods.ptbc import PTBC, Ladder, ParallelTempering
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
 from ne_mpi.sampling.parts import Parts
-from ne_mpi.sampling.schedules import count_visits, region_updates, require_sweep_back, unroll
-from ne_mpi.sampling.workload import (
-    Kind,
-    Step,
-    Workload,
-    local_steps,
-    sweep_kind,
-    times,
-    update_steps,
+from ne_mpi.sampling.schedules import (
+    count_visits,
+    local_sweeps,
+    progress,
+    region_updates,
+    require_sweep_back,
+    reversed_sweeps,
+    unroll,
 )
+
+_BYTES_PER_STEP = 40  # Each pair of neighbours keeps the sweeps of both ways.
+_KNOTS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exchange(PTBC, DefectRamp):
+    name = "exchange"
+    needs = ("translate", "sweep_back")
+    unfreeze = "Raise L_d, n_step or n_relax, or lower c_prior"
+
+    @classmethod
+    def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
+        """The ramps are those of local moves. A list of replicas ends at c_prior."""
+        of_moves = model.move_defaults
+        found = {key: of_moves[key] for key in ("c_prior", "friction", "levels") if key in of_moves}
+        if isinstance(listed := given.get("replicas"), tuple) and listed:
+            found["c_prior"] = listed[-1]
+        return found | super().defaults(given, model)
+
+    def uses(self, name: str) -> bool:
+        return name != "protocol"  # It would list one ramp, and here each pair has its own.
+
+    def check(self, sampling: Sampling) -> None:
+        super().check(sampling)
+        if not isinstance(self.replicas, str) and self.replicas[-1] != self.c_prior:
+            raise SettingError(
+                "c_prior",
+                f"c_prior is {self.c_prior:g}, but the replicas end at {self.replicas[-1]:g}. "
+                "Both name the lowest c, so drop c_prior.",
+            )
+
+    def table_bytes(self, sampling: Sampling) -> int:
+        return super().table_bytes(sampling) + _BYTES_PER_STEP * self.n_step * self.n_replicas
+
+    def pilot_keys(self) -> dict[str, Any]:
+        return {"method": "jarzynski"}
+
+
+class Passage(NamedTuple):
+    """The ramp of c from one replica to its neighbour."""
+
+    sweeps: Sweeps
+    changes: np.ndarray
+    """Δc before each sweep, and after the last."""
+
+    def reversed(self) -> "Passage":
+        return Passage(reversed_sweeps(self.sweeps), -self.changes[::-1])
+
+
+def first_step(method: Exchange) -> int:
+    """Ramps begin half way through the cycle of the levels.
+
+    Otherwise the widest sweep would come at an end, where one field is still in equilibrium.
+    """
+    return method.levels[-1].every // 2
+
+
+class Ramps:
+    """The values of c: those of the replicas, and those of the steps from one to the next.
+
+    Both are spread evenly in the distance ∫ √friction dc, so that all steps dissipate alike.
+    """
+
+    def __init__(self, method: Exchange) -> None:
+        self._distance = np.linspace(0, 1, _KNOTS + 1)
+        self._c = method.c_prior + (1 - method.c_prior) * progress(method, _KNOTS)
+        steps = first_step(method) + np.arange(method.n_step)
+        self._sweeps = local_sweeps(method.levels, steps)
+        self.margin = self._sweeps.margin
+
+    def spread(self, first: float, last: float, count: int) -> np.ndarray:
+        """So many values of c, with both ends."""
+        start, end = np.interp([first, last], self._c, self._distance)
+        c = np.interp(np.linspace(start, end, count), self._distance, self._c)
+        return np.concatenate([[first], c[1:-1], [last]])
+
+    def between(self, first: float, last: float) -> Passage:
+        c = self.spread(first, last, len(self.margin) + 2)
+        return Passage(self._sweeps._replace(c=c[1:-1]), np.diff(c))
 
 
 def build(setup: Setup, model: Model) -> Parts:
     bias = bias_of(setup, model)
     return Parts(Exchanges(setup, model, bias), Unbiasing(bias))
-
-
-def workload(setup: Setup) -> Workload:
-    method = setup.section(Exchange)
-    rounds = method.hierarchy[0].repeats if method.hierarchy else 1
-    replica = update_steps(sweep_kind(setup), setup.sampling.n_or, method.hierarchy)
-    replica[Step(Kind.TURN_TO_REGION)] *= rounds
-    before = first_step(method)
-    ramp = local_steps(Kind.SWEEP, method.levels, before + 1, before + method.n_step)
-    ramp[Step(Kind.TURN_TO_REGION)] = 1
-    ramp[Step(Kind.TRANSLATE)] = 1  # It takes about as long as the copy.
-    ramps = 2 * (method.n_replicas - 1) * rounds
-    update = times(method.n_replicas, replica) + times(ramps, ramp)
-    update[Step(Kind.TRANSLATE)] += rounds
-    return Workload(update, Counter({Step(Kind.SNAPSHOT): method.n_replicas // 2}))
 
 
 def stages_of(hierarchy: Sequence[Tier]) -> list[list[int]]:
@@ -81,7 +146,7 @@ class Proposal(NamedTuple):
     """Of both, with the change of the bias."""
 
 
-class Exchanges(Tempering):
+class Exchanges(ParallelTempering):
     """A round of exchanges and a random shift of the periodic field follow each stage."""
 
     def __init__(self, setup: Setup, model: Model, bias: Bias) -> None:
@@ -110,11 +175,6 @@ class Exchanges(Tempering):
             work += upper * (V(closed) - V(x)) + lower * (V(opened) - V(y))
         return Proposal(opened, closed, work)
 
-    def trial(self, field: Field, rng: np.random.Generator) -> int:
-        ladder = Ladder.of([field, field], self._first_couplings()[:2])
-        self.propose(ladder, 0, rng)
-        return super().trial(field, rng) + 2 * self._visits_per_ramp
-
     def _even_couplings(self) -> np.ndarray:
         return self._ramps.spread(1.0, self._lowest, self._method.n_replicas)
 
@@ -139,7 +199,7 @@ class Exchanges(Tempering):
     def _evolve(
         self,
         field: Field,
-        ramp: Ramp,
+        ramp: Passage,
         sweep: Callable[[Field, float, Sweeps, np.random.Generator], np.ndarray],
         rng: np.random.Generator,
     ) -> tuple[Field, float]:
@@ -149,7 +209,7 @@ class Exchanges(Tempering):
         after = sweep(copy, self._beta, ramp.sweeps, rng)
         return copy, self._beta * float((ramp.changes * np.append(before, after)).sum())
 
-    def _ramps_between(self, upper: float, lower: float) -> tuple[Ramp, Ramp]:
+    def _ramps_between(self, upper: float, lower: float) -> tuple[Passage, Passage]:
         down = self._ramps.between(upper, lower)
         return down, down.reversed()
 
@@ -157,3 +217,6 @@ class Exchanges(Tempering):
         if quick_copy := getattr(self._model, "copy", None):
             return quick_copy(field)
         return self._model.unpack(self._model.pack(field))
+
+
+METHOD = Exchange

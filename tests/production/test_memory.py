@@ -3,7 +3,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ne_mpi.production.limits import available_memory
+from ne_mpi.production.memory import available_memory
 
 V1, V2 = "cgroup cgroup rw,memory", "cgroup2 cgroup2 rw"
 UNLIMITED = 2**63 - 4096

@@ -1,40 +1,76 @@
-"""A periodic chain with local moves.
+"""Local moves: non-equilibrium candidate Monte Carlo (Nilmeier et al., arXiv:1105.2278).
 
 A move opens a defect at a random place of the periodic lattice, holds it open, and closes it. It
 is accepted with probability min(1, exp(-W)). That is exact because the move is its own time
 reverse: its second half is the first one backward, sweep by sweep and update by update.
 """
 
-from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from ne_mpi.config.description import Description
+from ne_mpi.config.method import DefectRamp
+from ne_mpi.config.regions import Level, check_levels, levels_key
+from ne_mpi.config.sampling import Sampling
 from ne_mpi.config.setup import Setup
+from ne_mpi.keys.section import key
+from ne_mpi.keys.values import integer, word_or
 from ne_mpi.lattice.patches import WholePatchwork
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model, Patchwork, Sweeps
-from ne_mpi.methods.ncmc import NCMC, TALLY
 from ne_mpi.pool import Pool
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
 from ne_mpi.sampling.parts import Parts
-from ne_mpi.sampling.protocols import progress
 from ne_mpi.sampling.schedules import (
     count_visits,
+    joined,
     local_sweeps,
+    progress,
     region_updates,
     require_sweep_back,
     reversed_sweeps,
 )
-from ne_mpi.sampling.workload import (
-    Kind,
-    Step,
-    Workload,
-    local_steps,
-    sweep_kind,
-    times,
-    update_steps,
-)
+
+TALLY = "ncmc.tally"
+"""What a checkpoint holds beside the field."""
+_HOLD_SHARE = 0.3  # What `n_hold: auto` takes of n_step.
+_BYTES_PER_STEP = 800  # Both ways, S_defect after it is kept for each lane.
+
+
+@dataclass(frozen=True, kw_only=True)
+class NCMC(DefectRamp):
+    n_hold: int | str = key(word_or(("auto",), integer(0, 10**7)), "auto")
+    hold_levels: tuple[Level, ...] = levels_key(Level(1, 1), Level(3, 2), Level(9, 4))
+
+    name = "ncmc"
+    defect_keys = ("L_d", "defect_shape")
+    has_patches = True
+    needs = ("translate", "sweep_back")
+    unfreeze = "Raise L_d, n_step or n_relax"
+
+    @classmethod
+    def defaults(cls, given: Mapping[str, Any], model: Description[Any]) -> dict[str, Any]:
+        has_protocol = "protocol" in given
+        return {k: v for k, v in model.move_defaults.items() if k != "friction" or not has_protocol}
+
+    def check(self, sampling: Sampling) -> None:
+        super().check(sampling)
+        check_levels("hold_levels", self.hold_levels)
+
+    @property
+    def hold_length(self) -> int:
+        return round(_HOLD_SHARE * self.n_step) if isinstance(self.n_hold, str) else self.n_hold
+
+    def table_bytes(self, sampling: Sampling) -> int:
+        return _BYTES_PER_STEP * (self.n_step + self.hold_length // 2)
+
+    def field_in(self, checkpoint: Arrays) -> Arrays:
+        return {name: array for name, array in checkpoint.items() if name != TALLY}
+
+    def shortened(self) -> Self:
+        return replace(super().shortened(), n_hold=1)
 
 
 def build(setup: Setup, model: Model) -> Parts:
@@ -42,34 +78,23 @@ def build(setup: Setup, model: Model) -> Parts:
     return Parts((BiasedMoves if bias.is_on else Moves)(setup, model, bias), Unbiasing(bias))
 
 
-def workload(setup: Setup) -> Workload:
-    method = setup.section(NCMC)
-    held = (method.hold_length + 1) // 2
-    half = local_steps(Kind.PATCH_SWEEP, method.hold_levels, 0, held - 1)
-    half += local_steps(Kind.PATCH_SWEEP, method.levels, 1, method.n_step)
-    update = update_steps(sweep_kind(setup), setup.sampling.n_or) + times(2, half)
-    update[Step(Kind.CUT_AND_PASTE)] = 1
-    return Workload(update, Counter())
-
-
 @dataclass
-class Walker:
+class MoveState:
     field: Field
     tally: np.ndarray
     """Since the last measurement: the sum of the acceptance probabilities, and the moves."""
 
 
 def closing_half(method: NCMC) -> Sweeps:
-    """From the middle of the hold until just before c = 1.
+    """The sweeps from the middle of the hold until just before c = 1.
 
-    It begins with a heat bath of the widest level. Or it would just undo the opening half.
+    They begin with a heat bath of the widest level, or they would just undo the opening half.
     """
     held = np.arange((method.hold_length + 1) // 2)
-    way = np.append(np.zeros(len(held)), progress(method, method.n_step + 1)[1:-1])
-    hold = local_sweeps(method.hold_levels, held - 1)
-    ramp = local_sweeps(method.levels, np.arange(method.n_step))
-    margin, heat_bath = map(np.concatenate, zip(hold, ramp, strict=True))
-    return Sweeps(method.c_prior + (1 - method.c_prior) * way, margin, heat_bath)
+    rise = progress(method, method.n_step + 1)[1:-1]
+    c = method.c_prior + (1 - method.c_prior) * rise
+    hold = local_sweeps(method.hold_levels, held - 1, method.c_prior)
+    return joined(hold, local_sweeps(method.levels, np.arange(method.n_step), c))
 
 
 def _patchwork_of(setup: Setup, model: Any) -> Patchwork:
@@ -98,18 +123,18 @@ class Moves:
         self.visits_per_update = plain_visits + self.patchwork.count * self.visits_per_move
         self.sweeps_per_update = len(self._plain.c) + 2 * len(self._closing.c)
 
-    def begin(self, field: Field) -> Walker:
-        return Walker(field, np.zeros(2))
+    def begin(self, field: Field) -> MoveState:
+        return MoveState(field, np.zeros(2))
 
-    def advance(self, walker: Walker, updates: range, rng: np.random.Generator) -> None:
+    def advance(self, state: MoveState, updates: range, rng: np.random.Generator) -> None:
         for number in updates:
             if (number - self._sampling.n_therm) % self._sampling.n_relax == 0:
-                walker.tally[:] = 0
-            self._bias.sweep(walker.field, self._beta, self._plain, rng)
-            work = self.move(walker, rng)
-            walker.tally += np.exp(-np.maximum(work, 0)).sum(), len(work)
+                state.tally[:] = 0
+            self._bias.sweep(state.field, self._beta, self._plain, rng)
+            work = self.move(state, rng)
+            state.tally += np.exp(-np.maximum(work, 0)).sum(), len(work)
 
-    def move(self, walker: Walker, rng: np.random.Generator) -> np.ndarray:
+    def move(self, state: MoveState, rng: np.random.Generator) -> np.ndarray:
         """Do the moves of a round, and return their work."""
         places = self.patchwork.places(rng)
         jobs = list(zip(places, rng.spawn(len(places)), strict=True))
@@ -117,9 +142,9 @@ class Moves:
         with Pool() as pool:
             for first in range(0, len(jobs), pool.size):
                 own = jobs[first : first + pool.size]
-                proposals = pool.map(lambda job: self.propose(walker.field, *job), own)
+                proposals = pool.map(lambda job: self.propose(state.field, *job), own)
                 for (place, stream), (patch, work) in zip(own, proposals, strict=True):
-                    works.append(self.settle(walker, patch, place, work, stream))
+                    works.append(self.accept_or_reject(state, patch, place, work, stream))
         return np.concatenate(works)
 
     def propose(
@@ -134,9 +159,9 @@ class Moves:
         work = self._beta * (np.diff(c)[:, None] * defect_actions).sum(axis=0)
         return patch, work[: len(place)]
 
-    def settle(
+    def accept_or_reject(
         self,
-        walker: Walker,
+        state: MoveState,
         patch: Field,
         place: np.ndarray,
         work: np.ndarray,
@@ -144,48 +169,44 @@ class Moves:
     ) -> np.ndarray:
         """Accept or reject each move of a group. Return the work on which that was decided."""
         kept = rng.standard_exponential(len(work)) > work
-        walker.field = self.patchwork.paste(walker.field, patch, place, kept)
+        state.field = self.patchwork.paste(state.field, patch, place, kept)
         return work
 
-    def trial(self, field: Field, rng: np.random.Generator) -> int:
-        self._bias.sweep(field, self._beta, self._plain, rng)
-        place = self.patchwork.places(rng)[0]
-        patch, work = self.propose(field, place, rng)
-        self.patchwork.paste(field, patch, place, np.ones(len(work), bool))
-        return len(work) * self.visits_per_move + count_visits(self._model, self._plain.margin)
+    def pack(self, state: MoveState) -> Arrays:
+        return self._model.pack(state.field) | {TALLY: state.tally.copy()}
 
-    def pack(self, walker: Walker) -> Arrays:
-        return self._model.pack(walker.field) | {TALLY: walker.tally.copy()}
-
-    def unpack(self, arrays: Arrays) -> Walker:
-        return Walker(self._model.unpack(self._method.field_in(arrays)), arrays[TALLY].copy())
+    def unpack(self, arrays: Arrays) -> MoveState:
+        return MoveState(self._model.unpack(self._method.field_in(arrays)), arrays[TALLY].copy())
 
     def sample(self, arrays: Arrays) -> tuple[Field, dict[str, Any]]:
-        walker = self.unpack(arrays)
-        accepted, moves = walker.tally
-        return walker.field, {"acceptance": accepted / max(moves, 1)}
+        state = self.unpack(arrays)
+        accepted, moves = state.tally
+        return state.field, {"acceptance": accepted / max(moves, 1)}
 
 
 class BiasedMoves(Moves):
-    """The proposals know nothing of V, and stay independent. Their tests are taken in turn."""
+    """Moves under a bias. They are proposed without V, all at once, and then tested in turn."""
 
-    def settle(
+    def accept_or_reject(
         self,
-        walker: Walker,
+        state: MoveState,
         patch: Field,
         place: np.ndarray,
         work: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        old = self.patchwork.cut(walker.field, place)
-        V = self._bias.potential(walker.field)
+        old = self.patchwork.cut(state.field, place)
+        V = self._bias.potential(state.field)
         work = work.copy()
         for move, alone in enumerate(np.eye(len(work), dtype=bool)):
-            walker.field = self.patchwork.paste(walker.field, patch, place, alone)
-            proposed = self._bias.potential(walker.field)
+            state.field = self.patchwork.paste(state.field, patch, place, alone)
+            proposed = self._bias.potential(state.field)
             work[move] += proposed - V
             if rng.standard_exponential() > work[move]:
                 V = proposed
             else:
-                walker.field = self.patchwork.paste(walker.field, old, place, alone)
+                state.field = self.patchwork.paste(state.field, old, place, alone)
         return work
+
+
+METHOD = NCMC

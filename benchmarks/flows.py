@@ -12,9 +12,8 @@ from benchmarks.timing import shipped
 from ne_mpi.config.setup import Setup
 from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.team import with_team
-from ne_mpi.training.gain import Gain
-from ne_mpi.training.tasks import Task, Walk, compare
-from ne_mpi.training.trainer import Trainer
+from ne_mpi.training.launch import Gain
+from ne_mpi.training.trainer import PriorChain, Trainer, TrainingTask, compare
 
 _GLOBAL: dict[str, Any] = {"hierarchy": [], "precision": "single"}
 _U1_AS_TUNED: dict[str, Any] = {  # What `tune` chose for β = 8 and L = 64.
@@ -52,8 +51,8 @@ def _measure(name: str, setup: Setup, pairs: int, seconds: float, team: Team) ->
     knots, network = trainer.fit()
     spent = sum(os.times()[:4]) - began
     trained = setup.changed(flow=max(knots, network, key=lambda fitted: fitted.gain).flow)
-    start = Walk(Task(trained, None, 1000)).advance(100)
-    gain = Gain.of(compare(Task(trained, start, 1001), least=pairs))
+    start = PriorChain(TrainingTask(trained, None, 1000)).advance(100)
+    gain = Gain.of(compare(TrainingTask(trained, start, 1001), least=pairs))
     print(
         f"  {name:<12} Var W {gain.variances[0]:.3g} falls by {gain.shown(gain.at_equal_steps)} at "
         f"equal n_step, and by {gain.shown(gain.at_equal_time)} at equal core time.\n"

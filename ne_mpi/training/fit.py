@@ -25,7 +25,9 @@ _BEND = 0.3
 _ITERATIONS = 600
 
 
-def fit(way: np.ndarray, centres: np.ndarray, moments: np.ndarray, count: int) -> dict[str, Any]:
+def fit(
+    progress: np.ndarray, centres: np.ndarray, moments: np.ndarray, count: int
+) -> dict[str, Any]:
     """Fit to moments[0], which come from `count` stretches, and judge by moments[1].
 
     Return the knots, the units and Var W over that without a flow: for knots alone, then with the
@@ -34,7 +36,7 @@ def fit(way: np.ndarray, centres: np.ndarray, moments: np.ndarray, count: int) -
     middle = centres.mean(axis=(0, 2))[:, None]
     spread = centres.std(axis=(0, 2))[:, None] + 1e-3
     x = np.moveaxis((centres - middle) / spread, 3, 0)
-    hats = np.maximum(1 - abs(way[:, None] * (_KNOTS - 1) - np.arange(_KNOTS)), 0)
+    hats = np.maximum(1 - abs(progress[:, None] * (_KNOTS - 1) - np.arange(_KNOTS)), 0)
     weighted = moments / np.sqrt(moments[0, :, :1, :1] + 1e-300)
     weighted /= weighted[:, :, 0, 0].sum(axis=1)[:, None, None, None]
 
@@ -42,9 +44,9 @@ def fit(way: np.ndarray, centres: np.ndarray, moments: np.ndarray, count: int) -
         knots, units = parameters
         base = jnp.einsum("nk,vkr->rnv", hats, knots)[..., None] + 0 * x[0]
         by_kind = units.transpose(1, 2, 0)[..., None]
-        rho = network.py_func(by_kind, *base, *x, 4 * way[:, None, None] - 2)  # type: ignore[attr-defined]
+        rho = network.py_func(by_kind, *base, *x, 4 * progress[:, None, None] - 2)  # type: ignore[attr-defined]
         terms = jnp.pad(
-            jnp.stack(rho, -1).reshape(len(way), -1), ((0, 0), (1, 0)), constant_values=1
+            jnp.stack(rho, -1).reshape(len(progress), -1), ((0, 0), (1, 0)), constant_values=1
         )
         return jnp.einsum("ni,nij,nj->", terms, moments, terms)
 
@@ -59,7 +61,7 @@ def fit(way: np.ndarray, centres: np.ndarray, moments: np.ndarray, count: int) -
     start[..., 5:] *= 0.1
     knots, units = _minimise(loss, (plain[0], start))
     held_out = [float(jax.jit(variance)(found, weighted[1])) for found in (plain, (knots, units))]
-    units[..., :3] /= spread  # The kernels take the invariants and the way as they are.
+    units[..., :3] /= spread  # The kernels take the invariants and the progress unscaled.
     units[..., 4] -= (units[..., :3] * middle).sum(axis=2) + 2 * units[..., 3]
     units[..., 3] *= 4
     return {"plain_knots": plain[0], "knots": knots, "units": units, "held_out": held_out}

@@ -2,9 +2,9 @@
 
 With many steps each layer is close to the identity, and the work of a stretch of steps is linear:
 
-    W = W_plain + Σ_visits ρ(invariants, way) · ∂W/∂ρ
+    W = W_plain + Σ_visits ρ(invariants, progress) · ∂W/∂ρ
 
-So the field is held at one point of the way after another, while layers with ρ = 0 tape their
+So the field is held at one point of the protocol after another, and layers with ρ = 0 tape their
 slopes. Visits with like invariants are summed in one cell. The covariance of these sums then gives
 Var W for any ρ, with the correlation between steps, and no gradient passes through an update.
 """
@@ -22,16 +22,15 @@ from ne_mpi.sampling.flow import Layered
 from ne_mpi.sampling.sampler import parts_of
 
 NODES = np.linspace(0, 1, 17)
-"""The points of the way."""
+"""The points of the protocol at which the field is held."""
 CELLS = 32
-"""At each node, for each kind of variable."""
-_CREEP = 1e-7  # Of the way in each step: enough to do work, and too little to matter.
+"""How many cells each node has, for each kind of variable."""
+_CREEP = 1e-7  # Progress in each step: enough to do work, and too little to matter.
 _POINTS = 2000  # From which the cells are chosen.
-Place = tuple[int, int]
-"""A node and a kind."""
+NodeAndKind = tuple[int, int]
 
 
-class Visits(NamedTuple):
+class TapedVisits(NamedTuple):
     """What the tape holds of some visits."""
 
     invariants: np.ndarray
@@ -40,12 +39,12 @@ class Visits(NamedTuple):
     """[visit, ρ]: ∂W/∂ρ"""
     stretch: np.ndarray
 
-    def where(self, chosen: np.ndarray) -> "Visits":
-        return Visits(*(column[chosen] for column in self))
+    def where(self, chosen: np.ndarray) -> "TapedVisits":
+        return TapedVisits(*(column[chosen] for column in self))
 
 
 def steps_per_stretch(setup: Setup) -> int:
-    """Enough to hold most of the correlation between steps."""
+    """A stretch of so many steps holds most of the correlation between steps."""
     if not setup.uses("levels"):
         return 3
     period: int = max(level.every for level in setup.as_keys()["levels"] if level.every <= 64)
@@ -63,18 +62,20 @@ class Staircase(Layered):
         self._length = steps_per_stretch(setup)
         self._stretches = stretches + 1
         creep = _CREEP * np.arange(1, self._stretches * self._length + 1)
-        self._way = (NODES[:, None] * (1 - 2 * creep[-1]) + creep).ravel()
-        stairs = setup.changed(n_step=len(self._way) + 1, friction=(), protocol=(*self._way, 1))
+        self._progress = (NODES[:, None] * (1 - 2 * creep[-1]) + creep).ravel()
+        stairs = setup.changed(
+            n_step=len(self._progress) + 1, friction=(), protocol=(*self._progress, 1)
+        )
         evolution: Any = parts_of(stairs, model).evolution
         evolution.layered = self  # So its layers pass through our `sweep`.
         self._evolution = evolution
         self._kinds = len(self.blank.knots)
         self._rows_per_layer = 0
-        self._visits: dict[Place, list[Visits]] = defaultdict(list)
+        self._visits: dict[NodeAndKind, list[TapedVisits]] = defaultdict(list)
 
     def choose_cells(self, field: Field, rng: np.random.Generator) -> np.ndarray:
         """Their centres[node, kind, cell, invariant], which crowd where the slopes are large."""
-        points: dict[Place, list[np.ndarray]] = defaultdict(list)
+        points: dict[NodeAndKind, list[np.ndarray]] = defaultdict(list)
         for _ in self._evolution.run(field, rng):
             for place, visits in self._collect():
                 size = np.hypot(*visits.slopes.T, dtype=float) + 1e-300
@@ -85,7 +86,7 @@ class Staircase(Layered):
         return centres
 
     def climb(self, field: Field, centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """[node, stretch, :]: W_plain, and then ∂W/∂ρ by kind, cell and ρ, per unit of the way."""
+        """[node, stretch, :]: W_plain, and then ∂W/∂ρ by kind, cell and ρ, per unit of progress."""
         sums = np.zeros((len(NODES), self._kinds, self._stretches * CELLS, 2))
         steps = []
         for work in self._evolution.run(field, rng):
@@ -121,21 +122,21 @@ class Staircase(Layered):
         tape = layers.tape.swapaxes(1, 2).reshape(-1, TAPE_COLUMNS)
         tape = tape[tape[:, ORIGIN] >= 0]
         sweep, kind = np.divmod(tape[:, ORIGIN].astype(int), self._kinds)
-        step = np.searchsorted(self._way, layers.way - _CREEP / 2000)[sweep]
+        step = np.searchsorted(self._progress, layers.way - _CREEP / 2000)[sweep]
         node, stretch = np.divmod(step // self._length, self._stretches)
-        visits = Visits(tape[:, :SLOPE0], tape[:, [SLOPE0, SLOPE1]], stretch)
+        visits = TapedVisits(tape[:, :SLOPE0], tape[:, [SLOPE0, SLOPE1]], stretch)
         is_settled = stretch > 0
         for own_node in np.flatnonzero(np.bincount(node[is_settled])).tolist():
             for own_kind in range(self._kinds):
                 if (chosen := is_settled & (node == own_node) & (kind == own_kind)).any():
                     self._visits[own_node, own_kind].append(visits.where(chosen))
 
-    def _collect(self) -> list[tuple[Place, Visits]]:
+    def _collect(self) -> list[tuple[NodeAndKind, TapedVisits]]:
         """What was taped since the last call."""
         taped = self._visits
         self._visits = defaultdict(list)
         return [
-            (place, Visits(*map(np.concatenate, zip(*parts, strict=True))))
+            (place, TapedVisits(*map(np.concatenate, zip(*parts, strict=True))))
             for place, parts in taped.items()
         ]
 

@@ -1,9 +1,13 @@
-"""From a config to the same config with a trained flow."""
+"""From a config to the same config with a trained flow, and what that flow gains."""
 
 import importlib.util
 import logging
+import math
 import time
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ne_mpi.config.checks import require_layers
 from ne_mpi.config.reader import Nodes, Source, log_warnings, open_source, resolve
@@ -16,15 +20,53 @@ from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
 from ne_mpi.production.memory import require_memory
-from ne_mpi.training.gain import Gain
-from ne_mpi.training.tasks import shrunk
-from ne_mpi.training.trainer import Trainer
+from ne_mpi.training.trainer import Trainer, on_training_lattice
 
+_BLOCKS = 40
 _BUDGET = "5m"
 _SECONDS_TO_FIT = 10.0
 _SECONDS_TO_STOP = 2.0  # For it to end by itself after a signal, and not inside JAX.
 _SHARE_TO_MEASURE = 0.6  # The rest is for the trial.
 log = logging.getLogger(__name__)
+
+
+class Gain(NamedTuple):
+    variances: np.ndarray
+    """Var W without and with the flow."""
+    error: float
+    """The error of the logarithm of their ratio."""
+    seconds: np.ndarray
+    """The core seconds of an evolution, without and with the flow."""
+
+    @classmethod
+    def of(cls, pairs: np.ndarray) -> "Gain":
+        """From the result of `compare`. The error is a jackknife's, over runs of evolutions."""
+        work = pairs[..., 0]
+        blocks = np.array_split(range(len(pairs)), min(_BLOCKS, len(pairs)))
+        logs = [np.diff(np.log(np.delete(work, block, 0).var(axis=0))) for block in blocks]
+        error = math.sqrt((len(blocks) - 1) * np.var(logs))
+        return cls(work.var(axis=0, ddof=1), error, np.median(pairs[..., 1], axis=0))
+
+    @property
+    def at_equal_steps(self) -> float:
+        return float(self.variances[0] / self.variances[1])
+
+    @property
+    def at_equal_time(self) -> float:
+        """The gain for the same core time, given that Var W falls as 1 / n_step."""
+        return self.at_equal_steps * float(self.seconds[0] / self.seconds[1])
+
+    def shown(self, ratio: float) -> str:
+        return f"{ratio:.2f} ± {ratio * self.error:.2f}"
+
+    def verdict(self, training_seconds: float) -> str:
+        if not math.log(self.at_equal_time) > 2 * self.error:
+            return "There is no gain in time beyond the error, so run with `--set flow=none`."
+        payback = training_seconds / (1 - 1 / self.at_equal_time)
+        return (
+            f"Divide n_step by {self.at_equal_steps:.1f} to keep the ESS. Training pays back where "
+            f"plain evolutions would take over {payback / 60:.2g} core minutes."
+        )
 
 
 def launch(
@@ -44,7 +86,7 @@ def launch(
                 raise SettingError(
                     "beta_prior", "beta_prior equals beta, so there is no work to save. Change it."
                 )
-            require_memory(shrunk(config.setup), team.ranks_on_node)
+            require_memory(on_training_lattice(config.setup), team.ranks_on_node)
             if not importlib.util.find_spec("jax"):
                 raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
             log.info("Training for %.0f s on %d rank(s).", seconds, team.size)

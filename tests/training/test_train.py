@@ -13,7 +13,7 @@ import ne_mpi
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.kernels.layers import network
 from ne_mpi.training.friction import NODES
-from ne_mpi.training.gain import Gain
+from ne_mpi.training.launch import Gain
 from ne_mpi.training.trainer import fit_with_jax
 from tests.helpers import (
     assert_agrees,
@@ -57,7 +57,7 @@ def test_the_network_learns_what_knots_cannot():
     moments = np.tile(np.eye(1 + 2 * cells), (len(NODES), 1, 1))
     moments[:, 0, 1::2] = moments[:, 1::2, 0] = -right
     moments[:, 0, 0] = (right**2).sum(axis=1) / 0.9
-    found = fit_with_jax(way=NODES, centres=centres, moments=[moments] * 2, count=10**6)
+    found = fit_with_jax(progress=NODES, centres=centres, moments=[moments] * 2, count=10**6)
     assert found["held_out"][0] > 0.4
     assert found["held_out"][1] == approx(0.1, abs=0.01)
     knots = np.interp(NODES, np.linspace(0, 1, len(found["knots"][0])), found["knots"][0, :, 0])

@@ -1,7 +1,6 @@
 """One start of one run, as rank 0 sees it: resume, gather, store, stop."""
 
 import logging
-import shlex
 import time
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from ne_mpi.config.reader import Config
 from ne_mpi.config.setup import Setup
 from ne_mpi.parallel.messages import Todo
-from ne_mpi.parallel.stopping import Stopped, stopping_within
+from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import Team
 from ne_mpi.production.foreman import Foreman, Options
 from ne_mpi.production.preparation import agree_with_stored, prepare
@@ -28,30 +27,6 @@ from ne_mpi.threads import sweep_threads
 
 STOPPED = "Stopped with work left. Run the same command again to go on."
 log = logging.getLogger(__name__)
-
-
-def run_all(team: Team, configs: list[Config], options: Options) -> bool:
-    """Do the runs one after the other. Return whether all are complete."""
-    warn_of_too_few_cores(team)
-    try:
-        complete = _run_in_turn(team, configs, options)
-    except Stopped:
-        complete = False
-    if not complete:
-        log.info(STOPPED)
-    return complete
-
-
-def _run_in_turn(team: Team, configs: list[Config], options: Options) -> bool:
-    with stopping_within(0):
-        for config in configs[1:]:  # Refuse a bad point now, not when the others have run for days.
-            prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
-    for number, config in enumerate(configs):
-        if number > 0 and options.time_is_up():
-            return False
-        if not _run(team, config, options):
-            return False
-    return True
 
 
 def warn_of_too_few_cores(team: Team) -> None:
@@ -82,19 +57,6 @@ def run_one(team: Team, config: Config, options: Options) -> bool:
         except learning.Halted:
             return False
         return _Job(team, setup, lock, options).simulate()
-
-
-def _run(team: Team, config: Config, options: Options) -> bool:
-    with stopping_within(0):
-        preparation = prepare(config, team.size, team.ranks_on_node, options.part)
-    path = preparation.setup.output
-    log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, team.size)
-    if warning := preparation.feeding_warning(team.size, options.part):
-        log.warning(warning)
-    complete = run_one(team, config, options)
-    if complete:
-        log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(path))
-    return complete
 
 
 def _with_bias_learned(setup: Setup, options: Options) -> Setup:

@@ -10,7 +10,7 @@ from ne_mpi.config.building import build_model, import_named, settings_for_users
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.lattice.protocol import WHOLE, Model
-from ne_mpi.sampling.measuring import SMOOTHED, wants_smoothed
+from ne_mpi.sampling.measuring import call_observable
 from ne_mpi.sampling.schedules import region_updates
 
 
@@ -25,16 +25,16 @@ def try_user_code(setup: Setup) -> None:
 
 
 def try_observables(setup: Setup, model: Model | None = None) -> None:
-    """A rough field stands in for the smoothed one too."""
+    """Call each observable on a random field, which stands in for the smoothed one too."""
     if not setup.measurement.observables:
         return
     model = model or build_model(setup)
-    arrays = model.pack(model.start(True, np.random.default_rng(0)))
+    field = model.start(True, np.random.default_rng(0))
+    arrays = model.pack(field)
     for name in setup.measurement.observables:
         with _blaming("observables", name):
             observable = import_named("observables", name)
-            more = {SMOOTHED: arrays} if wants_smoothed(observable) else {}
-            value = observable(arrays, settings_for_users(setup), **more)
+            value = call_observable(observable, settings_for_users(setup), arrays, arrays, field)
             is_numeric = np.asarray(value).dtype.kind in "biufc" and np.size(value) > 0
             _require(is_numeric, "it must return a number, real or complex, or an array of them")
 

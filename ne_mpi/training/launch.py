@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.config.checks import require_layers
+from ne_mpi.config.flow import Flow
 from ne_mpi.config.reader import Nodes, Source, log_warnings, open_source, resolve
 from ne_mpi.config.setup import Setup
-from ne_mpi.config.writer import require_writable, write_config
+from ne_mpi.config.writer import as_yaml, require_writable
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
@@ -20,6 +21,8 @@ from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
 from ne_mpi.production.memory import require_memory
+from ne_mpi.storage.atomic import replacing
+from ne_mpi.storage.lock import claimed
 from ne_mpi.training.trainer import Trainer, on_training_lattice
 
 _BLOCKS = 40
@@ -72,49 +75,61 @@ class Gain(NamedTuple):
 def launch(
     source: Source, overrides: Nodes, output: Path, workers: int | None, budget: str | None
 ) -> str | None:
+    """Write the config with a trained flow, and return a summary on rank 0."""
+
     @stopping_within(_SECONDS_TO_STOP)
     def lead(team: Team) -> str:
-        began = time.monotonic()
         seconds = duration("the budget", Node(str(budget or _BUDGET), "--budget"))
         nodes, place = open_source(source)
         config = resolve({k: n for k, n in (nodes | overrides).items() if k != "flow"}, place)
         require_writable(output, place)
         log_warnings([config])
         with config.blaming():
-            require_layers(config.setup)
-            if config.setup.as_keys()["beta_prior"] == config.setup.theory.beta:
-                raise SettingError(
-                    "beta_prior", "beta_prior equals beta, so there is no work to save. Change it."
-                )
-            require_memory(on_training_lattice(config.setup), team.ranks_on_node)
-            if not importlib.util.find_spec("jax"):
-                raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
-            log.info("Training for %.0f s on %d rank(s).", seconds, team.size)
-            trainer = Trainer(team, config.setup)
-        # A first compile and the fit may not take more than half of a short budget.
-        left = max(began + 0.97 * seconds - _SECONDS_TO_FIT - time.monotonic(), seconds / 2)
-        trainer.measure(_SHARE_TO_MEASURE * left)
-        log.info("Fitting the knots, and then the network.")
-        knots, network = trainer.fit()
-        best = network if network.gain > knots.gain else knots
-        log.info("Trying the flow on new evolutions.")
-        tried, pairs = trainer.try_out(best.flow, (1 - _SHARE_TO_MEASURE) * left)
-        gain = Gain.of(pairs)
-        summary = (
-            f"On held-out steps, Var W falls by {knots.gain:.2f} with knots alone, and by "
-            f"{network.gain:.2f} with the network.\n"
-            f"Tried with {'the network' if best is network else 'knots alone'} on {len(pairs)} new "
-            f"evolutions, at {_size(tried)}:\n"
-            f"Var W goes from {gain.variances[0]:.3g} to {gain.variances[1]:.3g}. It falls by "
-            f"{gain.shown(gain.at_equal_steps)} at equal n_step,\nand by "
-            f"{gain.shown(gain.at_equal_time)} at equal core time.\n"
-            + gain.verdict(team.size * (time.monotonic() - began))
-        )
-        trained = config.setup.changed(flow=best.flow)
-        write_config(trained, output, f"Written by ne-mpi train.\n{summary}")
+            _require_trainable(config.setup, team)
+        with claimed(output), config.blaming():
+            flow, summary = _train(team, config.setup, seconds)
+            text = as_yaml(config.setup.changed(flow=flow), f"Written by ne-mpi train.\n{summary}")
+            with replacing(output.resolve(), shown=output) as file:
+                file.write(text.encode())
         return summary
 
     return with_team(workers, lead)
+
+
+def _require_trainable(setup: Setup, team: Team) -> None:
+    require_layers(setup)
+    if setup.as_keys()["beta_prior"] == setup.theory.beta:
+        message = "beta_prior equals beta, so there is no work to save. Change it."
+        raise SettingError("beta_prior", message)
+    require_memory(on_training_lattice(setup), team.ranks_on_node)
+    if not importlib.util.find_spec("jax"):
+        raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
+
+
+def _train(team: Team, setup: Setup, seconds: float) -> tuple[Flow, str]:
+    """The best flow that is found in this time, and a summary of what it gains."""
+    began = time.monotonic()
+    log.info("Training for %.0f s on %d rank(s).", seconds, team.size)
+    trainer = Trainer(team, setup)
+    # A first compile and the fit may not take more than half of a short budget.
+    left = max(began + 0.97 * seconds - _SECONDS_TO_FIT - time.monotonic(), seconds / 2)
+    trainer.measure(_SHARE_TO_MEASURE * left)
+    log.info("Fitting the knots, and then the network.")
+    knots, network = trainer.fit()
+    best = network if network.gain > knots.gain else knots
+    log.info("Trying the flow on new evolutions.")
+    tried, pairs = trainer.try_out(best.flow, (1 - _SHARE_TO_MEASURE) * left)
+    gain = Gain.of(pairs)
+    return best.flow, (
+        f"On held-out steps, Var W falls by {knots.gain:.2f} with knots alone, and by "
+        f"{network.gain:.2f} with the network.\n"
+        f"Tried with {'the network' if best is network else 'knots alone'} on {len(pairs)} new "
+        f"evolutions, at {_size(tried)}:\n"
+        f"Var W goes from {gain.variances[0]:.3g} to {gain.variances[1]:.3g}. It falls by "
+        f"{gain.shown(gain.at_equal_steps)} at equal n_step,\nand by "
+        f"{gain.shown(gain.at_equal_time)} at equal core time.\n"
+        + gain.verdict(team.size * (time.monotonic() - began))
+    )
 
 
 def _size(setup: Setup) -> str:

@@ -8,7 +8,7 @@ from ne_mpi.config.building import build_model
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane.schwinger.dirac import Dirac
-from ne_mpi.plane.schwinger.gauge import GaugeAction, couplings, plaquette_links
+from ne_mpi.plane.schwinger.gauge import AngleAction, couplings, plaquette_links
 from ne_mpi.plane.schwinger.hmc import Hybrid
 from ne_mpi.plane.schwinger.observables import origins
 from ne_mpi.plane.schwinger.windows import Determinant, pieces_of
@@ -38,7 +38,7 @@ class Case:
         )
         self.hybrid = Hybrid(self.dirac, rough)
         g = couplings(self.lattice.in_defect, BETA, 0.3, s.theory.theta)
-        self.gauge = GaugeAction(plaquette_links(self.lattice), g)
+        self.gauge = AngleAction(plaquette_links(self.lattice), g)
         self.phi, self.action = self.hybrid.pseudofermion(self.U, self.rng)
 
     def energy(self, A, P):

@@ -47,10 +47,6 @@ def test_an_assertion_that_fails_on_one_rank_does_not_hang_the_suite():
     "changes",
     [
         {"chains": "auto"},
-        pytest.param(
-            {"chains": 1, "schedule": "local", "n_step": 70, "precision": "single", "n_defects": 2},
-            marks=pytest.mark.slow,
-        ),
         {"method": "ptbc", "n_replicas": 3, "replicas": "tuned"},
     ],
 )

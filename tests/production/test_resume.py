@@ -99,7 +99,12 @@ def test_thermalisation_is_checkpointed(updates):
     "changes",
     [
         {},
-        {"chains": "auto", "precision": "single", "save": ["work", "configurations"]},
+        {
+            "model": "u1",
+            "chains": "auto",
+            "precision": "single",
+            "save": ["work", "configurations"],
+        },
         {"method": "ptbc", "n_replicas": 3, "replicas": "tuned"},
         {"method": "beta", "beta_prior": 0.6, "model": "u1"},
         {"method": "periodic", "theta": 1},

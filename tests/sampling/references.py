@@ -7,9 +7,11 @@ A = (
 )
 B = (
     _CHAIN | {"N": 10, "beta": 0.7, "L": 16, "L_d": 4, "n_step": 100},
-    {"energy": (0.74909, 2e-4), "Q2": (0.0503, 0.003), "G0": (26.30, 0.16), "xi": (4.215, 0.029)}
+    {"energy": (0.74909, 2e-4), "G0": (26.30, 0.16), "xi": (4.215, 0.029)}
     | {"delta_F": (-30.793, 0.008)},
 )
+B_Q2 = (0.0503, 0.003)
+"""Charges are rare in B, so that only a run with a bias finds this precisely enough to compare."""
 C = (
     {"N": 21, "beta": 0.7, "L": 24, "L_d": 6, "n_step": 250, "n_therm": 300, "n_relax": 20},
     {"energy": (0.72926, 3.7e-4), "delta_F": (-103.102, 0.047)},

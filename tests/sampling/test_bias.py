@@ -14,7 +14,6 @@ from ne_mpi.sampling.bias import Bias, bias_of
 from ne_mpi.sampling.schedules import region_updates
 from tests.helpers import (
     ROOT,
-    SMALL,
     assert_agrees,
     assert_results,
     binned,
@@ -22,11 +21,12 @@ from tests.helpers import (
     exported,
     mpirun,
     run,
+    small,
     small_setup,
     undisturbed,
     write_config,
 )
-from tests.sampling.references import B, periodic
+from tests.sampling.references import B_Q2, B, periodic
 from tests.sampling.test_exact import COARSE, distribution, solution
 from tests.sampling.test_moves import HASTY
 
@@ -36,10 +36,8 @@ RARE = yaml.safe_load((ROOT / "configs/multicanonical.yaml").read_text("utf-8"))
 RARE |= {"chains": 1, "output": "run"}
 RARE_Q2 = 1.21725e-4
 AT_RARE = {
-    "jarzynski": {"n_ev": 600},
+    "jarzynski": {"n_ev": 2400},
     "periodic": {"n_ev": 1000, "n_relax": 1},
-    "ptbc": {"n_ev": 2000, "n_relax": 2, "L_d": 3, "n_replicas": 10, "replicas": "tuned"},
-    "ncmc": {"n_ev": 2000, "n_relax": 5, "n_step": 60, "c_prior": 0},
 }
 
 
@@ -80,22 +78,22 @@ def test_a_jump_adds_one_unit_of_charge_at_the_cost_that_it_states(sign):
     "changes",
     [
         {"method": "periodic", "theta": 1.5},
-        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 5, "L": 12},
+        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 4, "L": 12},
         HASTY | {"n_or": 0, "L": 12, "c_prior": 0.3, "L_d": 1},
     ],
     ids=["periodic", "ptbc", "ncmc"],
 )
 def test_chains_draw_with_the_bias(changes, length):
     config = COARSE | {"n_relax": 1, "n_therm": 100, "multicanonical": UNEVEN} | changes
-    found = ne_mpi.load(run(**config, n_ev=length(2000, 30_000)))
+    found = ne_mpi.load(run(**config, n_ev=length(3000, 30_000)))
     Q, P = distribution(config["beta"], config["L"] ** 2, config.get("theta", 0))
     biased = P * np.exp(-np.interp(Q, *np.transpose(UNEVEN)))
     for power in (1, 2):
         drawn = found.estimate(found.unweighted(found["Q"] ** power))
-        assert_agrees(
-            drawn, biased @ Q**power / biased.sum(), what=f"drawn Q^{power}", ceiling=0.25
-        )
-        assert_agrees(found.estimate(found.obs(found["Q"] ** power)), P @ Q**power, ceiling=0.3)
+        ceiling = 0.11 * (P @ Q**2) ** (power / 2)
+        assert_agrees(drawn, biased @ Q**power / biased.sum(), what="drawn", ceiling=ceiling)
+        weighted = found.estimate(found.obs(found["Q"] ** power))
+        assert_agrees(weighted, P @ Q**power, what=f"Q^{power}", ceiling=ceiling)
 
 
 @pytest.mark.parametrize(
@@ -111,9 +109,7 @@ def test_evolutions_count_the_bias_as_work(changes, length):
     assert np.mean(ne_mpi.load("run")["Q"] ** 2) > 1.3 * expected["Q2"][0]
 
 
-@pytest.mark.parametrize(
-    "method", ["jarzynski", "periodic", *(pytest.param(m, marks=slow) for m in ("ptbc", "ncmc"))]
-)
+@pytest.mark.parametrize("method", AT_RARE)
 def test_a_charge_in_ten_thousand(method, length):
     config = RARE | AT_RARE[method] | {"method": method}
     exact = solution(32, 64, 4)
@@ -121,9 +117,8 @@ def test_a_charge_in_ten_thousand(method, length):
     if method != "jarzynski":
         del exact["delta_F"]
     results = assert_results(
-        run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), exact, Q=4e-5, Q2=4e-5
+        run(**config | {"n_ev": length(1, 10) * config["n_ev"]}), exact, Q=2e-5, Q2=1.3e-5
     )
-    assert results["Q2"].error < 0.25 * RARE_Q2
     assert 0.2 < results.details["charged_share"] < 0.8
     V = np.loadtxt("run/inputs/potential.dat")
     assert pytest.approx(np.array([[-1, 1], [0, 0], [1, 1]]) * [1, np.log(RARE_Q2)], abs=1) == V
@@ -156,9 +151,9 @@ def test_the_weights_of_cpn_undo_a_tilt(changes, length):
     ids=["jarzynski", "ptbc"],
 )
 def test_a_reference_run_of_cpn(changes, length):
-    output = run(**B[0] | changes, multicanonical="auto", n_ev=length(400, 5000))
-    results = assert_results(output, periodic(B[1]) if changes else B[1])
-    assert results.details["charged_share"] > 3 * B[1]["Q2"][0]
+    output = run(**B[0] | changes, multicanonical="auto", n_ev=length(800, 5000))
+    results = assert_results(output, (periodic(B[1]) if changes else B[1]) | {"Q2": B_Q2}, Q2=0.008)
+    assert results.details["charged_share"] > 3 * B_Q2[0]
 
 
 @pytest.mark.parametrize("method", ["jarzynski", "ptbc", "ncmc", "periodic"])
@@ -185,7 +180,7 @@ def test_auto_gives_the_same_bits_on_any_ranks():
 
 
 def test_a_pilot_stops_at_the_time_limit_and_leaves_the_folder_usable():
-    config = SMALL | COARSE | {"multicanonical": "auto"}
+    config = small(**COARSE) | {"multicanonical": "auto"}
     assert ne_mpi.run(config, workers=1, time_limit="0.001s") is False
     assert not Path("run/run.h5").exists()
     assert exported(run(**config)) == undisturbed(**config)

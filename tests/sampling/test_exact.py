@@ -55,7 +55,7 @@ def test_the_solution_gives_the_known_values(point):
     ],
 )
 def test_u1_through_evolutions(point, changes, length):
-    assert_results(run(**point | changes, n_ev=length(600, 6000)), known(point))
+    assert_results(run(**point | changes, n_ev=length(1000, 6000)), known(point))
 
 
 @pytest.mark.parametrize("point", [FINE, COARSE])
@@ -63,7 +63,7 @@ def test_u1_through_tempering(point, length):
     changes = {"method": "ptbc", "n_replicas": 6, "replicas": "tuned", "n_relax": 2, "L_d": 2}
     changes["hierarchy"] = [{"margin": 1, "repeats": 2}]
     expected = {name: value for name, value in known(point).items() if name != "delta_F"}
-    details = assert_results(run(**point | changes, n_ev=length(1000, 10_000)), expected).details
+    details = assert_results(run(**point | changes, n_ev=length(1400, 10_000)), expected).details
     assert max(details["swap_rate"]) - min(details["swap_rate"]) < 0.1
     assert details["round_trips"] > 50
 
@@ -76,7 +76,7 @@ def test_u1_with_imaginary_theta(length):
 
 def test_the_periodic_chain_is_frozen_at_the_fine_coupling():
     results = ne_mpi.analyze(run(**FINE, method="periodic", n_ev=600))
-    assert any("frozen" in warning for warning in results.warnings)
+    assert "frozen" in results.withheld["Q2"]
 
 
 def test_a_model_of_ones_own_gets_mpi_resuming_and_analysis(monkeypatch):

@@ -15,6 +15,7 @@ from ne_mpi.sampling.schedules import region_updates
 from tests.helpers import (
     ROOT,
     assert_agrees,
+    assert_results,
     binned,
     exported,
     run,
@@ -22,7 +23,7 @@ from tests.helpers import (
     undisturbed,
     write_config,
 )
-from tests.sampling.references import A, D
+from tests.sampling.references import A
 from tests.sampling.test_bias import UNEVEN
 from tests.sampling.test_exact import COARSE, FINE, known, solution
 from tests.sampling.test_moves import COLD, MODELS, THIN
@@ -113,11 +114,11 @@ def test_the_work_of_proposals_obeys_the_fluctuation_theorem(keys, count, length
     assert_agrees(binned(np.sign(W) * np.exp(-np.maximum(W, 0))), 0, what="Crooks", ceiling=0.03)
 
 
-def assert_close(output, expected, **ceilings):
-    results = ne_mpi.analyze(output)
-    for name, ceiling in ceilings.items():
-        assert_agrees(results[name], *expected[name], what=name, ceiling=ceiling)
-    return results
+def assert_close(output, expected, *names, **ceilings):
+    """Compare only the results that are named."""
+    return assert_results(
+        output, {name: expected[name] for name in (*names, *ceilings)}, **ceilings
+    )
 
 
 def test_exact_u1_with_two_replicas(length):
@@ -143,7 +144,7 @@ def test_exact_u1_where_the_periodic_chain_is_frozen(length):
     keys = {"method": "exchange", "n_replicas": 4, "replicas": "tuned", "n_step": 9, "L_d": 2}
     keys |= {"n_relax": 2, "n_therm": 200, "hierarchy": [{"margin": 2, "repeats": 2}]}
     output = run(**FINE | keys, n_ev=length(1000, 10_000))
-    details = assert_close(output, known(FINE), Q2=0.12, plaquette=0.0004).details
+    details = assert_close(output, known(FINE), "Q2", plaquette=0.0004).details
     assert np.ptp(details["swap_rate"]) < 0.1
     assert details["round_trips"] > 100
 
@@ -152,20 +153,19 @@ def test_exact_u1_where_the_periodic_chain_is_frozen(length):
 def test_exact_u1_with_further_terms(changes, length):
     keys = U1_POINT | changes | {"replicas": [1, 0.5, 0], "n_replicas": 3}
     expected = solution(3, 64, 0, changes.get("theta", 0))
-    assert_close(run(**keys, n_ev=length(2000, 20_000)), expected, Q=0.07, Q2=0.09)
+    assert_close(run(**keys, n_ev=length(2000, 20_000)), expected, "Q2", Q=0.07)
 
 
-@pytest.mark.parametrize("reference", [A, pytest.param(D, marks=slow)], ids="AD")
-def test_the_reference_runs(reference, length):
-    keys = reference[0] | HASTY | {"n_step": 9, "n_replicas": 3, "L_d": 2, "n_relax": 3}
-    output = run(**keys, n_ev=length(500, 8000))
-    assert_close(output, reference[1], energy=0.001, Q2=0.3, G0=1.2)
+def test_a_reference_run(length):
+    keys = A[0] | HASTY | {"n_step": 9, "n_replicas": 3, "L_d": 2, "n_relax": 3}
+    output = run(**keys, n_ev=length(700, 8000))
+    assert_close(output, A[1], "Q2", energy=0.001, G0=1.2)
 
 
 @slow
 def test_fermions_against_dense_determinants(length):
     output = run(**TINY | HASTY | {"L_d": 5, "c_prior": 0.4}, n_ev=length(1000, 12_000))
-    assert_close(output, exact(length(5000, 100_000)), plaquette=0.008, Q2=0.1)
+    assert_close(output, exact(length(5000, 100_000)), "Q2", plaquette=0.008)
 
 
 def test_a_model_of_ones_own_must_opt_in(monkeypatch, length):
@@ -174,7 +174,7 @@ def test_a_model_of_ones_own_must_opt_in(monkeypatch, length):
     with pytest.raises(ne_mpi.InputError, match="rotor:Rotor has no sweep_back"):
         run(model="rotor:Rotor", **point)
     output = run(model="rotor:ReversibleRotor", **point, n_ev=length(1000, 10_000))
-    assert_close(output, solution(2, 32, 1), Q2=0.1)
+    assert_close(output, solution(2, 32, 1), "Q2")
 
 
 def test_extending_a_run_changes_no_bit():

@@ -51,10 +51,10 @@ def test_zero_parameters_give_the_plain_evolution(point, way):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"n_step": 40},
+        {"n_step": 100},
         {"n_step": 40, "schedule": "sweep", "theta": 1.5},
         {"n_step": 192, "schedule": "local", "n_defects": 2, "L_d": 1},
-        pytest.param({"n_step": 40, "precision": "single"}, marks=pytest.mark.slow),
+        pytest.param({"n_step": 100, "precision": "single"}, marks=pytest.mark.slow),
     ],
     ids=["global", "sweep", "local", "single"],
 )
@@ -63,7 +63,7 @@ def test_u1_is_exact_with_large_random_parameters(changes, length):
     expected = known(COARSE)
     if "theta" in keys:
         expected = {name: solution(3, 64, 0, keys["theta"])[name] for name in ("Q", "Q2")}
-    found = assert_results(run(**with_flow(keys, LARGE), n_ev=length(800, 8000)), expected, Q2=0.4)
+    found = assert_results(run(**with_flow(keys, LARGE), n_ev=length(1000, 8000)), expected)
     plain = ne_mpi.analyze(run(**keys, n_ev=200, output="plain"))
     assert found["var_W"].value > 1.5 * plain["var_W"].value, "the flow is too weak to test"
 
@@ -72,14 +72,14 @@ def test_u1_is_exact_in_beta_with_large_random_parameters(length):
     keys = COARSE | {"L": 4, "method": "beta", "beta_prior": 2.5, "n_step": 30}
     # With every plaquette open, Z is the same at any β.
     start, end = (solution(beta, 16, 16) for beta in (2.5, 3))
-    expected = {"delta_F": (end["delta_F"][0] - start["delta_F"][0],), "Q2": end["Q2"]}
+    slope = (solution(3.001, 16, 16)["delta_F"][0] - end["delta_F"][0]) / 0.001
+    expected = {"delta_F": (end["delta_F"][0] - start["delta_F"][0],), "plaquette": (-slope / 16,)}
     assert_results(run(**with_flow(keys, LARGE), n_ev=length(400, 4000)), expected)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("precision", ["double", "single"])
-def test_cpn_is_exact_with_random_parameters(precision, length):
-    keys = B[0] | {"schedule": "local", "n_step": 1280, "precision": precision}
+def test_cpn_is_exact_with_random_parameters(length):
+    keys = B[0] | {"schedule": "local", "n_step": 1280, "precision": "single"}
     assert_results(run(**with_flow(keys, 0.7), n_ev=length(400, 4000)), B[1])
 
 

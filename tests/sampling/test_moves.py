@@ -23,7 +23,7 @@ from tests.helpers import (
     undisturbed,
     write_config,
 )
-from tests.sampling.references import A, D, E, periodic
+from tests.sampling.references import A, E, periodic
 from tests.sampling.test_exact import COARSE, FINE, known, solution
 
 THIN = [{"margin": 0, "every": 1, "n_or": 1}, {"margin": 1, "every": 2, "n_or": 1}]
@@ -124,12 +124,10 @@ def test_exact_u1_with_imaginary_theta(length):
     assert_results(run(**COARSE | HASTY, theta=1.5, n_ev=length(600, 10_000)), expected)
 
 
-@pytest.mark.parametrize(
-    "reference", [A, *(pytest.param(r, marks=pytest.mark.slow) for r in (D, E))], ids="ADE"
-)
+@pytest.mark.parametrize("reference", [A, pytest.param(E, marks=pytest.mark.slow)], ids="AE")
 def test_the_reference_runs(reference, length):
     config = reference[0] | HASTY | {"n_step": 12, "L_d": 2, "n_relax": 3, "c_prior": 0.2}
-    assert_results(run(**config, n_ev=length(800, 16_000)), periodic(reference[1]))
+    assert_results(run(**config, n_ev=length(1000, 16_000)), periodic(reference[1]))
 
 
 def test_ranks_threads_and_extending_change_no_bit(monkeypatch):

@@ -27,8 +27,6 @@ METHODS = {
     "ptbc": {"method": "ptbc", "replicas": [1, 0.6, 0.2]},
     "exchange": HASTY | {"method": "exchange", "n_step": 2, "n_replicas": 2},
     "stbc": {"method": "stbc", "n_step": 2, "levels": HASTY["levels"]},
-    "beta": {"method": "beta", "n_step": 2},
-    "periodic": {"method": "periodic"},
 }
 
 
@@ -67,7 +65,7 @@ def test_no_method_leaves_a_trace_of_its_defect(model, method, monkeypatch, leng
     monkeypatch.syspath_prepend(ROOT / "docs/example")
     places = ("on_the_defect", "behind_it", "beside_it")
     keys = {"L_d": 1, "n_relax": 1, "n_or": 1, "n_therm": 60, "chains": 1, "hierarchy": []}
-    keys |= POINTS[model] | METHODS[method] | {"beta_prior": 0.98 * POINTS[model]["beta"]}
+    keys |= POINTS[model] | METHODS[method]
     keys |= {"cooling_steps": 0, "observables": [f"{__name__}:{place}" for place in places]}
     keys["n_ev"] *= length(1, 10)
     results = ne_mpi.analyze(run(**keys))

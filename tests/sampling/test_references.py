@@ -25,7 +25,7 @@ VARIANTS = {
         (A, 1500, 24_000),
         (B, 400, 10_000),
         pytest.param(C, 120, 400, marks=pytest.mark.slow),
-        (D, 150, 3000),
+        pytest.param(D, 600, 3000, marks=pytest.mark.slow),
         (E, 1500, 24_000),
     ],
     ids="ABCDE",
@@ -35,19 +35,23 @@ def test_reference_runs(reference, short, full, length):
     assert_results(run(**config, n_ev=length(short, full)), values)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("reference", [B, pytest.param(D, marks=pytest.mark.slow)], ids="BD")
-def test_faster_evolutions_give_the_same_physics(reference, variant, length):
+@pytest.mark.parametrize(
+    ("reference", "variant", "rows"),
+    [*((B, variant, 300) for variant in VARIANTS if variant != "local"), (D, "local", 700)],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_faster_evolutions_give_the_same_physics(reference, variant, rows, length):
     (config, values), changes = reference, VARIANTS[variant]
     other_prior = changes.keys() & {"n_defects", "c_prior"}
-    output = run(**config | changes, n_ev=length(300, 3000))
+    output = run(**config | changes, n_ev=length(rows, 3000))
     assert_results(output, periodic(values) if other_prior else values)
 
 
+@pytest.mark.slow
 def test_tempering(length):
-    config = D[0] | {"method": "ptbc", "n_replicas": 7, "replicas": "tuned", "n_relax": 2}
+    config = D[0] | {"method": "ptbc", "n_replicas": 7, "replicas": "tuned", "n_relax": 3}
     config["hierarchy"] = [{"margin": 2, "repeats": 2}]
-    assert_results(run(**config, n_ev=length(500, 6000)), periodic(D[1]))
+    assert_results(run(**config, n_ev=length(800, 6000)), periodic(D[1]))
 
 
 @pytest.mark.parametrize(
@@ -60,7 +64,7 @@ def test_tempering(length):
     ids=lambda changes: changes["method"],
 )
 def test_imaginary_theta_with_every_method(changes, length):
-    assert_results(run(**E[0] | changes, n_ev=length(400, 4000)), E[1])
+    assert_results(run(**E[0] | changes, n_ev=length(600, 4000)), E[1])
 
 
 def test_evolutions_in_beta_against_a_direct_run_and_the_integral_of_the_energy(length):

@@ -1,5 +1,7 @@
 """Round defects: their geometry, and that every method stays exact with them."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -46,9 +48,14 @@ def test_regions_grow_from_the_ends_of_the_links_and_stay_within_the_boxes(L_d):
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_u1(method, length):
     keys = COARSE | ROUND | METHODS[method] | {"n_or": 0, "n_relax": 1, "n_therm": 50, "chains": 1}
-    results = ne_mpi.analyze(run(**keys, method=method, n_ev=length(1000, 15_000)))
-    for name, ceiling in {"Q2": 0.12, "plaquette": 0.003}.items():
+    results = ne_mpi.analyze(run(**keys, method=method, n_ev=length(1600, 15_000)))
+    for name, ceiling in {"Q2": 0.07, "plaquette": 0.003}.items():
         assert_agrees(results[name], *known(COARSE)[name], what=name, ceiling=ceiling)
+
+
+@cache
+def periodic_plaquette(**point):
+    return ne_mpi.analyze(run(**point, method="periodic", output="plain"))["plaquette"]
 
 
 @pytest.mark.slow
@@ -57,10 +64,9 @@ def test_su3_with_a_ball_of_19_links_against_the_periodic_chain(method, length):
     point = {"model": "sun", "N": 3, "beta": 5.0, "L": 4, "precision": "single", "chains": 1}
     point |= {"n_or": 1, "n_relax": 1, "n_therm": 60, "cooling_steps": 0}
     point |= {"n_ev": length(1500, 6000)}
-    plain = ne_mpi.analyze(run(**point, method="periodic", output="plain"))["plaquette"]
     keys = point | ROUND | METHODS[method] | {"L_d": 3, "c_prior": 0.7, "seed": 2}
     keys |= {"replicas": [1, 0.85, 0.7], "n_replicas": 3}
     if method == "jarzynski":
         keys |= {"n_step": 16 * 19}  # Fewer steps for each link leave few effective samples.
     found = ne_mpi.analyze(run(**keys, method=method))["plaquette"]
-    assert_agrees(found, *plain, what="plaquette", ceiling=0.0008)
+    assert_agrees(found, *periodic_plaquette(**point), what="plaquette", ceiling=0.0008)

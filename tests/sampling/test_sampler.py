@@ -6,7 +6,7 @@ import pytest
 import ne_mpi
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.sampling.sampler import Sampler
-from tests.helpers import SMALL, run, small_setup
+from tests.helpers import run, small, small_setup
 
 U1 = {"model": "u1", "n_ev": 6, "chains": 2}
 
@@ -20,7 +20,7 @@ def test_the_loop_in_one_piece_gives_the_records_of_a_shared_run(keys):
     for number in range(2):
         for _ in sampler.run(sampler.begin(number), range(3), records.append):
             pass
-    assert ne_mpi.run(SMALL | U1 | keys, workers=3)
+    assert ne_mpi.run(small(**U1 | keys), workers=3)
     stored = ne_mpi.load("run")
     for name in records[0].keys() - {"seconds", "prior_seconds"}:
         np.testing.assert_array_equal([record[name] for record in records], stored[name], name)

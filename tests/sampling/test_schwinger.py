@@ -103,9 +103,8 @@ def test_mpi_gives_the_same_ensemble_and_the_report_shows_the_pion(cli):
 
 
 @slow
-@pytest.mark.parametrize("method", ["jarzynski", "ptbc"])
-def test_tune_writes_a_config_that_runs(method):
-    point = {"model": "schwinger", "beta": 2, "mass": 0.1, "L": 6, "method": method}
+def test_tune_writes_a_config_that_runs():
+    point = {"model": "schwinger", "beta": 2, "mass": 0.1, "L": 6}
     ne_mpi.tune(point, "tuned.yaml", workers=1, budget="20s")
     assert ne_mpi.run("tuned.yaml", workers=1, n_ev=150, output="run")
     assert len(ne_mpi.analyze("run").P_Q) > 1

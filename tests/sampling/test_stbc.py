@@ -86,7 +86,7 @@ def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
 def test_exact_u1_where_the_periodic_chain_is_frozen(length):
     keys = {"method": "stbc", "L_d": 2, "n_step": 18, "n_or": 1, "n_relax": 2, "n_therm": 200}
     output = run(**FINE | keys | {"chains": 1}, n_ev=length(1200, 12_000))
-    assert_results(output, of(known(FINE), "Q2", "plaquette"), Q2=0.15, plaquette=0.0004)
+    assert_results(output, of(known(FINE), "Q2", "plaquette"), plaquette=0.0004)
 
 
 @slow
@@ -94,28 +94,28 @@ def test_exact_u1_where_the_periodic_chain_is_frozen(length):
 def test_exact_u1_with_further_terms(changes, length):
     expected = solution(3, 64, 0, changes.get("theta", 0))
     output = run(**U1_POINT | changes, n_ev=length(3000, 20_000))
-    assert_results(output, of(expected, "Q", "Q2"), Q=0.07, Q2=0.09)
+    assert_results(output, of(expected, "Q", "Q2"), Q=0.07)
 
 
 @slow
 def test_a_reference_run_with_two_defects(length):
     keys = A[0] | HASTY | {"n_step": 9, "L_d": 1, "n_defects": 2, "n_or": 2, "n_relax": 3}
     output = run(**keys, n_ev=length(1000, 8000))
-    assert_results(output, of(A[1], "energy", "Q2", "G0"), energy=0.001, Q2=0.3, G0=1.2)
+    assert_results(output, of(A[1], "energy", "Q2", "G0"), energy=0.001, G0=1.2)
 
 
 @slow
 def test_fermions_against_dense_determinants(length):
     output = run(**TINY | HASTY | {"L_d": 2, "c_prior": 0.4}, n_ev=length(1000, 12_000))
     expected = of(exact(length(5000, 100_000)), "plaquette", "Q2")
-    assert_results(output, expected, plaquette=0.008, Q2=0.1)
+    assert_results(output, expected, plaquette=0.008)
 
 
 @slow
 def test_a_model_of_ones_own_needs_no_more_than_a_shift(monkeypatch, length):
     monkeypatch.syspath_prepend(ROOT / "docs/example")
     output = run(model="rotor:Rotor", **HASTY, beta=2, L=32, L_d=1, n_ev=length(1000, 10_000))
-    assert_results(output, of(solution(2, 32, 1), "Q2"), Q2=0.1)
+    assert_results(output, of(solution(2, 32, 1), "Q2"))
 
 
 def test_the_learned_weights_give_each_rung_its_share():
@@ -173,8 +173,10 @@ def test_every_visit_is_counted(monkeypatch):
         return step(chain, state, stepper, rng)
 
     monkeypatch.setattr(stbc.SimulatedTempering, "_step", counting)
-    counted = ne_mpi.load(run(**U1_POINT | {"n_relax": 3}, n_ev=20))["prior_visits"]
-    assert counted.sum() == sum(visits)
+    sampler, records = build_sampler(small_setup(**U1_POINT | {"n_relax": 3})), []
+    list(sampler.run(sampler.begin(0), range(20), records.append))
+    counted = [record["prior_visits"] for record in records]
+    assert sum(counted) == sum(visits)
     assert len(set(counted)) > 5
 
 
@@ -196,7 +198,7 @@ def test_the_stepper_of_sun_does_what_its_sweeps_do(keys):
     stepper = model.stepper(in_turn, 5.5, np.random.default_rng(1))
     actions = [stepper.sweep(*sweep) for sweep in zip(*sweeps, strict=True)]
     stepper.close()
-    assert (in_turn == together).all()
+    np.testing.assert_equal(model.pack(in_turn), model.pack(together))
     assert actions == pytest.approx(expected)
 
 

@@ -1,5 +1,7 @@
 """`train`, from a config to an ensemble with less work."""
 
+import errno
+import os
 import re
 import signal
 import sys
@@ -12,9 +14,10 @@ from pytest import approx
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.kernels.layers import network
+from ne_mpi.training import launch
 from ne_mpi.training.friction import NODES
 from ne_mpi.training.launch import Gain
-from ne_mpi.training.trainer import fit_with_jax
+from ne_mpi.training.trainer import fit_with_jax, zero_flow
 from tests.helpers import (
     assert_agrees,
     assert_results,
@@ -67,12 +70,32 @@ def test_the_network_learns_what_knots_cannot():
 
 
 @pytest.mark.slow
-def test_a_stopped_training_writes_nothing():
-    with started("train", write_config(), "-o", "out", "--budget", "60s") as process:
+def test_a_second_training_is_refused_and_a_stopped_one_leaves_the_old_file(cli):
+    Path("out").write_text("old")
+    words = "train", write_config(), "-o", "out", "--budget", "60s"
+    with started(*words) as process:
         assert "Training for" in process.stderr.readline()
+        assert "out: is being written by process" in cli(*words, status=2).err
         process.send_signal(signal.SIGINT)
         finish(process, status=75)
-    assert not Path("out").exists()
+    assert Path("out").read_text() == "old"
+    assert sorted(os.listdir()) == ["out", "run.yaml"]
+
+
+def test_a_config_that_cannot_be_written_leaves_the_old_file(cli, monkeypatch):
+    def full_disk(file):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def train(team, setup, seconds):
+        monkeypatch.setattr(os, "fsync", full_disk)
+        return zero_flow(setup), "summary"
+
+    Path("out").write_text("old")
+    monkeypatch.setattr(launch, "_train", train)
+    error = cli("train", write_config(), "-o", "out", "--workers", 1, status=1).err
+    assert "out: cannot be written: No space left" in error
+    assert Path("out").read_text() == "old"
+    assert sorted(os.listdir()) == ["out", "run.yaml"]
 
 
 @pytest.mark.parametrize(("fall", "slower", "pays"), [(3, 1.5, True), (3, 3, False), (1, 1, False)])

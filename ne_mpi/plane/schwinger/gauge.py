@@ -27,7 +27,7 @@ def couplings(in_defect: np.ndarray, beta: float, c: float, theta: float) -> np.
     return beta * np.where(in_defect, c, 1.0) + 1j * theta / (2 * np.pi)
 
 
-class GaugeAction:
+class AngleAction:
     def __init__(self, links: np.ndarray, g: np.ndarray) -> None:
         self._links = links
         self._size = np.abs(g)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ne_mpi.plane.schwinger.dirac import GAMMA5, SPINS, TOLERANCE, Dirac
-from ne_mpi.plane.schwinger.gauge import OMELYAN, GaugeAction
+from ne_mpi.plane.schwinger.gauge import OMELYAN, AngleAction
 
 FORCE_TOLERANCE = 1e-4
 """Any force that depends on the links alone is exact. A rough one only costs acceptance."""
@@ -26,7 +26,7 @@ class Hybrid:
         self._length = min(max(max(exact.lattice.shape) / 10, 1.5), 8)
 
     def trajectory(
-        self, U: np.ndarray, gauge: GaugeAction, step: float, rng: np.random.Generator
+        self, U: np.ndarray, gauge: AngleAction, step: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
         """The proposed links, and ΔH."""
         A = np.angle(U)
@@ -39,7 +39,7 @@ class Hybrid:
         return U, float(0.5 * (P**2).sum() + gauge(A) + self.action(U, phi) - before)
 
     def integrate(
-        self, A: np.ndarray, P: np.ndarray, phi: np.ndarray, gauge: GaugeAction, step: float, n: int
+        self, A: np.ndarray, P: np.ndarray, phi: np.ndarray, gauge: AngleAction, step: float, n: int
     ) -> None:
         """Do n steps in place."""
         shares = [1 - 2 * OMELYAN, 2 * OMELYAN] * n

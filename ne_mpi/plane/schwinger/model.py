@@ -24,7 +24,7 @@ from ne_mpi.plane import links
 from ne_mpi.plane.links import in_gauge, random_phases
 from ne_mpi.plane.schwinger import hmc
 from ne_mpi.plane.schwinger.dirac import Dirac
-from ne_mpi.plane.schwinger.gauge import SENSES, GaugeAction, couplings, plaquette_links
+from ne_mpi.plane.schwinger.gauge import SENSES, AngleAction, couplings, plaquette_links
 from ne_mpi.plane.schwinger.observables import measure_fermions
 from ne_mpi.plane.schwinger.windows import Determinant, Piece, pieces_of
 
@@ -132,7 +132,7 @@ class Schwinger:
     def _trajectory(
         self, field: SchwingerField, beta: float, c: float, rng: np.random.Generator
     ) -> None:
-        gauge = GaugeAction(self._links, couplings(self._lattice.in_defect, beta, c, self._theta))
+        gauge = AngleAction(self._links, couplings(self._lattice.in_defect, beta, c, self._theta))
         U, delta_H = self._hybrid.trajectory(field.U, gauge, field.step, rng)
         field.acceptance = math.exp(-max(delta_H, 0))
         if rng.random() < field.acceptance:

@@ -1,9 +1,11 @@
-"""The core time of what `tune` finds, over that of the best set-up that we know.
+"""What a plan costs, beside the best set-up that we know, and what its pilots cost.
 
-Each call has one core and the default time. What it finds is then run, with another seed than its
-pilots had. With --keep, a benchmark that was stopped goes on.
+Each plan is made on one core, and then run with another seed than its pilots had. The point `study`
+compares the continuum study in physical units with one whose keys were chosen by hand.
+With --keep, a benchmark that was stopped goes on.
 """
 
+import time
 from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,9 +19,19 @@ from benchmarks.runs import ratio, runs_folder
 from benchmarks.timing import CONFIGS, interleaved
 
 _CALLS = (1, 2, 3)
+_SAMPLES_FOR_10_PERCENT = 200
+_BY_HAND = {
+    "base": {"model": "sun", "N": 3, "precision": "single", "method": "periodic", "start": "cold"}
+    | {"n_therm": 200, "chains": 2},
+    "points": [
+        {"beta": 5.86, "L": 10, "n_relax": 6, "gradient_flow": 2.2, "n_ev": 1000},
+        {"beta": 5.96, "L": 12, "n_relax": 10, "gradient_flow": 3.1, "n_ev": 1000},
+        {"beta": 6.05, "L": 14, "n_relax": 20, "gradient_flow": 4.2, "n_ev": 500},
+    ],
+}
 
 
-class Point(NamedTuple):
+class Comparison(NamedTuple):
     physics: dict[str, Any]
     """All that `tune` is told."""
     n_updates: int
@@ -31,23 +43,29 @@ class Point(NamedTuple):
 
 
 _FREE = {"model": "sun", "N": 3, "beta": 5.8, "L": 8, "cooling_steps": 20}
-POINTS = {
-    "su6_10": Point(
+_COMPARISONS = {
+    "su6_10": Comparison(
         {"model": "sun", "N": 6, "beta": 25.2, "L": 10, "cooling_steps": 20}, 7000, "su6", {}
     ),
-    "cp20": Point({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 4500, "tuned_n21", {}),
-    "free": Point(_FREE, 3000, "periodic_su3", _FREE | {"n_relax": 6, "n_ev": 500}),
+    "cp20": Comparison({"model": "cpn", "N": 21, "beta": 0.7, "L": 114}, 4500, "tuned_n21", {}),
+    "free": Comparison(_FREE, 3000, "periodic_su3", _FREE | {"n_relax": 6, "n_ev": 500}),
 }
+POINTS = (*_COMPARISONS, "study")
 
 
-def run_what_tune_finds(name: str, call: int, folder: Path) -> Path:
-    point = POINTS[name]
+def run_plan(name: str, call: int, folder: Path) -> Path:
+    point = _COMPARISONS[name]
     output = folder / f"found_{name}_{call}"
     found = output.with_suffix(".yaml")
-    if not found.exists():
-        ne_mpi.tune(point.physics, found, workers=1, method="auto", seed=100 + call)
+    began = time.process_time()
+    if is_new := not found.exists():
+        ne_mpi.tune(point.physics, found, workers=1, seed=100 + call)
+    pilots = time.process_time() - began
     n_ev = point.n_updates // yaml.safe_load(found.read_text("utf-8"))["n_relax"]
     ne_mpi.run(found, output=str(output), n_ev=n_ev, chains=1, seed=200 + call)
+    if is_new and "cost_seconds" in (results := ne_mpi.analyze(output)):
+        share = pilots / (_SAMPLES_FOR_10_PERCENT * results["cost_seconds"].value)
+        print(f"  {output.name}: the pilots took {share:.0%} of a run to 10%")
     return output
 
 
@@ -62,11 +80,26 @@ def compare(best: Path, found: list[Path], rounds: int) -> None:
             print(f"  {name}: {times} times the core time of the best")
 
 
+def compare_studies(folder: Path) -> None:
+    """Compare the core time times the squared error of the limit, which is independent of n_ev."""
+    campaigns: dict[str, Any] = {
+        "by_hand": _BY_HAND,
+        "planned": CONFIGS.parent / "jobs" / "su3_continuum.yaml",
+    }
+    for name, campaign in campaigns.items():
+        began = time.process_time()
+        ne_mpi.run(campaign, output=str(folder / name), workers=1)
+        seconds = time.process_time() - began
+        print(f"  {name}: {seconds:.0f} core seconds in this call")
+        print(ne_mpi.fit("continuum", folder / name, output=folder / f"{name}_fit"))
+
+
 def main(args: Namespace) -> None:
     with runs_folder(args) as folder:
-        for name, point in POINTS.items():
-            if args.points and name not in args.points:
-                continue
-            best = folder / f"{name}_best"
-            ne_mpi.run(CONFIGS / f"{point.best}.yaml", output=str(best), **point.changes)
-            compare(best, [run_what_tune_finds(name, call, folder) for call in _CALLS], args.rounds)
+        for name, point in _COMPARISONS.items():
+            if not args.points or name in args.points:
+                best = folder / f"{name}_best"
+                ne_mpi.run(CONFIGS / f"{point.best}.yaml", output=str(best), **point.changes)
+                compare(best, [run_plan(name, call, folder) for call in _CALLS], args.rounds)
+        if not args.points or "study" in args.points:
+            compare_studies(folder)

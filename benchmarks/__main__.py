@@ -6,7 +6,7 @@ from ne_mpi.threads import limit_threads_at_import
 
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
-    *("gauge", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
+    *("gauge", "field", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
     *("terms", "gauge_bias", "freezing", "tuning"),
 )
 
@@ -38,6 +38,8 @@ def main() -> None:
         help="a binary of the authors' yang_mills_gradient_flow, for SU(3)",
     )
     parser.add_argument("--files-side", type=int, default=24, help="of the files of `measuring`")
+    parser.add_argument("--field-side", type=int, help="of the lattices of `field`")
+    parser.add_argument("--release", type=Path, help="a source tree with which `field` compares")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument(
         "--keep", type=Path, help="a folder in which long runs are kept, to go on later"

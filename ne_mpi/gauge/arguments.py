@@ -5,6 +5,7 @@ import numbers
 import os
 import reprlib
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,12 @@ def sides(L: Any) -> Sides:
     if len(given) != 4:
         raise _bad("L", L, "Give one side, or four with time first.")
     return tuple(whole("a side of L", side, _SHORTEST_SIDE, 16384) for side in given)
+
+
+def path(file: Any) -> Path:
+    if not isinstance(file, str | os.PathLike) or "\0" in str(file):
+        raise _bad("file", file, "Give a path.")
+    return Path(file)
 
 
 def flow_times(times: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`GaugeField`: the links of SU(N) on a four-dimensional lattice. docs/library.md shows its use."""
 
 import hashlib
+import logging
 import os
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,7 @@ from ne_mpi.lattice.defect import Sides
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 
 PathLike = str | os.PathLike[str]
+log = logging.getLogger(__name__)
 
 
 class GaugeField:
@@ -38,6 +40,8 @@ class GaugeField:
         """The links in the order of layout.py."""
         self.label: Any = None
         """What its file said beyond the links, such as its weight. `write` passes it on."""
+        self._source: str | None = None
+        """Where its links came from, as long as it is not known that they are isotropic."""
         self._seed = secrets.randbits(128)
         self._n_copies = 0
 
@@ -98,17 +102,66 @@ class GaugeField:
         U: np.ndarray,
         *,
         twist: Sequence[int] | None = None,
-        boundary: str = "periodic",
+        boundary: str | None = None,
         precision: str | None = None,
     ) -> Self:
-        """A field with a copy of U[x0, x1, x2, x3, μ, row, column], by default in its precision."""
-        U = arguments.link_array(U)
+        """A field with a copy of U[x0, x1, x2, x3, μ, row, column], by default in its precision.
+
+        An array from `read_configuration` brings the twist, boundary and weight of its file along.
+        """
+        label = getattr(U, "label", None)
+        stated = label.theory if label else {}
+        twist = stated.get("twist") if twist is None else twist
+        boundary = stated.get("boundary", "periodic") if boundary is None else boundary
+        field = cls._checked(arguments.link_array(U), twist, boundary, precision)
+        field.label, field._source = label, "from_array()"
+        return field
+
+    @classmethod
+    def read(
+        cls,
+        file: PathLike,
+        *,
+        row: int | None = None,
+        L: int | Sequence[int] | None = None,
+        precision: str | None = None,
+    ) -> Self:
+        """The field in a gauge file of any format, with its twist and boundary.
+
+        `row` picks one of several fields, and `L` is for a file that does not state its sides.
+        """
+        from ne_mpi.storage import configurations
+
+        path = arguments.path(file)
+        sides = () if L is None else arguments.sides(L)
+        setup, found = configurations.read_configuration(path, row, sides)
+        configurations.require_flags(path, setup, sides, None)
+        if found.model != "sun":
+            raise InputError(f"{path}: is of the model {found.model}. Give an SU(N) gauge field.")
+        for warning in found.warnings:
+            log.warning("%s", warning)
+        keys = setup.theory.as_keys()
+        field = cls._checked(found.arrays["U"], keys["twist"], keys["boundary"], precision)
+        field.label, field._source = found.label, str(path)
+        return field
+
+    @classmethod
+    def _checked(cls, U: np.ndarray, twist: Any, boundary: Any, precision: Any) -> Self:
         own_precision = "single" if U.dtype in (np.complex64, np.float32) else "double"
         real = arguments.real_of(own_precision if precision is None else precision)
         wilson = arguments.lattice(U.shape[-1], U.shape[:4], twist, boundary, real)
         arguments.require_in_group(U)
         geometry = shared_geometry(wilson, real)
         return cls(geometry, geometry.layout.from_array(U))
+
+    def write(self, file: PathLike, format: str = "ildg") -> None:
+        """Write a gauge file from which `read` gives this field back, or else refuse."""
+        from ne_mpi.storage import formats
+
+        self._unblocked("be written")
+        format = arguments.one_of("format", format, formats.choices())
+        label = (self.label or formats.Label()).stating(twist=self.twist, boundary=self.boundary)
+        formats.write_links(arguments.path(file), self.to_array(), format, label)
 
     def to_array(self) -> np.ndarray:
         """A copy of the links as U[x0, x1, x2, x3, μ, row, column]."""
@@ -117,7 +170,7 @@ class GaugeField:
     def copy(self) -> Self:
         """A field of its own with the same links. Without a seed, it draws other random numbers."""
         field = type(self)(self.geometry, self.geometry.layout.duplicate(self.data))
-        field.label = self.label
+        field.label, field._source = self.label, self._source
         self._n_copies += 1
         field._seed = _digest(self._seed, str(self._n_copies).encode())
         return field
@@ -209,7 +262,7 @@ class GaugeField:
         if seed is not None:
             self._seed = arguments.whole("seed", seed, 0, 2**128)
         self._lay_out_for(wanted)
-        self.label = None  # It is another field now.
+        self.label = self._source = None  # It is another field now.
         sweeper = self.geometry.sweeper(wanted)
         sweeps = Sweeps(np.ones(n_or + 1), np.full(n_or + 1, WHOLE), np.arange(n_or + 1) == n_or)
         for _ in range(n):
@@ -235,7 +288,9 @@ class GaugeField:
         """Flow in place, and yield each of these times when it is reached."""
         c1 = ACTIONS[arguments.one_of("the flow's action", action, ("wilson", "symanzik"))]
         stops = arguments.flow_times(times)
-        pauses = self._unblocked("flow").smoother(c1).flow(self.data, stops)
+        smoother = self._unblocked("flow").smoother(c1)
+        self._require_isotropic()
+        pauses = smoother.flow(self.data, stops)
         return (t for t, _ in zip(stops.tolist(), pauses, strict=True))
 
     def smear(self, steps: int = 1, rho: float = STOUT_RHO, *, spatial: bool = True) -> None:
@@ -243,6 +298,7 @@ class GaugeField:
         steps = arguments.whole("steps", steps, 0, 10**6)
         rho = arguments.number("rho", rho, 0, 1 / 6)
         if spatial:
+            self._source = None  # Whoever flows it now knows that it is anisotropic.
             self.geometry.spatial_smoother.smear(self.data, steps, rho)
         else:
             self._unblocked("smear in time").smoother(0.0).smear(self.data, steps, rho)
@@ -402,6 +458,13 @@ class GaugeField:
                 "in time. Use the field as it was before blocking, or `loop`."
             )
         return self.geometry
+
+    def _require_isotropic(self) -> None:
+        if self._source:
+            from ne_mpi.storage.formats.links import require_isotropic
+
+            require_isotropic(self._source, self.to_array(), self.geometry.wilson.is_open)
+            self._source = None
 
     def _lay_out_for(self, action: GaugeAction) -> None:
         """On a side of 4 the lanes lie 2 sites apart, and rectangles would join them."""

@@ -3,6 +3,7 @@
 import pickle
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +12,12 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.linalg import expm
 
+import ne_mpi
 from ne_mpi import GaugeField, InputError
+from ne_mpi.storage.formats import write_links
+from ne_mpi.storage.formats.label import Label, Row
 from tests import loop_oracle as oracle
-from tests.helpers import assert_agrees, binned, command
+from tests.helpers import ROOT, assert_agrees, binned, command
 from tests.sun_oracle import at, dagger, path, plaquettes_from, trace, traceless
 
 TWIST = [1, 0, 2, 1, 0, 1]
@@ -206,7 +210,41 @@ def test_a_pickled_field_keeps_all_that_it_is():
     assert (other.loop("x y -x -y") == field.loop("x y -x -y")).all()
 
 
+@pytest.mark.parametrize("name", ["plain", "twisted", "open"])
+@pytest.mark.parametrize("format", ["ildg", "nersc"])
+def test_a_file_gives_the_field_back_with_its_twist_and_boundary(name, format):
+    field = rough(name)
+    field.write("field", format)
+    for again in (
+        GaugeField.read("field"),
+        GaugeField.from_array(ne_mpi.read_configuration("field")),
+    ):
+        assert (again.twist, again.boundary) == (field.twist, field.boundary)
+        np.testing.assert_allclose(again.to_array()[:-1], field.to_array()[:-1], atol=1e-6)
+
+
+def test_a_weight_goes_along_with_smoothing_but_not_with_an_update():
+    row = Row(chain=1, index=2, W=0.25)
+    write_links(Path("first"), rough().to_array(), "ildg", Label({}, row))
+    field = GaugeField.read("first", precision="single").flowed(0.05)
+    field.write("flowed")
+    field.update(5.7)
+    field.write("updated")
+    assert [GaugeField.read(name).label.row for name in ("flowed", "updated")] == [row, None]
+
+
+def test_anisotropic_links_are_not_flowed():
+    smeared = rough().smeared(10)
+    smeared.flowed(0.05)
+    with pytest.raises(InputError, match="anisotropic"):
+        GaugeField.from_array(smeared.to_array()).flowed(0.05)
+
+
 BAD = {
+    "GaugeField.read('missing')": "missing: cannot be read",
+    "GaugeField.read(3)": "file is 3",
+    "U.write('file', 'hdf5')": "format is 'hdf5'",
+    "U.blocked().write('file')": "cannot be written",
     "GaugeField.cold(1, 4)": "N is 1",
     "GaugeField.cold(3.0, 4)": "N is 3.0",
     "GaugeField.cold(3, 2)": "side of L is 2",
@@ -257,3 +295,17 @@ def test_the_package_loads_numba_only_for_the_field_and_the_field_loads_no_confi
         "assert not [m for m in sys.modules if m.startswith(('ne_mpi.config', 'ne_mpi.analysis'))]"
     )
     command(script, program=(sys.executable, "-c"))
+
+
+def test_the_scripts_of_the_manual_run(capsys):
+    page = (ROOT / "docs/library.md").read_text()
+    torelons, kernel = re.findall(r"^```python\n(.*?)^```", page, re.S | re.M)[:2]
+    assert len(torelons.splitlines()) <= 20
+    exec(torelons, {})
+    flowed, correlator = capsys.readouterr().out.splitlines()
+    assert 0.2 < float(flowed.split()[2].rstrip(",")) < 0.4
+    same_slice, next_slice = (float(word) for word in correlator.split()[1:3])
+    assert 0.2 < next_slice < 0.7 and same_slice == 1
+    Path("kernel.py").write_text(kernel)
+    ours, by_loop = map(float, command(program=(sys.executable, "kernel.py")).stdout.split())
+    assert ours == approx(by_loop, abs=1e-6) and ours > 0.4

@@ -1,0 +1,136 @@
+"""`GaugeField` against a run, its loops against the staples, and SU(N) against another release."""
+
+import os
+import subprocess
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.gauge import Bench, point
+from benchmarks.timing import interleaved, show, timer
+from ne_mpi import GaugeField
+from ne_mpi.gauge.batches import Sites, sites_of
+from ne_mpi.gauge.group import inner, set_diagonal
+from ne_mpi.gauge.layout import Links
+from ne_mpi.gauge.staples import add_staples
+from ne_mpi.kernels.complex import complex_like
+from ne_mpi.kernels.matrices import temporary
+from ne_mpi.kernels.memory import store
+from ne_mpi.kernels.vectors import full_like
+from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.sampling.schedules import region_updates
+
+_PRODUCTS_IN_STAPLES = 48  # For each site: four links, six staples each, and two products in each.
+_FLOW_TIME = 3.0
+_UPDATES = 3
+
+_IN_A_RELEASE = """
+import sys
+from benchmarks.gauge import Bench
+from ne_mpi.sampling.schedules import region_updates
+benches = {}
+for line in sys.stdin:
+    kind, keys = eval(line)
+    if line not in benches:
+        new = benches[line] = Bench(**keys)
+        updates = region_updates([-1] * 15, 4, 1)
+        new.model.sweep(new.field, new.setup.theory.beta, updates, new.rng)
+    bench = benches[line]
+    print((bench.measuring_timer() if kind == "measure" else bench.link_timer(kind))(), flush=True)
+"""
+_AGAINST_RELEASE: dict[str, tuple[int | str, dict[str, Any]]] = {
+    "an update of SU(3)": (WHOLE, {}),
+    "an update of SU(3) in double precision": (WHOLE, {"precision": "double"}),
+    "an update of SU(2)": (WHOLE, {"N": 2}),
+    "an update of SU(6)": (WHOLE, {"N": 6}),
+    "an update with θ": (WHOLE, {"theta": 6.0}),
+    "an update with rectangles": (WHOLE, {"action": "iwasaki", "beta": 2.6}),
+    "a region of one defect": (1, {"L_d": 4, "n_defects": 1}),
+    "a measurement with 30 cooling steps": ("measure", {"gradient_flow": 0, "cooling_steps": 30}),
+    "a measurement with the flow to t = 3": ("measure", {"gradient_flow": 3}),
+    "a measurement with the flow to t = 10": ("measure", {"gradient_flow": 10}),
+}
+
+
+def all_staples(links: Links, sites: Sites, first: int, end: int, out: np.ndarray) -> None:
+    staples = temporary(links)
+    one = full_like(links.U, 1.0)
+    for batch in range(first, end):
+        x = sites_of(sites, batch, links)
+        set_diagonal(staples, complex_like(links.U, 0.0))
+        for mu in range(links.neighbours.shape[1] // 2):
+            for turn in range(1, links.neighbours.shape[1] // 2):
+                add_staples(staples, links, x, mu, (mu + turn) & 3, one, one)
+        store(out, batch, 0, inner(staples, staples))
+
+
+def _against_a_run(N: int, L: int, rounds: int) -> None:
+    bench = Bench(N, L=L, method="periodic", gradient_flow=_FLOW_TIME)
+    model, beta = bench.model, bench.setup.theory.beta
+    model.sweep(bench.field, beta, region_updates([WHOLE] * 10, 4, 1.0), bench.rng)
+    U = GaugeField.from_array(bench.field.to_array())
+    updates = region_updates([WHOLE] * _UPDATES, 4, 1.0)
+    timers = {
+        "update": timer(lambda: U.update(beta, n=_UPDATES)),
+        "update in a run": timer(lambda: model.sweep(bench.field, beta, updates, bench.rng)),
+        "flow": timer(lambda: U.flowed(_FLOW_TIME)),
+        "flow in a run": timer(lambda: model.measure(bench.field.copy())),
+    }
+    t = interleaved(timers, rounds)
+    show(f"SU({N}): an update over a run's, at most 1.1", t["update"] / t["update in a run"])
+    show(f"SU({N}): a flow over a run's measurement, at most 1.1", t["flow"] / t["flow in a run"])
+
+
+def _loops_against_staples(N: int, L: int, rounds: int) -> None:
+    U = GaugeField.hot(N, L, seed=1, precision="single")
+    paths = "x y -x -y", "t t z -t -t -z", "x y y z -x -y -y -z", "t " * L, "x " * L
+    site_loop = U.geometry.site_loop
+    out = np.empty((len(site_loop.sites.slots), 1, site_loop.layout.width), U.data.dtype)
+    timers = {path: timer(partial(U.loop, path), len(path.split())) for path in paths}
+    staples = partial(site_loop.fill, all_staples, U.data, out)
+    t = interleaved(timers | {"product": timer(staples, _PRODUCTS_IN_STAPLES)}, 3 * rounds)
+    for path in paths:
+        show(f"SU({N}): a link of {path[:20]!r} in products, at most 2", t[path] / t["product"])
+
+
+def _against_release(release: Path, side: int | None, rounds: int) -> None:
+    """Each source tree is timed in a process of its own, and the two take turns."""
+
+    def ask(process: Any, question: str) -> float:
+        print(question, file=process.stdin, flush=True)
+        return float(process.stdout.readline())
+
+    with ExitStack() as stack:
+        ours, theirs = (
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-c", _IN_A_RELEASE],
+                    cwd=tree,
+                    env=os.environ | {"PYTHONPATH": str(tree)},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                )
+            )
+            for tree in (Path(__file__).parent.parent, release.absolute())
+        )
+        for name, (kind, keys) in _AGAINST_RELEASE.items():
+            question = repr((kind, keys | ({"L": side} if side else {})))
+            timers = {"ours": partial(ask, ours, question), "it": partial(ask, theirs, question)}
+            t = interleaved(timers, rounds)
+            show(f"{name}, over the release's", t["ours"] / t["it"])
+
+
+def main(args: Namespace) -> None:
+    rounds = max(3, args.rounds // 3)
+    for N in (3, 6):
+        L = args.field_side or point(N)["L"]
+        _against_a_run(N, L, rounds)
+        _loops_against_staples(N, L, rounds)
+    if args.release:
+        _against_release(args.release, args.field_side, rounds)

@@ -57,6 +57,8 @@ class Analysis:
     labels: Mapping[str, str] = field(default_factory=dict)
     json_only: tuple[str, ...] = ()
     """Results that the printed table leaves out."""
+    main_results: tuple[str, ...] = ()
+    """Those that the table of a campaign adds."""
     of_the_algorithm: tuple[str, ...] = ()
     """Results that describe the run and not the theory. They are never withheld."""
 

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ne_mpi.analysis.correlators import correlator_matrix
 from ne_mpi.analysis.ensemble import Ensemble, load_samples
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.extension import analysis_of_model
@@ -33,6 +34,10 @@ class CheckedEnsemble(Ensemble):
         if reason := verdict.all or (self._depends_only_on_charge(obs) and verdict.charge):
             raise WithheldError(f"This estimate is withheld. {reason}")
         return super().estimate(obs)
+
+    def correlator(self, name: str) -> Any:
+        """The matrix C_ij(t) of a column of operators, such as "torelon", as a pyerrors `Corr`."""
+        return correlator_matrix(self, name)
 
     def _depends_only_on_charge(self, obs: Any) -> bool:
         """The fluctuations of ⟨f(Q)⟩ are w (f(Q) - ⟨f⟩), so over w they are equal in a sector."""
@@ -97,9 +102,8 @@ def analyze(paths: Sequence[Path], discard: int) -> Results | CampaignResults:
     if not _is_campaign(paths, samples):
         return summarise(samples)
     table = CampaignResults([summarise([sample]) for sample in samples], *_places(samples))
-    scale = analysis_of_model(samples[0].setup).scale
-    of_model = (scale.name, scale.usual_quantity) if scale else ()
-    table.columns = ("energy", "Q2", "chi", "b2", *of_model, "chi_over_T4", "ESS", "cost_updates")
+    of_model = analysis_of_model(samples[0].setup).main_results
+    table.columns = ("energy", "Q2", "chi", "b2", *of_model, "ESS", "cost_updates")
     return table
 
 

@@ -51,6 +51,7 @@ def _sector_shifts(results: Results, ensemble: Ensemble) -> dict[str, float]:
 ANALYSIS = Analysis(
     labels={"xi": "ξ", "chi_prime_avg": "χ'"},
     json_only=("Gp", "Q_z", "Q_plaq", "chi_prime", "chi_prime_z", "chi_prime_plaq"),
+    main_results=("xi", "xi2_chi"),
     derive=_correlation_length,
     ratios={"xi2_chi": Ratio("ξ²χ", r"\xi^2 \chi", {"xi": 2, "chi": 1})},
     objections=_objections,

@@ -92,6 +92,7 @@ ANALYSIS = Analysis(
     labels={"pion_mass": "pion mass", "window_acceptance": "acceptance near the defects"},
     json_only=("hmc_acceptance", "hmc_step", "pion_correlator"),
     of_the_algorithm=("hmc_acceptance", "hmc_step", "window_acceptance"),
+    main_results=("condensate", "pion_mass"),
     derive=_derive,
     annotate=_annotate,
     objections=_objections,

@@ -8,7 +8,8 @@ import numpy as np
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Objection
 from ne_mpi.analysis.models.sectors import excess_of_Q2
-from ne_mpi.analysis.models.sun.scales import FROM_T0, box_is_too_small, flow_times
+from ne_mpi.analysis.models.sun.scales import box_is_too_small, flow_times
+from ne_mpi.analysis.models.sun.spectrum import GLUEBALLS
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.revision import fit_alpha
 from ne_mpi.config.setup import Setup
@@ -19,7 +20,7 @@ _LEAST_SMOOTHING = 0.6  # A flow time. Before it, noise at the scale of the spac
 _AMBIGUOUS = 0.3  # A distance from the nearest sector.
 _MOST_AMBIGUOUS = 0.15  # With no peaks at all, 40% lie further from it.
 _MOST_STEPS = 200
-_T0SQ_CHI = 6.7e-4
+_T0SQ_CHI, _CHI_OVER_SIGMASQ = 6.7e-4, 0.03
 _FROM_SECTORS = ("Q", "Q2", "chi", "b2", "P_Q", "chi_over_T4")
 
 
@@ -78,15 +79,22 @@ def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
 
 
 def sector_shifts(results: Results, ensemble: Ensemble) -> dict[str, float]:
-    """Those of the flow's scales, which feel the action of each instanton.
+    """A scale or a mass changes as 1 + c θ², where c is up to about 0.4 / N².
 
-    t0 changes as (1 + c θ²) with c ≈ 0.4 / N². The plaquette is some ten times less sensitive, in
-    units of its error, and is taken to be right.
+    The pseudoscalar's correlator gains a constant, which no precision can ignore. The plaquette is
+    some ten times less sensitive than t0, in units of its error, and is taken to be right.
     """
-    if "t0" not in results or box_is_too_small(ensemble, results["t0"].value):
-        return {}
     theory = ensemble.setup.section(GaugeTheory)
-    variance = _T0SQ_CHI * theory.volume / results["t0"].value ** 2
+    if "t0" in results and not box_is_too_small(ensemble, results["t0"].value):
+        variance = _T0SQ_CHI * theory.volume / results["t0"].value ** 2
+    elif "sigma" in results:
+        variance = _CHI_OVER_SIGMASQ * theory.volume * results["sigma"].value ** 2
+    else:
+        return {"m_0mp": np.inf}
     relative = 0.4 / theory.N**2 * excess_of_Q2(ensemble, variance) / max(variance, 1) ** 2
-    is_visible = abs(relative) * results["t0"].value > 2 * (results["t0"].error or 0)
-    return dict.fromkeys((*FROM_T0, "w0", "E_clover", "E_slices"), np.inf if is_visible else 0)
+    powers = dict.fromkeys(("t0", "E_clover", "sigma", "torelon_sigma", "string_tension"), 1.0)
+    powers |= dict.fromkeys(("spacing", "w0", "r0", *GLUEBALLS), 0.5) | {"torelon_mass": 1.0}
+    shifts = {
+        name: n * relative * results[name].value for name, n in powers.items() if name in results
+    }
+    return shifts | {"m_0mp": np.inf}

@@ -1,4 +1,4 @@
-"""What the report shows of the smoothing, the slices, the potential and the Polyakov loop."""
+"""The figures that the report adds for a run of SU(N)."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -25,6 +25,13 @@ _CHI_CURVES = {
     "chi_cooling": ("step", "cooling step", f"χ of the unrounded charge in cooling. {_SHORTFALL}"),
     "chi_by_distance": ("distance", "$d / a$", "χ from the middle slices, summed to a distance d."),
 }
+_CHANNELS = {
+    "torelon_mass": "torelon",
+    "m_0pp": "$A_1^{++}$",
+    "m_Epp": "$E^{++}$",
+    "m_T2pp": "$T_2^{++}$",
+    "m_0mp": "$A_1^{-+}$",
+}
 _PROFILES = {
     "Q_slices": (r"$\langle Q(x_0) \rangle$", "The charge on each time slice, after smoothing."),
     "E_slices": (r"$a^4 \langle E(x_0) \rangle$", "The action density on each time slice."),
@@ -43,6 +50,8 @@ def plots(results: Results, ensemble: Ensemble) -> Iterator[Plot]:
         yield static_potential(results)
     if details.get("force"):
         yield static_force(results)
+    if any(details.get("effective_masses", {}).values()):
+        yield effective_masses(results)
     if is_thermal(theory) and "polyakov_abs" in ensemble.names:
         yield history(ensemble.samples[0], "polyakov_abs", "|P|", "the Polyakov loop")
         yield polyakov_histogram(ensemble)
@@ -131,6 +140,24 @@ def static_force(results: Results) -> Plot:
     draw_points(axes, r, [F.scaled(at**2) for at, F in zip(r, _estimates(points), strict=True)])
     axes.axhline(SOMMER, label=str(SOMMER), **_GUIDE)
     _mark(axes, results, "r0", "$r_0$")
+    add_legend(axes)
+    return plot
+
+
+def effective_masses(results: Results) -> Plot:
+    caption = "Effective masses of the best operators. A band shows the plateau of each given mass."
+    plot, axes = new_plot("effective_masses", caption, "$t / a$", r"$a m_\mathrm{eff}$")
+    curves = results.details["effective_masses"]
+    end = max(map(len, curves.values()))
+    for number, (name, points) in enumerate(curves.items()):
+        t = [point["t"] + 0.5 + 0.04 * (number - 2) for point in points]
+        draw_points(axes, t, _estimates(points), number, _CHANNELS[name] if points else "")
+        if mass := results.estimates.get(name):
+            first = next(point["t"] for point in points if point["is_plateau"])
+            band = mass.value - (mass.error or 0), mass.value + (mass.error or 0)
+            axes.fill_between([first, end], *band, color=colour(number), alpha=0.25, linewidth=0)
+    axes.set(xlim=(0, end), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     add_legend(axes)
     return plot
 

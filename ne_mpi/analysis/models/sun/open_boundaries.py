@@ -29,7 +29,7 @@ _TAIL_SIGMAS = 3
 _CLEAR_SIGMAS = 4
 _SHIFT_SIGMAS = 2
 _SLOWEST_DECAY = 0.9
-_SMOOTHED = (*FROM_T0, "w0", "E_clover", "r0", "string_tension", "chi")
+_SMOOTHED = (*FROM_T0, "w0", "E_clover", "r0", "string_tension", "sigma", "chi")
 _PROFILES = ("Q_slices", "E_slices")
 
 

@@ -20,7 +20,6 @@ from ne_mpi.analysis.results import Results
 from ne_mpi.models.sun.theory import GaugeTheory
 
 SOMMER = 1.65
-_SCALES = ("r0", "string_tension")
 _T0_OVER_R0_SQUARED = 0.111
 _STRING_FROM = 0.4  # In units of r0. At shorter distances, the running coupling bends the line.
 _NOISIEST_FORCE = 0.3  # These three are relative errors.
@@ -56,19 +55,20 @@ def annotate(results: Results, ensemble: Ensemble) -> None:
 
 
 def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
+    tension = ("string_tension",) if "torelon" in ensemble.names else ("string_tension", "sigma")
     if (loops := ensemble.common_column("wilson_loops")) is None:
         if any("wilson_loops" in sample.columns for sample in ensemble.samples):
             cause = "The runs differ in their wilson_loops. Analyse them one by one."
-            yield Objection((*_SCALES, "potential", "force"), cause)
+            yield Objection(("r0", *tension, "potential", "force"), cause)
     elif "r0" not in results:
         try:
             _scales(ensemble, Potential(ensemble, loops))
         except _NoScale as cause:
-            yield Objection(_SCALES, str(cause))
+            yield Objection(("r0", *tension), str(cause))
     elif reason := box_is_too_small(ensemble, _T0_OVER_R0_SQUARED * results["r0"].value ** 2):
-        yield Objection(_SCALES, reason)
+        yield Objection(("r0", *tension), reason)
     elif "string_tension" not in results:
-        yield Objection(["string_tension"], _TOO_NOISY)
+        yield Objection(tension, _TOO_NOISY)
 
 
 def _scales(ensemble: Ensemble, potential: Potential) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from ne_mpi.analysis.report.one_run import run_plots
 from ne_mpi.analysis.report.rows import Row, describe_point
 from ne_mpi.analysis.report.spacings import over_spacings
 from ne_mpi.analysis.report.tables import comparison_tables
+from ne_mpi.analysis.report.temperatures import scans_in_beta
 from ne_mpi.analysis.sample import NothingYet, Sample
 from ne_mpi.analysis.style import Plot, own_style
 from ne_mpi.analysis.summary import summarise
@@ -69,7 +70,7 @@ def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
     runs = []
     gallery = _Gallery(folder)
     scales, limits = over_spacings(rows)
-    across = gallery.save(chain(limits, comparison_plots(rows)), "")
+    across = gallery.save(chain(limits, scans_in_beta(rows), comparison_plots(rows)), "")
     bar = tqdm(rows, "Drawing", unit="run", leave=False, disable=None)  # Only on a terminal.
     for number, row in enumerate(bar, 1):
         name = re.sub(r"[^A-Za-z0-9.=-]+", "_", row.sample.path.absolute().name)[:60]

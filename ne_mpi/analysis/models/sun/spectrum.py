@@ -23,7 +23,7 @@ COLUMNS = {
 OF_TORELON = ("torelon_mass", "torelon_sigma", "sigma")
 GLUEBALLS = ("m_0pp", "m_2pp", "m_Epp", "m_T2pp", "m_0mp")
 _SHORTEST_SIDE = 2.4
-"""In units of 1 / √σ, or 1.1 fm. Nearer to the deconfining 1.55, the formula of the string fails."""
+"""In units of 1 / √σ, or 1.1 fm. Toward the deconfining 1.55, the string's formula fails."""
 _NO_PLATEAU = "The effective mass is lost in noise before it has a plateau."
 
 

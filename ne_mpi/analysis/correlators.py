@@ -100,7 +100,7 @@ def _cosh_mass(ratio: Any, to_middle: float) -> Any:
 
 
 def _first_flat(ensemble: Ensemble, effective: list[Any]) -> int | None:
-    """The first t from 1 on at which excited states have fallen below the error.
+    """The first t from 1 on at which excited states have fallen below half of the error.
 
     The next mass cannot show that, since its error is larger. The fall from the mass before can. If
     the states that remain are twice as heavy as the lightest, their part shrinks by exp(-m) in each
@@ -112,6 +112,6 @@ def _first_flat(ensemble: Ensemble, effective: list[Any]) -> int | None:
             return None
         left = (float(effective[t - 1]) - m) / np.expm1(m)
         falls = (ensemble.estimate(effective[t] - later) for later in effective[t + 1 :])
-        if left <= error and all(fall <= _FLAT_SIGMAS * (own or 0) for fall, own in falls):
+        if left <= error / 2 and all(fall <= _FLAT_SIGMAS * (own or 0) for fall, own in falls):
             return t
     return None

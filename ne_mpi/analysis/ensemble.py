@@ -11,7 +11,6 @@ import numpy as np
 
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.identity import each_once
-from ne_mpi.analysis.repeats import between_runs
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import pe
 from ne_mpi.errors import InputError
@@ -153,10 +152,6 @@ def load_samples(paths: Sequence[Path], discard: int) -> list[Sample]:
             found = [path]
         runs += found
     return [Sample(run, discard) for run in each_once(map(read_run, runs))]
-
-
-def repeated_fields(samples: Sequence[Sample]) -> list[str]:
-    return between_runs({sample.path: (sample.setup, sample.columns) for sample in samples})
 
 
 def _column(sample: Sample, name: str) -> np.ndarray:

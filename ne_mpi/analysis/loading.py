@@ -17,6 +17,7 @@ from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.summary import summarise
 from ne_mpi.analysis.verdict import Verdict, judge
+from ne_mpi.config.setup import physics_keys
 from ne_mpi.errors import WithheldError
 
 log = logging.getLogger(__name__)
@@ -128,7 +129,7 @@ def _places(samples: Sequence[Sample]) -> tuple[list[Path], list[dict[str, Any]]
     """The folders of the runs, and the keys that tell them apart: those of the theory if any do."""
     configs = [sample.setup.as_dict() for sample in samples]
     differing = [key for key in configs[0] if any(own[key] != configs[0][key] for own in configs)]
-    of_theory = [key for key in differing if key in samples[0].setup.theory.declared()]
+    of_theory = [key for key in differing if key in physics_keys()]
     shown = of_theory or [key for key in differing if key not in ("seed", "output", "n_ev")]
     return [s.path for s in samples], [{key: own[key] for key in shown} for own in configs]
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.analysis.identity import identify
-from ne_mpi.analysis.repeats import shared_start
 from ne_mpi.analysis.revision import revised
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
@@ -42,7 +41,6 @@ class Sample:
         self.columns = columns = {name: column[kept] for name, column in columns.items()}
         unweighted = _unweighted(columns, self.setup.theory.is_open)
         self.series = Series(*identity, kept, unweighted, columns.get(FIELD_LABEL))
-        self.notes += shared_start(self.setup, columns)
         self.size = len(columns["W"])
         # exp(-W) itself would overflow: ΔF is -393 at the paper's point.
         self.least_work = float(columns["W"].min())
@@ -155,6 +153,7 @@ def _notes(run: StoredRun, usable: int) -> list[str]:
     notes = [
         f"{cause} It is left out. Run {again} again to redo it." for cause in run.damaged.values()
     ]
+    notes += run.refused
     if not usable:
         raise NothingYet(" ".join([f"{run.path}: has no usable evolution yet.", *notes]))
     if usable < (planned := max(run.setup.n_ev, run.done)):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ne_mpi.analysis import efficiency
-from ne_mpi.analysis.ensemble import Ensemble, repeated_fields
+from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import analysis_of_model
 from ne_mpi.analysis.quantities import quantities
 from ne_mpi.analysis.results import Results
@@ -32,7 +32,6 @@ def summarise(samples: Sequence[Sample]) -> Results:
     for sample in samples:
         prefix = f"{sample.path}: " if len(samples) > 1 else ""
         results.warnings += [prefix + w for w in (*sample.notes, *efficiency.warnings_of(sample))]
-    results.warnings += repeated_fields(samples)
     analysis_of_model(ensemble.setup).annotate(results, ensemble)
 
     withhold_unsupported(results, ensemble)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from ne_mpi.analysis import autocorrelation
+from ne_mpi.analysis import autocorrelation, repeats
 from ne_mpi.analysis.efficiency import even_weights
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Objection, analysis_of_model
@@ -58,7 +58,9 @@ def judge(ensemble: Ensemble) -> Verdict:
         ensemble, (frozen, one_sided_bias, drifting_charge, charges_disagree, odd, remembers_start)
     )
     return Verdict(
-        everything or runs_disagree(ensemble, "the energy", "energy", 1),
+        everything
+        or repeated_fields(ensemble)
+        or runs_disagree(ensemble, "the energy", "energy", 1),
         charge or runs_disagree(ensemble, "Q²", "Q", 2),
     )
 
@@ -245,6 +247,12 @@ def not_thermalised(sample: Sample) -> str | None:
         f"{count} rows come from the {sampling.start} start itself, since n_therm is 0. Use "
         "--discard, and raise n_therm next time."
     )
+
+
+def repeated_fields(ensemble: Ensemble) -> str | None:
+    runs = {sample.path: (sample.setup, sample.columns) for sample in ensemble.samples}
+    within = [reason for run in runs.values() for reason in repeats.shared_start(*run)]
+    return next(iter(within + repeats.between_runs(runs)), None)
 
 
 def drifting_energy(sample: Sample) -> str | None:

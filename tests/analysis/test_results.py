@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import ne_mpi
+from ne_mpi.analysis.autocorrelation import pe
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.autocorrelation import pe
 from ne_mpi.analysis.series import Series
 from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic

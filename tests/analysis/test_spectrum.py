@@ -168,7 +168,7 @@ def test_load_gives_the_matrices_to_pyerrors_and_the_report_draws_the_plateaus()
     synthetic.stored("run", with_operators(length=300), **SUN)
     matrix = ne_mpi.load("run").correlator("glueball_A1pp")
     assert (matrix.T, matrix.N) == (12, 2)
-    mass = matrix.Eigenvalue(1, state=0).m_eff("cosh")[1]
+    mass = matrix.Eigenvalue(0, state=0).m_eff("cosh")[1]
     mass.gamma_method()
     assert_agrees((mass.value, mass.dvalue), 0.7, ceiling=0.06)
     ne_mpi.report("run", output="report")

@@ -12,9 +12,9 @@ from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Objection
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
+from ne_mpi.models.sun.spacing import SQRT_T0
 from ne_mpi.models.sun.theory import GaugeTheory
 
-ROOT_T0_IN_FM = 0.167
 FROM_T0 = ("t0", "spacing", "Q2_t0")
 SHORTEST_SIDE = 5.4
 """In units of √t0, or 0.9 fm. At 5.8 the volume raises t0 by 7%, and at 4 the box is deconfined."""
@@ -71,7 +71,7 @@ def derive(ensemble: Ensemble) -> dict[str, Any]:
         t0 = T - (ensemble.obs(t2E.rows(T)) - level) / t2E.mean(T, 1)
         Q2 = AlongTheFlow(ensemble, lambda sample: sample.columns["Q_flow"] ** 2)
         found["t0"] = t0
-        found["spacing"] = ROOT_T0_IN_FM / np.sqrt(t0)
+        found["spacing"] = SQRT_T0 / np.sqrt(t0)
         found["Q2_t0"] = ensemble.obs(Q2.rows(T)) + Q2.mean(T, 1) * (t0 - T)
     if T := _first_root(lambda t: t * t2E.mean(t, 1) - level, t2E.times):
         slope = t2E.mean(T, 1) + T * t2E.mean(T, 2)

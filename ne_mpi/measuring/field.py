@@ -15,6 +15,7 @@ from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.reader import Config, Nodes
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
+from ne_mpi.gauge.field import GaugeField
 from ne_mpi.measuring.index import Item
 from ne_mpi.measuring.keys import changed, extents_in, known_keys, say_what_is_assumed
 from ne_mpi.production.known import check_kernels
@@ -38,7 +39,7 @@ class FieldMeasurement:
         self._setup = setup
         self._known = known
         self._reader = FieldReader()
-        self._model = _model_of(setup)
+        self._model = build_model(setup)
         self._measurer = Measurer(setup, self._model, observables_of(setup))
 
     def __call__(self, item: Item) -> tuple[Record | None, tuple[str, ...]]:
@@ -84,13 +85,8 @@ def try_out(setup: Setup) -> None:
     try_observables(setup)
     if stand_ins := dict.fromkeys(observables_of(setup), lambda *_: 0.0):
         short = replace(setup, measurement=setup.measurement.shortened())
-        model = _model_of(short)
+        model = build_model(short)
         Measurer(short, model, stand_ins).measure(model.start(False, np.random.default_rng(0)))
-
-
-def _model_of(setup: Setup) -> Any:
-    """A built-in one needs none of the method's regions to measure."""
-    return build_model(setup.changed(method="periodic") if setup.theory.is_built_in else setup)
 
 
 def _require_isotropic(place: object, found: Found, setup: Setup) -> None:
@@ -147,7 +143,7 @@ def measure_one(
     for warning in (*found.warnings, *config.warnings):
         log.warning("%s", warning)
     say_what_is_assumed(config, known)
-    model = _model_of(setup)
+    model = build_model(setup)
     field = model.unpack(found.arrays)
     weight = {"W": found.label.row.W} if found.label.row and found.label.row.W else {}
     del found  # The flow needs the room.
@@ -185,15 +181,18 @@ def flowed(U: Any, nodes: Nodes) -> np.ndarray:
     """The links at the time `gradient_flow`, in their own precision."""
     found, config = _in_memory(U, nodes, "gradient_flow()")
     _require_isotropic(config.place, found, config.setup)
-    model = _model_of(config.setup)
-    field = model.unpack(found.arrays)
-    model.flow(field, config.setup.measurement.gradient_flow)
-    return Links.of(model.pack(field)["U"], found.label, is_weighted=True)
+    keys = config.setup.as_keys()
+    field = GaugeField.from_array(found.arrays["U"], twist=keys["twist"], boundary=keys["boundary"])
+    field.flow(keys["gradient_flow"], action=keys["flow_action"])
+    return Links.of(field.to_array(), found.label, is_weighted=True)
 
 
 def _in_memory(array: Any, nodes: Nodes, place: str) -> tuple[Found, Config]:
     """Check links. Their theory is what the keys say, or else the links, or else their label."""
-    label = getattr(array, "label", Label())
+    label = getattr(array, "label", None) or Label()
+    if isinstance(array, GaugeField):
+        label = label.stating(twist=array.twist, boundary=array.boundary)
+        array = array.to_array()
     U = links.checked(place, array)
     twist, corners = links.find_twist(place, U, label.is_open)
     if any(twist):

@@ -102,7 +102,7 @@ def _prepare(
     run.check(source)
     Index(source.items, [], {}, {})  # It refuses names that are ambiguous.
     with config.blaming():
-        require_memory(config.setup.changed(method="periodic"), team.ranks_on_node)
+        require_memory(config.setup.changed(method="periodic"), team.ranks_on_node)  # One field.
         try_out(config.setup)
     if not runs:
         _require_one_sound_file(source, config.setup)

@@ -1,1 +1,4 @@
-"""The files of the C program with which the paper's authors made their results."""
+"""The input files and tables of the C programs with which the paper's authors made their results.
+
+Only the commands `convert` (convert.py) and `import` (importer.py) use this folder.
+"""

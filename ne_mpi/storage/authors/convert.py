@@ -9,15 +9,15 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from ne_mpi.config.writer import write_config
+from ne_mpi.storage.configs import write_config
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.paths import as_written
 from ne_mpi.keys.potential import read_table
 from ne_mpi.storage import folder
-from ne_mpi.storage.authors import traces, translation
-from ne_mpi.storage.authors.dialects import GAUGE, SPINS
+from ne_mpi.storage.authors import side_files, translation
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import START_FROM_FILE, InputFile, read_real
 from ne_mpi.storage.authors.methods import method_to_convert
 from ne_mpi.storage.authors.translation import EVOLUTIONS
@@ -76,14 +76,9 @@ def _start_keys(given: InputFile, method: str) -> dict[str, Any]:
     if kind != START_FROM_FILE:
         return keys | {"start": ("cold", "hot")[kind]}
     given.mark_used("conf_file")
-    saved = traces.saved_configuration(given)
+    saved = side_files.saved_configuration(given)
     if not saved.is_file():
         start.fail(f"start 2 loads {saved}, which is no file. Put it there, or set start to 1.")
-    if any(read_real("k_twist", k) for k in given.words("k_twist")):
-        given.note(
-            f"{start.place}: {saved} has its twist at another corner than ours, so it is far from "
-            "equilibrium there. Give an n_therm as for a fresh start."
-        )
     if method == "ptbc":
         given.note(f"{start.place}: every replica starts from {saved}, not from its own file.")
     return keys | {"start": Node(as_written(str(saved.absolute())), start.place)}
@@ -145,7 +140,7 @@ def _chain_keys(given: InputFile) -> dict[str, Any]:
     """As many rows as their job would write, and its bias."""
     dialect = given.dialect
     updates = given.take(dialect.updates)
-    saved = traces.saved_index(given) if given.starts_from_file else 0
+    saved = side_files.saved_index(given) if given.starts_from_file else 0
     thermalisation = given.number(dialect.thermalisation)
     last = saved + given.count(dialect.updates, updates)
     if dialect is SPINS:
@@ -178,7 +173,7 @@ def _without_thermalisation(given: InputFile, updates: int) -> int:
 
 def _bias_keys(given: InputFile) -> dict[str, Any]:
     potential = given.file("topo_potential_file")
-    if not (traces.ran_with_bias(given) or potential.is_file()):
+    if not (side_files.ran_with_bias(given) or potential.is_file()):
         return {}
     given.note(f"The run is multicanonical, with the V of {potential.absolute()}.")
     uncooled = {"bias_cooling": 0} if given.dialect is GAUGE else {}

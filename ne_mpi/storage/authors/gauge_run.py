@@ -16,10 +16,10 @@ import numpy as np
 from ne_mpi.config.setup import Setup
 from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns
-from ne_mpi.storage.authors import traces
-from ne_mpi.storage.authors.dialects import GAUGE
+from ne_mpi.storage.authors import side_files
+from ne_mpi.storage.authors.input_file import GAUGE
 from ne_mpi.storage.authors.input_file import InputFile
-from ne_mpi.storage.authors.pairing import as_one_start, chains_of, refuse
+from ne_mpi.storage.authors.tables import as_one_start, chains_of, refuse
 from ne_mpi.storage.authors.tables import Rows, read_table
 
 log = logging.getLogger(__name__)
@@ -181,7 +181,7 @@ def _first_misfit(
     if not (same_length and are_complete):
         # Rows may be lost, so each offset must follow from a fresh start or the saved field.
         anchors = [_fresh_offset(given)]
-        if len(saved := traces.saved_counts(given)) == 2:
+        if len(saved := side_files.saved_counts(given)) == 2:
             updates, evolutions = saved
             anchors.append(updates + given.number(GAUGE.steps) - n_relax * evolutions)
         apart = np.subtract.outer(offsets, anchors)

@@ -15,15 +15,18 @@ from ne_mpi.keys.document import Node
 from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
-from ne_mpi.storage.authors import gauge_run, spin_run, traces, translation
-from ne_mpi.storage.authors.dialects import GAUGE
-from ne_mpi.storage.authors.gauge_theory import theory_keys
+from ne_mpi.storage.authors import gauge_run, spin_run, side_files, translation
+from ne_mpi.storage.authors.input_file import GAUGE
+from ne_mpi.storage.authors.translation import theory_keys
 from ne_mpi.storage.authors.input_file import InputFile, read_real
 from ne_mpi.storage.authors.methods import method_that_ran
 from ne_mpi.storage.authors.translation import EVOLUTIONS
+from ne_mpi.storage.export import require_writable
+from ne_mpi.storage.lock import claimed
 from ne_mpi.storage.sealed import write_sealed
 
 log = logging.getLogger(__name__)
+_RECORDS = Path(segments.FOLDER, "imported-0-000000.h5")
 _HEAD_BYTES = 65536
 _THEIR_EXAMPLE = "template_input.example"
 """Each gauge program leaves this behind when it is called without arguments."""
@@ -31,18 +34,16 @@ _THEIR_EXAMPLE = "template_input.example"
 
 def import_folder(source: Path, output: Path, N: int | None, method: str | None = None) -> int:
     """`source` is the folder or its input file. Return the number of evolutions."""
-    with folder.readable(output):
-        if os.path.lexists(output) and (not output.is_dir() or any(output.iterdir())):
-            raise InputError(f"{output}: exists already. Choose a new folder.")
+    _require_free(output)
     with folder.readable(source):
         given = InputFile(source if source.is_file() else _find_input(source))
-        if (beta := traces.beta_that_ran(given)) is not None:
+        if (beta := side_files.beta_that_ran(given)) is not None:
             given.prefer("beta", beta)
         setup = setup_of(given, N, method)
         potential = _potential(given, setup.method.name)
         reader = gauge_run if given.dialect is GAUGE else spin_run
         chains = reader.read_chains(given, setup, potential)
-        traces.compare_with_log(given)
+        side_files.compare_with_log(given)
     if not chains:
         raise InputError(f"{source}: holds no measurement that all tables have. Check the tables.")
     columns = _as_records(chains, setup.theory.volume)
@@ -62,7 +63,7 @@ def import_folder(source: Path, output: Path, N: int | None, method: str | None 
 
 def setup_of(given: InputFile, N: int | None, method: str | None) -> Setup:
     """They describe a run that is over. So only what bears on its results can be refused."""
-    N = traces.find_N(given, N)
+    N = side_files.find_N(given, N)
     theory_keys(given)  # It may refuse. That comes first, since such tables may differ as well.
     method = method_that_ran(given, method)
     keys = translation.common_keys(given, method, N)
@@ -108,11 +109,10 @@ def _protocol_keys(given: InputFile, method: str) -> dict[str, Any]:
     try:
         keys = translation.protocol_keys(given, method, path)
     except InputError:
-        end = "flow_beta_target" if method == "beta" else "c = 1"
-        given.note(
-            f"{path}: is missing, or is not the protocol of this run. The evolutions are taken to "
-            f"end at {end}."
-        )
+        cause = f"{path}: is missing, or is not the protocol of this run."
+        if method == "beta":
+            raise InputError(f"{cause} Its last value is the run's β, so put it there.") from None
+        given.note(f"{cause} No result depends on it.")
         return {}
     protocol: Node = keys["protocol"]
     fractions = [read_real("a step", step) for step in protocol.elements("the protocol")]
@@ -126,11 +126,11 @@ def _potential(given: InputFile, method: str) -> Table:
     if method in EVOLUTIONS:
         return ()
     path = given.file("topo_potential_file")
-    if not traces.ran_with_bias(given):
-        if path.is_file() and not traces.program(given):
-            given.note(
-                f"{path}: is taken to be unused, since no log or table of acceptances shows a "
-                "multicanonical run. If this was one, put either beside the input file."
+    if not side_files.ran_with_bias(given):
+        if path.is_file() and not side_files.program(given):
+            raise InputError(
+                f"{path}: may have biased this run, but no log or table of acceptances shows it. "
+                "Put either beside the input file, or move the potential away if it was not used."
             )
         return ()
     if given.replicas > 1:
@@ -139,10 +139,10 @@ def _potential(given: InputFile, method: str) -> Table:
             "charges behind, so its weights are unknown. Import a run with one replica."
         )
     given.note(f"This is a multicanonical run. Its W is -V(Q), with the V of {path}.")
-    if traces.program(given) and "multicanoni" not in traces.program(given):
-        given.note(
-            f"{given.file('log_file')}: is of a run without a bias. If the tables are too, move "
-            f"{given.file('multicanonic_acc_file')} away and import again."
+    if side_files.program(given) and "multicanoni" not in side_files.program(given):
+        raise InputError(
+            f"{given.file('log_file')}: is of a run without a bias, unlike "
+            f"{given.file('multicanonic_acc_file')}. Move away the one that is of another run."
         )
     return translation.potential(given)
 
@@ -157,17 +157,22 @@ def _as_records(chains: list[Columns], volume: int) -> Columns:
     return join_columns(chains)
 
 
+def _require_free(output: Path) -> None:
+    """What an import has left that was stopped before it wrote the header may be replaced."""
+    with folder.readable(output):
+        present = {path.relative_to(output) for path in output.glob("[!.]*")}
+        present |= {path.relative_to(output) for path in output.glob("*/[!.]*")}
+        if present - {_RECORDS, _RECORDS.parent} or (os.path.lexists(output) and not output.is_dir()):
+            raise InputError(f"{output}: exists already. Choose a new folder.")
+    require_writable(output / folder.HEADER)
+
+
 def _write(output: Path, setup: Setup, columns: Columns) -> None:
-    records = output / segments.FOLDER
-    try:
-        records.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(
-            f"{output}: cannot be written: {error.strerror}. Choose another folder."
-        ) from None
     job = {"job": "imported", "job_records": setup.n_ev, "job_seconds": 1.0, "imported": True}
-    write_sealed(records / "imported-0-000000.h5", setup, columns, **job)
-    write_sealed(output / folder.HEADER, setup, {}, imported=True)
+    with claimed(output):
+        _require_free(output)
+        write_sealed(output / _RECORDS, setup, columns, **job)
+        write_sealed(output / folder.HEADER, setup, {}, imported=True)
 
 
 def _find_input(source: Path) -> Path:

@@ -11,8 +11,8 @@ from contextlib import suppress
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.authors import gauge_run, spin_run, traces
-from ne_mpi.storage.authors.dialects import GAUGE, SPINS
+from ne_mpi.storage.authors import gauge_run, spin_run, side_files
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.authors.tables import Rows
 from ne_mpi.storage.authors.translation import EVOLUTIONS, final_beta, first_measurement
@@ -61,9 +61,9 @@ def method_to_convert(given: InputFile, flag: str | None) -> str:
 def method_that_ran(given: InputFile, flag: str | None) -> str:
     if flag:
         _checked(given, flag)
-    elif given.dialect is GAUGE and traces.program(given) not in ("", *_GAUGE_PROGRAMS):
+    elif given.dialect is GAUGE and side_files.program(given) not in ("", *_GAUGE_PROGRAMS):
         raise InputError(
-            f"{given.file('log_file')}: is of {traces.program(given)[:40]}, whose tables hold "
+            f"{given.file('log_file')}: is of {side_files.program(given)[:40]}, whose tables hold "
             "other measurements. If they are of a chain or of evolutions, give --method."
         )
     in_log = _method_in_log(given)
@@ -97,7 +97,7 @@ def _checked(given: InputFile, flag: str) -> str:
 
 
 def _method_in_log(given: InputFile) -> str:
-    method = _GAUGE_PROGRAMS.get(traces.program(given), "")
+    method = _GAUGE_PROGRAMS.get(side_files.program(given), "")
     return _kind_of_chain(given) if method == "ptbc" else method
 
 
@@ -128,9 +128,9 @@ def _kind_that_evolved(given: InputFile, flag: str | None, in_log: str) -> str:
     work = given.file("work_file")
     if flag:
         if fitting and flag not in fitting:
-            given.note(
-                f"{work}: the size of this work fits {fitting[0]}, not --method {flag}. If the "
-                "flag is wrong, so is ΔF."
+            raise InputError(
+                f"{work}: the size of this work fits {fitting[0]}, not --method {flag}. Check the "
+                "flag, and that the input file is that of these tables."
             )
         return flag
     if in_log in EVOLUTIONS and (in_log in fitting or not fitting):
@@ -178,7 +178,7 @@ def _require_chain(given: InputFile, is_stated: bool, has_work: bool) -> None:
 
     `is_stated` says that a flag or the log names a chain.
     """
-    if not given.number(given.dialect.evolutions) or traces.ran_with_bias(given):
+    if not given.number(given.dialect.evolutions) or side_files.ran_with_bias(given):
         return
     reader = gauge_run if given.dialect is GAUGE else spin_run
     rows = reader.read_measurements(given).whole()
@@ -200,9 +200,9 @@ def _require_chain(given: InputFile, is_stated: bool, has_work: bool) -> None:
             f"{work} is missing. Put it beside the input file."
         )
     if may_be_evolutions and not is_stated:
-        given.note(
-            f"{rows.path}: is taken for a chain, since there is no {work}. Its indices also fit "
-            "evolutions, and for those the results would be wrong without their work."
+        raise InputError(
+            f"{rows.path}: its indices fit both a chain and evolutions, and there is no {work}. "
+            f"Put that beside the input file, or give --method {_kind_of_chain(given)}."
         )
 
 

@@ -15,9 +15,9 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns
-from ne_mpi.storage.authors import traces
+from ne_mpi.storage.authors import side_files
 from ne_mpi.storage.authors.input_file import InputFile
-from ne_mpi.storage.authors.pairing import (
+from ne_mpi.storage.authors.tables import (
     as_one_start,
     by_index,
     chains_of,
@@ -104,7 +104,7 @@ def _read_charges(given: InputFile, cooling_steps: int, potential: Table, stride
 def _is_planned(base: Any, given: InputFile) -> Any:
     """Whether complete jobs lead to this base from 0, or to the saved configuration from it."""
     planned = max(1, given.number("num_Jar_ev"))
-    saved = traces.saved_index(given)
+    saved = side_files.saved_index(given)
     return (base >= 0) & ((base % planned == 0) | ((saved - base) % planned == 0))
 
 

@@ -3,7 +3,6 @@
 import math
 from pathlib import Path
 from typing import Any
-
 from ne_mpi.config.reader import Nodes, resolve
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
@@ -11,11 +10,11 @@ from ne_mpi.keys import values
 from ne_mpi.keys.document import Node, from_python
 from ne_mpi.keys.potential import Table, read_table
 from ne_mpi.keys.text import read_text
-from ne_mpi.storage.authors import traces
-from ne_mpi.storage.authors.dialects import GAUGE, SPINS
-from ne_mpi.storage.authors.gauge_theory import theory_keys
+from ne_mpi.storage.authors import side_files
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile, read_real
-from ne_mpi.storage.formats import FORMATS
+from ne_mpi.keys.document import Node
+from ne_mpi.storage.authors.input_file import GAUGE
 
 EVOLUTIONS = ("jarzynski", "beta")
 _read_seed = values.integer(-(2**63), 2**64 - 1)
@@ -35,10 +34,10 @@ def as_setup(given: InputFile, keys: dict[str, Any]) -> Setup:
 def common_keys(given: InputFile, method: str, N: int | None) -> dict[str, Any]:
     """The theory, the updates and the cooling."""
     dialect = given.dialect
-    N = traces.find_N(given, N)
+    N = side_files.find_N(given, N)
     given.mark_used("size")
     keys: dict[str, Any] = {
-        "model": FORMATS[dialect.format].model,
+        "model": dialect.model,
         "N": N,
         **theory_keys(given),
         "method": method,
@@ -241,3 +240,60 @@ def _hierarchy(given: InputFile) -> list[dict[str, int]]:
             break
         layers.append({"margin": margin, "repeats": times})
     return layers
+
+
+def theory_keys(given: InputFile) -> dict[str, Any]:
+    """The terms that their SU(N) programs may add to Wilson's action: as our keys, or refused."""
+    if given.dialect is not GAUGE:
+        return {}
+    _refuse_anisotropy(given)
+    _refuse_trace_deformation(given)
+    return _twist(given) | _theta(given)
+
+
+def _twist(given: InputFile) -> dict[str, Any]:
+    """Their planes have our order, and their phases our sign.
+
+    Their corner is at 0 and ours at L - 1. That changes no result, but it does change the links.
+    """
+    given.mark_used("k_twist")
+    words = given.words("k_twist")
+    if not any(read_real("k_twist", k) for k in words):
+        return {}
+    return {"twist": Node(words, given.place("k_twist"))}
+
+
+def _theta(given: InputFile) -> dict[str, Any]:
+    """Their program ignores θ unless it was built for it, and only then does the log state θ."""
+    given.mark_used("theta")
+    if not given.real("theta"):
+        return {}
+    if not side_files.program(given):
+        given.note(
+            f"{given.place('theta')}: theta is {given.real('theta'):g}, and no log shows whether "
+            "their program was built with --enable-use-theta. If not, it ignored this key: then "
+            "set it to 0."
+        )
+    elif side_files.logged(given, "theta") is None:
+        given.note(
+            f"{given.place('theta')}: theta is taken as 0, since {given.file('log_file')} shows "
+            "that their program was built without the θ term."
+        )
+        return {}
+    return {"theta": given.take("theta")}
+
+
+def _refuse_anisotropy(given: InputFile) -> None:
+    if given.number("anisotropic"):
+        given.word("anisotropic").fail("there is no anisotropic action here. Set this to 0.")
+    given.mark_used("anisotropic")
+
+
+def _refuse_trace_deformation(given: InputFile) -> None:
+    """Only one of their programs adds this term, so a log may show that it was ignored."""
+    is_set = any(read_real("htracedef", h) for h in given.words("htracedef"))
+    if is_set and side_files.program(given) in ("", "yang_mills_tracedef"):
+        raise InputError(
+            f"{given.place('htracedef')}: htracedef asks for a trace deformation, which ne-mpi "
+            "does not have. If the run is not one of yang_mills_tracedef, delete this line."
+        )

@@ -14,10 +14,10 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import links, means
+from ne_mpi.storage.formats import checks, links
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
 from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.loading import Loading, found
+from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import (
     LONGEST_SIDE,
     Extents,
@@ -62,7 +62,7 @@ def read(path: Path, hints: Hints) -> Found:
     U = Loading(payload).field()
     plaquette = links.plaquette(U)
     if not any(abs(mean - stated) <= _WITHIN for mean in (_as_in_header(U, plaquette), plaquette)):
-        raise means.wrong_plaquette(path, U, stated, plaquette)
+        raise checks.wrong_plaquette(path, U, stated, plaquette)
     return found(U)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checksums, ildg_records, lime, means
+from ne_mpi.storage.formats import checks, lime
 from ne_mpi.storage.formats.common import (
     Format,
     Found,
@@ -19,9 +19,9 @@ from ne_mpi.storage.formats.common import (
     damaged,
     require_row,
 )
-from ne_mpi.storage.formats.ildg_records import Records
+from ne_mpi.storage.formats.lime import Records
 from ne_mpi.storage.formats.label import Label, as_texts
-from ne_mpi.storage.formats.loading import Loading, found
+from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian, count_links
 
 _ILDG_DATA = "ildg-binary-data"
@@ -56,15 +56,15 @@ def read(path: Path, hints: Hints) -> Found:
     label = records.label()
     loading = Loading(payload)
     checksum = records.checksum()
-    if checksum and checksum != checksums.site_sums(loading):
+    if checksum and checksum != checks.site_sums(loading):
         raise damaged(path, "its SciDAC checksum does not match")
     U = loading.field()
-    wrong = means.mismatches(U, records.stated_means())
+    wrong = checks.mismatches(U, records.stated_means())
     for mismatch in wrong:
-        if mismatch.name == means.PLAQUETTE and not records.extents():  # Nothing else checks L.
+        if mismatch.name == checks.PLAQUETTE and not records.extents():  # Nothing else checks L.
             extents = list(payload.extents)
             raise InputError(f"{path}: on {extents} {mismatch}. Check L, with time first.")
-    warnings = means.warnings(path, payload.N, wrong, has_checksum=bool(checksum))
+    warnings = checks.warnings(path, payload.N, wrong, has_checksum=bool(checksum))
     warnings += _contradictions(records, payload)
     return found(U, warnings, label)._replace(n_fields=n_fields)
 
@@ -116,13 +116,13 @@ def _records_of(path: Path, listed: list[lime.Record], here: int) -> Records:
     """
     before = listed[:here]
     if sum(map(_is_data, listed)) > 1:
-        before = [record for record in before if record.kind != ildg_records.CHECKSUM]
+        before = [record for record in before if record.kind != lime.CHECKSUM]
     nearest = {record.kind: record for record in before}
     for record in listed[here + 1 :]:
         if _is_data(record):
             break
         nearest.setdefault(record.kind, record)
-    kinds = nearest.keys() & ildg_records.KINDS
+    kinds = nearest.keys() & lime.KINDS
     return Records(path, {kind: lime.read_text(path, nearest[kind]) for kind in kinds})
 
 
@@ -217,18 +217,18 @@ def write(path: Path, arrays: Arrays, label: Label) -> None:
         lt=t,
     )
     user_xml = _xml("info", creator="ne-mpi")
-    suma, sumb = checksums.site_sums(big_endian(U))
+    suma, sumb = checks.site_sums(big_endian(U))
     checksum_xml = _xml("scidacChecksum", version=1.0, suma=f"{suma:x}", sumb=f"{sumb:x}")
     data = (slab.tobytes() for slab in big_endian(U))
     with replacing(path) as file:
-        lime.write_text(file, ildg_records.FILE, lime.BEGINS, file_xml)
-        lime.write_text(file, ildg_records.USER_FILE, lime.ENDS, user_xml)
-        lime.write_text(file, ildg_records.RECORD, lime.BEGINS, record_xml)
-        lime.write_text(file, ildg_records.USER_RECORD, lime.WITHIN, _label_xml(label))
-        lime.write_text(file, ildg_records.ILDG, lime.WITHIN, format_xml)
+        lime.write_text(file, lime.FILE, lime.BEGINS, file_xml)
+        lime.write_text(file, lime.USER_FILE, lime.ENDS, user_xml)
+        lime.write_text(file, lime.RECORD, lime.BEGINS, record_xml)
+        lime.write_text(file, lime.USER_RECORD, lime.WITHIN, _label_xml(label))
+        lime.write_text(file, lime.ILDG, lime.WITHIN, format_xml)
         lime.write_text(file, "ildg-data-lfn", lime.WITHIN, "lfn://")
         lime.write_record(file, _ILDG_DATA, lime.WITHIN, U.nbytes, data)
-        lime.write_text(file, ildg_records.CHECKSUM, lime.ENDS, checksum_xml)
+        lime.write_text(file, lime.CHECKSUM, lime.ENDS, checksum_xml)
 
 
 def _label_xml(label: Label) -> str:

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats import checksums
+from ne_mpi.storage.formats import checks
 from ne_mpi.storage.formats.common import Format, Found, Hints, damaged
-from ne_mpi.storage.formats.loading import Loading, found
+from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import Extents, Order, Payload, count_links, time_slowest
 
 _DTYPES = {20103: "c8", 20104: "c16"}
@@ -81,11 +81,11 @@ def _verify(payload: Payload, loading: Loading, sums: tuple[int, ...]) -> tuple[
 
     MILC sums 32-bit words. In double precision GLU first adds the two words of each number.
     """
-    ways = [checksums.words]
+    ways = [checks.words]
     if payload.dtype.endswith("c16"):
-        ways.insert(0, checksums.folded_words)
+        ways.insert(0, checks.folded_words)
     passes = zip(ways, [iter(loading), payload.slabs()], strict=False)
-    if any(sums == checksums.rotated_sums(map(way, slabs)) for way, slabs in passes):
+    if any(sums == checks.rotated_sums(map(way, slabs)) for way, slabs in passes):
         return ()
     if sums != _NO_SUMS:
         raise damaged(payload.path, "its checksum does not match")

@@ -7,7 +7,7 @@ from pathlib import Path
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checksums, links, means
+from ne_mpi.storage.formats import checks, links
 from ne_mpi.storage.formats.common import (
     SHOWN,
     Format,
@@ -18,13 +18,13 @@ from ne_mpi.storage.formats.common import (
     whole_number,
 )
 from ne_mpi.storage.formats.label import Label, as_texts, from_texts
-from ne_mpi.storage.formats.loading import Loading, found
+from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import COLOURS, NotPeriodic, Payload, big_endian, count_links
 
 _LONGEST_HEADER = 2**20
 _DATATYPE = re.compile(r"4D_SU(?P<N>\d{1,3})_GAUGE(?P<whole>_\w+X\w+)?")
 _FLOATING_POINT = re.compile(r"IEEE(?P<bits>32|64)(?P<order>BIG|LITTLE|SMALL)?")
-_MEANS = {"PLAQUETTE": means.PLAQUETTE, "LINK_TRACE": means.LINK_TRACE}
+_MEANS = {"PLAQUETTE": checks.PLAQUETTE, "LINK_TRACE": checks.LINK_TRACE}
 _BOUNDARIES = [f"BOUNDARY_{k}" for k in (1, 2, 3, 4)]
 _TIME_BOUNDARY = _BOUNDARIES[-1]
 _PERIODIC = ("PERIODIC", "ANTIPERIODIC", "1", "-1")
@@ -43,8 +43,8 @@ def read(path: Path, hints: Hints) -> Found:
     loading = Loading(_payload(path, header, offset))
     has_checksum = _verify(path, loading, header)
     U = loading.field()
-    stated = [means.Stated(name, header[key]) for key, name in _MEANS.items() if key in header]
-    warnings = means.warnings(path, U.shape[-1], means.mismatches(U, stated), has_checksum)
+    stated = [checks.Stated(name, header[key]) for key, name in _MEANS.items() if key in header]
+    warnings = checks.warnings(path, U.shape[-1], checks.mismatches(U, stated), has_checksum)
     if not has_checksum:
         warnings += (f"{path}: has no checksum, so only its plaquette could be verified.",)
     return found(U, warnings, label)
@@ -73,7 +73,7 @@ def _verify(path: Path, loading: Loading, header: dict[str, str]) -> bool:
     """Refuse a wrong checksum, and tell whether there is one. A plaquette may stand in for it."""
     text = header.get("CHECKSUM", "0" if "PLAQUETTE" in header else None)
     stated = whole_number(path, "CHECKSUM", text, 16)
-    if "CHECKSUM" in header and stated == checksums.word_sum(loading):
+    if "CHECKSUM" in header and stated == checks.word_sum(loading):
         return True
     if stated == 0 and "PLAQUETTE" in header:
         return False
@@ -145,7 +145,7 @@ def write(path: Path, arrays: Arrays, label: Label) -> None:
         "PLAQUETTE": f"{links.plaquette(U):.15g}",
         **dict.fromkeys(_BOUNDARIES, "PERIODIC"),
         _TIME_BOUNDARY: "OPEN" if label.is_open else "PERIODIC",
-        "CHECKSUM": f"{checksums.word_sum(big_endian(U)):08x}",
+        "CHECKSUM": f"{checks.word_sum(big_endian(U)):08x}",
         "ENSEMBLE_ID": "ne-mpi",
         "SEQUENCE_NUMBER": 1,  # GLU takes 0 for a missing number, and stops.
         "CREATOR": "ne-mpi",

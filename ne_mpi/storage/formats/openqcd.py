@@ -15,10 +15,10 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import links, means
+from ne_mpi.storage.formats import checks, links
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
 from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.loading import Loading, found
+from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import (
     LONGEST_SIDE,
     Extents,
@@ -136,7 +136,7 @@ def _load(payload: Payload, stated: float) -> Found:
     if not links.has_fixed_first_slice(U) and _has_fixed_last_slice(U, stated - plaquette):
         sign = "its header counts the plaquettes of a fixed slice beyond the last"
         raise NotPeriodic(payload.path, "open-SF", sign)
-    raise means.wrong_plaquette(payload.path, U, stated, plaquette)
+    raise checks.wrong_plaquette(payload.path, U, stated, plaquette)
 
 
 def _has_fixed_last_slice(U: np.ndarray, excess: float) -> bool:

@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.authors.dialects import GAUGE, SPINS
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS
 from ne_mpi.storage.authors.input_file import InputFile
 
 _HEAD_BYTES = 4096
@@ -59,10 +59,9 @@ def compare_with_log(given: InputFile) -> None:
         word = given.words(key)[0]
         written = given.replicas if key == given.dialect.replicas else given.real(key)
         if not math.isclose(written, value, abs_tol=1e-9):
-            given.note(
+            raise InputError(
                 f"{word.place}: {key} is {written:g}, but {given.file('log_file')} says "
-                f"{value:g}. The run is labelled as the input file says. If the log is right, "
-                "mend the input file and import again."
+                f"{value:g}. Mend the input file, or move the log away if it is of another run."
             )
 
 

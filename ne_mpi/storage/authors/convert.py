@@ -9,7 +9,6 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from ne_mpi.storage.configs import write_config
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
 from ne_mpi.keys.document import Node
@@ -17,10 +16,10 @@ from ne_mpi.keys.paths import as_written
 from ne_mpi.keys.potential import read_table
 from ne_mpi.storage import folder
 from ne_mpi.storage.authors import side_files, translation
-from ne_mpi.storage.authors.input_file import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import START_FROM_FILE, InputFile, read_real
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS, START_FROM_FILE, InputFile
 from ne_mpi.storage.authors.methods import method_to_convert
 from ne_mpi.storage.authors.translation import EVOLUTIONS
+from ne_mpi.storage.configs import write_config
 
 log = logging.getLogger(__name__)
 _TITLE = (

@@ -17,10 +17,8 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns
 from ne_mpi.storage.authors import side_files
-from ne_mpi.storage.authors.input_file import GAUGE
-from ne_mpi.storage.authors.input_file import InputFile
-from ne_mpi.storage.authors.tables import as_one_start, chains_of, refuse
-from ne_mpi.storage.authors.tables import Rows, read_table
+from ne_mpi.storage.authors.input_file import GAUGE, InputFile
+from ne_mpi.storage.authors.tables import Rows, as_one_start, chains_of, read_table, refuse
 
 log = logging.getLogger(__name__)
 _UNCOOLED = ("spatial", "temporal", "polyakov", "polyakov_im", "charge")

@@ -15,12 +15,10 @@ from ne_mpi.keys.document import Node
 from ne_mpi.keys.potential import Table
 from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
-from ne_mpi.storage.authors import gauge_run, spin_run, side_files, translation
-from ne_mpi.storage.authors.input_file import GAUGE
-from ne_mpi.storage.authors.translation import theory_keys
-from ne_mpi.storage.authors.input_file import InputFile, read_real
+from ne_mpi.storage.authors import gauge_run, side_files, spin_run, translation
+from ne_mpi.storage.authors.input_file import GAUGE, InputFile, read_real
 from ne_mpi.storage.authors.methods import method_that_ran
-from ne_mpi.storage.authors.translation import EVOLUTIONS
+from ne_mpi.storage.authors.translation import EVOLUTIONS, theory_keys
 from ne_mpi.storage.export import require_writable
 from ne_mpi.storage.lock import claimed
 from ne_mpi.storage.sealed import write_sealed
@@ -162,7 +160,9 @@ def _require_free(output: Path) -> None:
     with folder.readable(output):
         present = {path.relative_to(output) for path in output.glob("[!.]*")}
         present |= {path.relative_to(output) for path in output.glob("*/[!.]*")}
-        if present - {_RECORDS, _RECORDS.parent} or (os.path.lexists(output) and not output.is_dir()):
+        if present - {_RECORDS, _RECORDS.parent} or (
+            os.path.lexists(output) and not output.is_dir()
+        ):
             raise InputError(f"{output}: exists already. Choose a new folder.")
     require_writable(output / folder.HEADER)
 

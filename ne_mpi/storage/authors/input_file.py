@@ -6,16 +6,18 @@ compares only the beginning of a word with each key, and the last of two equal k
 would stop with an error but the intent is plain, this one reads on.
 """
 
-from typing import NamedTuple
+import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from ne_mpi.keys.document import Node
-import os
+from typing import NamedTuple
+
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
+from ne_mpi.keys.document import Node
 from ne_mpi.keys.text import read_text
+
 
 class Dialect(NamedTuple):
     """What each thing is called in one kind of input file."""

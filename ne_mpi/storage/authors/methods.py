@@ -11,9 +11,8 @@ from contextlib import suppress
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.authors import gauge_run, spin_run, side_files
-from ne_mpi.storage.authors.input_file import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import InputFile
+from ne_mpi.storage.authors import gauge_run, side_files, spin_run
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS, InputFile
 from ne_mpi.storage.authors.tables import Rows
 from ne_mpi.storage.authors.translation import EVOLUTIONS, final_beta, first_measurement
 

@@ -9,8 +9,7 @@ import re
 from pathlib import Path
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.authors.input_file import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import InputFile
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS, InputFile
 
 _HEAD_BYTES = 4096
 _CONFIGURATION_SUFFIXES = ("", "_replica_0", "_back0", "_back_0", "_replica_0_back0")

@@ -18,13 +18,14 @@ from ne_mpi.records import Columns
 from ne_mpi.storage.authors import side_files
 from ne_mpi.storage.authors.input_file import InputFile
 from ne_mpi.storage.authors.tables import (
+    Rows,
     as_one_start,
     by_index,
     chains_of,
+    read_table,
     refuse,
     without_false_starts,
 )
-from ne_mpi.storage.authors.tables import Rows, read_table
 
 log = logging.getLogger(__name__)
 _CHARGES = ("Q", "Q_z", "Q_plaq", "chi_prime", "chi_prime_z", "chi_prime_plaq")

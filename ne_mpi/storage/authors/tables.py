@@ -8,17 +8,16 @@ tables, and else the import is refused.
 import logging
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
 import numpy as np
+
 from ne_mpi.errors import InputError
 from ne_mpi.keys.text import MAX_BYTES, read_text
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NoReturn
 
 log = logging.getLogger(__name__)
 _SHORT_START = 3

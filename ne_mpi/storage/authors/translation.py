@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 from typing import Any
+
 from ne_mpi.config.reader import Nodes, resolve
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
@@ -11,10 +12,7 @@ from ne_mpi.keys.document import Node, from_python
 from ne_mpi.keys.potential import Table, read_table
 from ne_mpi.keys.text import read_text
 from ne_mpi.storage.authors import side_files
-from ne_mpi.storage.authors.input_file import GAUGE, SPINS
-from ne_mpi.storage.authors.input_file import InputFile, read_real
-from ne_mpi.keys.document import Node
-from ne_mpi.storage.authors.input_file import GAUGE
+from ne_mpi.storage.authors.input_file import GAUGE, SPINS, InputFile, read_real
 
 EVOLUTIONS = ("jarzynski", "beta")
 _read_seed = values.integer(-(2**63), 2**64 - 1)

@@ -19,12 +19,13 @@ from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
 from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import (
     COLOURS,
     Extents,
+    Loading,
     Payload,
     count_links,
+    found,
     in_file_order,
     place,
     wrong_size,

@@ -9,7 +9,9 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+
 import numpy as np
+
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import SHOWN, damaged

@@ -19,10 +19,17 @@ from ne_mpi.storage.formats.common import (
     damaged,
     require_row,
 )
-from ne_mpi.storage.formats.lime import Records
 from ne_mpi.storage.formats.label import Label, as_texts
-from ne_mpi.storage.formats.payload import Loading, found
-from ne_mpi.storage.formats.payload import COLOURS, Extents, Payload, big_endian, count_links
+from ne_mpi.storage.formats.lime import Records
+from ne_mpi.storage.formats.payload import (
+    COLOURS,
+    Extents,
+    Loading,
+    Payload,
+    big_endian,
+    count_links,
+    found,
+)
 
 _ILDG_DATA = "ildg-binary-data"
 _SCIDAC_DATA = "scidac-binary-data"

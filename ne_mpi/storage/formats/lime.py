@@ -4,14 +4,14 @@ A record is a header, data and padding. ILDG, QIO, Grid and tmLQCD each have the
 file may hold any mixture. Their XML is often not well formed, so tags are searched for, not parsed.
 """
 
-import struct
-from collections.abc import Iterable
-from pathlib import Path
-from typing import IO, NamedTuple
-from ne_mpi.storage.formats.common import SHOWN, damaged
 import html
 import re
+import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, NamedTuple
+
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import checks
 from ne_mpi.storage.formats.common import SHOWN, damaged, whole_number

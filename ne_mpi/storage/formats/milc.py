@@ -13,8 +13,15 @@ import numpy as np
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import checks
 from ne_mpi.storage.formats.common import Format, Found, Hints, damaged
-from ne_mpi.storage.formats.payload import Loading, found
-from ne_mpi.storage.formats.payload import Extents, Order, Payload, count_links, time_slowest
+from ne_mpi.storage.formats.payload import (
+    Extents,
+    Loading,
+    Order,
+    Payload,
+    count_links,
+    found,
+    time_slowest,
+)
 
 _DTYPES = {20103: "c8", 20104: "c16"}
 """The type of a complex number, for each magic number that we read."""

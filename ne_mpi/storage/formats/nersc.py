@@ -18,8 +18,15 @@ from ne_mpi.storage.formats.common import (
     whole_number,
 )
 from ne_mpi.storage.formats.label import Label, as_texts, from_texts
-from ne_mpi.storage.formats.payload import Loading, found
-from ne_mpi.storage.formats.payload import COLOURS, NotPeriodic, Payload, big_endian, count_links
+from ne_mpi.storage.formats.payload import (
+    COLOURS,
+    Loading,
+    NotPeriodic,
+    Payload,
+    big_endian,
+    count_links,
+    found,
+)
 
 _LONGEST_HEADER = 2**20
 _DATATYPE = re.compile(r"4D_SU(?P<N>\d{1,3})_GAUGE(?P<whole>_\w+X\w+)?")

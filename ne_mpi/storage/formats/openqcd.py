@@ -18,12 +18,13 @@ from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.formats import checks, links
 from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
 from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.payload import Loading, found
 from ne_mpi.storage.formats.payload import (
     LONGEST_SIDE,
     Extents,
+    Loading,
     NotPeriodic,
     Payload,
+    found,
     in_file_order,
     place,
 )

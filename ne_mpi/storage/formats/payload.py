@@ -7,18 +7,18 @@ them are damage.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
+
 import numpy as np
 import psutil
+
 from ne_mpi.errors import InputError
 from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import Found, damaged
 from ne_mpi.storage.formats.label import Label
 from ne_mpi.storage.formats.links import COLOURS, SHORTEST_SIDE, UNITARY_WITHIN
-from collections.abc import Iterator
-from functools import lru_cache
-from ne_mpi.storage.formats.common import Found
 
 Extents: TypeAlias = tuple[int, ...]
 Order: TypeAlias = Callable[[np.ndarray, Extents], np.ndarray]

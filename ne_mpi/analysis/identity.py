@@ -116,7 +116,8 @@ def _overlap(a: StoredRun, b: StoredRun) -> bool:
     if not (a.measured or b.measured):
         return not differing
     # `precision` is that of the measurement, so only the values show if the fields are the same.
-    return differing <= {*a.setup.measurement.declared(), "precision"} and _energies_agree(a, b)
+    of_measurement = {*a.setup.measurement.declared(), "precision", "charge_at_ends"}
+    return differing <= of_measurement and _energies_agree(a, b)
 
 
 def _joined(a: StoredRun, b: StoredRun) -> tuple[StoredRun, str]:

@@ -135,7 +135,7 @@ def measure_one(
         known = known_keys(stored) if is_ours else {"model", "N", "L", *found.label.theory}
         config = changed(stored.changed(**Measurement().as_keys()), known, nodes, place)
         columns = _columns_of_its_run(source, config.setup) if is_ours else None
-    setup = config.setup.changed(save=())
+    setup = config.setup.changed(save=(), flow_until=0.0)
     configurations.require_sample(place, found)
     _require_isotropic(place, found, setup)
     with config.blaming():

@@ -94,10 +94,13 @@ def _prepare(
             runs += [path] * folder.is_run(path)
     if runs and len(paths) > 1:
         raise InputError(f"{runs[0]}: is a run, and takes an output of its own. Give it alone.")
-    if _earlier_header(output) and runs and runs[0].samefile(output):
+    earlier = _earlier_header(output)
+    if earlier and runs and runs[0].samefile(output):
         raise InputError(f"{output}: is the source itself. Choose another output.")
     source = source_of_run(runs[0]) if runs else source_of_files(paths, extents_in(nodes))
-    config = changed(source.setup, source.known, nodes, str(paths[0]))
+    config = changed(
+        source.setup, source.known, nodes, str(paths[0]), earlier.setup if earlier else None
+    )
     run = _Output.of(output, config.setup, source)
     run.check(source)
     Index(source.items, [], {}, {})  # It refuses names that are ambiguous.

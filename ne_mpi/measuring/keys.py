@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ne_mpi.config.checks import ignored_physics, keys_of_models
+from ne_mpi.config.checks import keys_of_models, unused_keys
 from ne_mpi.config.reader import Config, Nodes
-from ne_mpi.config.setup import Setup, readers
+from ne_mpi.config.setup import Setup, all_keys, readers
 from ne_mpi.errors import InputError
 from ne_mpi.keys.document import Node, from_python
 from ne_mpi.keys.values import read_fields
@@ -42,10 +42,13 @@ def extents_in(nodes: Nodes) -> tuple[int, ...]:
     return readers()["L"]("L", nodes["L"]) if "L" in nodes else ()
 
 
-def changed(source: Setup, known: Collection[str], nodes: Nodes, place: str) -> Config:
+def changed(
+    source: Setup, known: Collection[str], nodes: Nodes, place: str, earlier: Setup | None = None
+) -> Config:
     """The set-up to measure with. The source has stated the keys of its theory that are `known`.
 
     Its smoothing is kept. Its observables are not, as reading a run never imports what it names.
+    `earlier` is the set-up of an output that is to go on.
     """
     given = read_fields(nodes, readers())
     _require_model(source, given, place)
@@ -58,21 +61,36 @@ def changed(source: Setup, known: Collection[str], nodes: Nodes, place: str) -> 
     for key, value in given.items():
         if _is_free(key, source, known):
             keys[key] = value
-        elif key in source.theory.declared() or key not in keys_of_models():  # Else a warning.
+        elif key in source.theory.declared() or key not in keys_of_models():  # See unused_keys.
             _require_same(key, value, source, nodes[key], place)
     draft = source.changed(**keys)
+    defaults = _defaults(source, draft, given)
+    if earlier:
+        defaults = {key: x for key, x in earlier.as_keys().items() if key in defaults}
+    draft = draft.changed(**defaults)
     if not draft.measurement.uses("cooling_steps") and "save" not in given:
         draft = draft.changed(save=())
     used = {key: x for key, x in draft.measurement.as_keys().items() if draft.uses(key)}
     setup = replace(draft, measurement=draft.measurement.from_keys(used))
-    warnings = [
-        _on_ignored(key, why, setup, nodes) for key, why in ignored_physics(draft, given, given)
-    ]
-    config = Config(setup, nodes, place, tuple(warnings))
+    config = Config(setup, nodes, place, ())
     with config.blaming():
+        unused = list(unused_keys(draft, given, is_stored=False))
         setup.theory.check()
         setup.measurement.check(setup.theory)
-    return config
+    return replace(config, warnings=tuple(_on_unused(*both, nodes) for both in unused))
+
+
+def _defaults(source: Setup, draft: Setup, given: Collection[str]) -> dict[str, Any]:
+    """What a new run would choose for keys that the user leaves out, and the source cannot give."""
+    found = {name: key.default for name, key in all_keys().items() if key.before is not None}
+    of_point = {}
+    if draft.theory.beta:
+        flow = draft.measurement.gradient_flow
+        of_point = draft.description.rules.defaults(draft.theory, draft.planned_spacing, flow)
+    for name, is_new in ("flow_until", "gradient_flow" in given), ("stout_steps", False):
+        if is_new or not source.uses(name):
+            found[name] = of_point.get(name, all_keys()[name].default)
+    return {name: value for name, value in found.items() if name not in given and draft.uses(name)}
 
 
 def say_what_is_assumed(config: Config, known: Collection[str]) -> None:
@@ -122,9 +140,5 @@ def _require_same(key: str, value: Any, source: Setup, node: Node, place: str) -
         )
 
 
-def _on_ignored(key: str, why: str, setup: Setup, nodes: Nodes) -> str:
-    if key not in nodes:
-        return why
-    if nodes[key].place == "--cooling-steps" and not setup.measurement.gradient_flow:
-        return f"--cooling-steps has no effect on the model {setup.theory.model}."
-    return f"{nodes[key].place}: {why}"
+def _on_unused(key: str, why: str, nodes: Nodes) -> str:
+    return f"{nodes[key].place}: {why}" if key in nodes else why

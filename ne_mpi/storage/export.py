@@ -1,7 +1,9 @@
 """A run for other programs: its rows as CSV, and its fields as a folder of files."""
 
+import errno
 import logging
 import os
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -41,11 +43,21 @@ def write_csv(columns: Columns, path: Path) -> None:
 
 
 def require_writable(path: Path) -> None:
-    """Refuse the name of a file that cannot be made, before any work is done for it."""
-    nearest = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
-    is_too_long = any(len(os.fsencode(name)) > 255 for name in path.parts)
-    if is_too_long or path.is_dir() or not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"{path}: cannot be written: no file can be made there. Choose another.")
+    """Refuse a file that cannot be made, before any work is done for it. Nothing is left behind.
+
+    Only trying shows what a file system allows, such as how long a name may be. Folders that are
+    missing will be made, so the nearest one that exists is tried.
+    """
+    whole = path.absolute()
+    nearest = next((parent for parent in whole.parents if os.path.lexists(parent)), whole)
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".") as trial:
+            for name in whole.relative_to(nearest).parts:
+                Path(trial, name).touch()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None
 
 
 def export_configurations(path: Path, target: Path, format: str) -> None:

@@ -58,9 +58,11 @@ def test_the_points_of_a_campaign_keep_their_folders_and_seeds():
     point = {"hierarchy": [{"margin": 1, "repeats": 2}], "levels": [{"margin": 0, "every": 1}]}
     point |= {"seed": 2, "cooling_steps": 3, "precision": "single", "n_relax": 2, "n_step": 3}
     point |= {"L_d": 1, "method": "jarzynski", "L": [4, 6], "beta": 0.5, "N": 3}
-    (config,) = load_configs({"base": SMALL, "points": [point]})
-    assert config.setup.output == (
+    folder = (
         "run/N=3_beta=0.5_L=4x6_method=jarzynski_L_d=1_n_step=3_levels=0f97906b"
         "_n_relax=2_hierarchy=72e00ead_precision=sing_42d18efb"
     )
+    Path(folder).mkdir(parents=True)
+    (config,) = load_configs({"base": SMALL, "points": [point]})
+    assert config.setup.output == folder
     assert config.setup.sampling.seed == 4592199878836591814

@@ -8,8 +8,8 @@ import pytest
 
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.config.writer import write_config as write_settings
 from ne_mpi.storage import inputs
+from ne_mpi.storage.configs import write_config as write_settings
 from tests.helpers import DATA, SMALL, exported, run, small_setup, undisturbed, write_config
 
 FILES = {"start": "conf.dat", "protocol": "steps", "L": [24, 16], "n_step": 2, "n_therm": 2}
@@ -122,6 +122,8 @@ def test_any_legal_path_works(name, cli):
     changes = [f"--set={key}={typed}/{file}" for key, file in paths.items()]
     cli(write_config(**FEW), "--workers", 1, *changes)
     assert exported(Path(name, "run")) == expected
+    if name == NOT_UTF8:  # YAML cannot hold it.
+        return
     beside = load_configs(write_config(f"{name}/run.yaml", **FEW))[0].setup
     write_settings(beside, Path("written.yaml"))
     assert load_configs("written.yaml")[0].setup == beside

@@ -53,12 +53,12 @@ def test_work_that_fits_both_kinds_needs_the_flag_or_the_log(method, cli):
     assert stored().method.name == read_run(Path("flagged")).setup.method.name == method
 
 
-def test_a_log_or_flag_that_the_work_contradicts_is_pointed_out(cli):
+def test_a_log_or_flag_that_the_work_contradicts_is_refused(cli):
     their.write_input(EVOLUTIONS)
     their.write_evolutions(-65)
     their.write_log(IN_BETA)
     assert "does not fit the beta of the log" in cli(*IMPORT, status=2).err
-    assert "fits jarzynski, not --method beta" in cli(*IMPORT, "--method", "beta").err
+    assert "fits jarzynski, not --method beta" in cli(*IMPORT, "--method", "beta", status=2).err
 
 
 def test_evolutions_do_not_pass_for_a_chain(cli):
@@ -162,7 +162,10 @@ def test_theta_a_twist_and_a_bias_are_translated(cli):
     their.write_input(TEMPERING, **keys, topo_potential_file="V")
     Path("V").write_text("-1 -3\n0 0\n1 -3\n")
     charges = their.write_chain()
+    assert "may have biased this run" in cli(*IMPORT, "--method", "periodic", status=2).err
+    Path("V").rename("away")
     assert "--enable-use-theta" in cli(*IMPORT, "--method", "periodic").err
+    Path("away").rename("V")
     assert ne_mpi.load("run")["Q_bare"] == approx(charges)
     cli("convert", "input", "-o", "run.yaml", "--N", 3)
     converted = load_configs("run.yaml")[0].setup
@@ -182,17 +185,17 @@ def test_the_log_shows_what_the_input_file_cannot(cli):
     assert read_run(Path("run")).setup.theory.theta == 1.5
     shutil.rmtree("run")
     their.write_log("local", "beta: 5.8000000000")
-    warnings = cli(*IMPORT).err
-    assert "built without the θ term" in warnings
-    assert "beta is 6, but log.dat says 5.8" in warnings
+    assert "beta is 6, but log.dat says 5.8" in cli(*IMPORT, status=2).err
+    their.write_log("local")
+    assert "built without the θ term" in cli(*IMPORT).err
     assert (stored().method.name, stored().theory.theta) == ("periodic", 0)
 
 
-def test_theta_in_the_log_is_pointed_out_if_the_input_was_edited_since(cli):
+def test_theta_in_the_log_is_refused_if_the_input_was_edited_since(cli):
     their.write_input(TEMPERING)
     their.write_chain()
     their.write_log("local_pt", "theta: 1.5000000000")
-    assert "theta is 0, but log.dat says 1.5" in cli(*IMPORT).err
+    assert "theta is 0, but log.dat says 1.5" in cli(*IMPORT, status=2).err
 
 
 def test_N_comes_from_a_replica_and_must_agree_with_the_log(cli):
@@ -242,3 +245,13 @@ def test_an_absurd_number_of_columns_is_refused_before_any_is_read(cli):
     their.write_input(EVOLUTIONS, coolrepeat=10**12)
     their.write_evolutions(-65)
     assert "input:9: coolrepeat" in cli(*IMPORT, status=2).err
+
+
+def test_an_import_that_was_stopped_can_be_repeated(cli):
+    their.write_input(TEMPERING)
+    their.write_chain()
+    cli(*IMPORT)
+    assert "exists already" in cli(*IMPORT, status=2).err
+    Path("run/run.h5").unlink()
+    cli(*IMPORT)
+    assert not read_run(Path("run")).damaged

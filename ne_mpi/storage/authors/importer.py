@@ -137,7 +137,8 @@ def _potential(given: InputFile, method: str) -> Table:
             "charges behind, so its weights are unknown. Import a run with one replica."
         )
     given.note(f"This is a multicanonical run. Its W is -V(Q), with the V of {path}.")
-    if side_files.program(given) and "multicanoni" not in side_files.program(given):
+    title = side_files.program(given) if given.dialect is GAUGE else ""
+    if title and "multicanoni" not in title:
         raise InputError(
             f"{given.file('log_file')}: is of a run without a bias, unlike "
             f"{given.file('multicanonic_acc_file')}. Move away the one that is of another run."

@@ -1,8 +1,8 @@
 """What a header offers to check the links by: checksums, the plaquette and the link trace.
 
-Each checksum is taken over a stream of slabs [link, row, column]. A mean that is a little off proves
-no damage, since programs have written stale or wrongly normalised ones. So a checksum that holds
-overrules it. In a file without a checksum, the means must agree.
+Each checksum is taken over a stream of slabs [link, row, column]. A mean that is a little off
+proves no damage, since programs have written stale or wrongly normalised ones. So a checksum that
+holds overrules it. In a file without a checksum, the means must agree.
 """
 
 import math

@@ -197,7 +197,7 @@ def find_twist(
         x = [_spread_over(L, L if axis in (mu, nu) else 6) for axis, L in enumerate(U.shape[:4])]
         stacks = np.moveaxis(traces(U, mu, nu, x), (mu, nu), (0, 1))
         means = stacks.mean(axis=(2, 3))
-        m = np.median(checks.real)
+        m = np.median(means.real)
         noise = stacks.var(axis=(2, 3), ddof=1).mean() / stacks[0, 0].size
         variance = max(noise, np.median(abs(means - m) ** 2), 1e-6)
         n = np.rint(-np.angle(means) * N / (2 * np.pi)).astype(int) % N

@@ -1,7 +1,8 @@
 """Fit several runs: to the continuum, to large N, or in imaginary theta.
 
-`continuum` is a line in the square of the spacing, and `large-n` one in 1/N². `theta` gives chi, b2
-and Z from the cumulants of Q. Each writes a figure as PDF and PNG, and a table as LaTeX and CSV.
+`continuum` is a line in the square of the spacing. `large-n` is one in 1/N² (1/N for cpn), and in
+the spacing too if that varies. `theta` gives chi, b2 and Z from the cumulants of Q. Each writes a
+figure as PDF and PNG, and a table as LaTeX and CSV.
 """
 
 import json
@@ -14,13 +15,19 @@ from ne_mpi.cli.options import add_discard, add_json
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("kind", metavar="KIND", help="continuum, large-n or theta")
     parser.add_argument(
-        "runs", nargs="+", metavar="RUN", help="the output folder of a run or of a campaign"
+        "runs", nargs="+", metavar="RUN", help="a run or a campaign: its folder or its config"
     )
     parser.add_argument(
         "--quantity",
         metavar="NAME",
         help="the result to extrapolate, as `analyze --json` names it (default: the "
         "susceptibility in units of the scale)",
+    )
+    parser.add_argument(
+        "--scale",
+        metavar="NAME",
+        help="the result that measures the spacing, like t0 or string_tension (default: the first "
+        "that the runs have)",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="where the files go (default: fits)"
@@ -32,5 +39,6 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> None:
     from ne_mpi.analysis.fits.run import fit
 
-    found = fit(args.kind, list(map(Path, args.runs)), args.quantity, args.output, args.discard)
+    runs = list(map(Path, args.runs))
+    found = fit(args.kind, runs, args.quantity, args.output, args.discard, args.scale)
     print(json.dumps(found.as_dict(), indent=2, allow_nan=False) if args.json else found)

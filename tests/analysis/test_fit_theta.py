@@ -9,9 +9,13 @@ from pytest import approx
 from scipy.optimize import least_squares
 from scipy.stats import skellam
 
+from ne_mpi.analysis.autocorrelation import pe
+from ne_mpi.analysis.ensemble import Ensemble
+from ne_mpi.analysis.fits.least_squares import correlation_matrix
 from ne_mpi.analysis.fits.theta import fit_theta
 from ne_mpi.errors import InputError
 from tests.analysis import synthetic
+from tests.analysis.test_fits import assert_covers, over_seeds
 from tests.helpers import assert_agrees, run
 from tests.sampling.test_exact import distribution
 
@@ -20,7 +24,7 @@ GAS = {"chi": 0.02, "Z": Z, "b2": -1 / 12, "b4": 1 / 360}
 """A dilute gas of instantons has the free energy χ (1 - cos θ). The volume is 100."""
 
 
-def gas(theta, seed, length=1000, **changes):
+def gas(theta, /, seed, length=1000, **changes):
     """Each charge is drawn afresh with a chance of ½. The weights make up for a smaller θ."""
     data, rng = synthetic.columns(seed, length, chains=2), np.random.default_rng([seed, 1])
     x, shape = Z * theta - 0.1, data["Q"].shape
@@ -28,11 +32,11 @@ def gas(theta, seed, length=1000, **changes):
     last = np.maximum.accumulate(np.arange(length) * rng.integers(2, size=shape), axis=1)
     data["Q"] = np.take_along_axis(fresh, last, axis=1).astype(float)
     data["W"] = -0.1 * data["Q"]
-    return synthetic.as_sample(data, seed, **{"theta": theta} | changes)
+    return synthetic.as_sample(data, seed, **{"theta": theta, "n_therm": 1000} | changes)
 
 
 def scan(thetas, seed=0, **options):
-    return [gas(theta, 10 * seed + k, **options) for k, theta in enumerate(thetas)]
+    return [gas(theta, 1000 * seed + k, **options) for k, theta in enumerate(thetas)]
 
 
 def test_the_series_is_as_long_as_chi2_needs():
@@ -49,18 +53,76 @@ def test_the_series_is_as_long_as_chi2_needs():
         assert_agrees(far[name], GAS[name], what=name, ceiling=ceiling)
 
 
-@pytest.mark.validation
-def test_the_errors_and_chi2_cover():
-    count = 100
-    fits = [fit_theta(scan((0, 2, 4), seed, length=10_000)) for seed in range(count)]
-    for name in ("chi", "Z", "b2"):
-        pulls = np.array([(fit[name].value - GAS[name]) / fit[name].error for fit in fits])
-        print(f"{name}: pulls {pulls.mean():.2f} ± {pulls.std():.2f}")
-        assert_agrees((pulls.mean(), count**-0.5), 0, what=name, ceiling=0.1)
-        assert_agrees((pulls.std(), (2 * count) ** -0.5), 1, what=name, ceiling=0.1)
-    reduced = np.array([fit.solution.chi2 / fit.solution.dof for fit in fits])
+def test_the_errors_and_chi2_cover(length):
+    """With 20,000 rows, the missing b₄ lowers b₂ by 0.7 errors. The next term takes that away."""
+    rows = length(3000, 10_000)
+    fits = over_seeds(length(12, 100), lambda seed: fit_theta(scan((0, 2, 4), seed, length=rows)))
+    for name in ("chi", "Z"):
+        assert_covers(fits, name, GAS[name])
+    assert_covers(fits, "b2_with_next_term", GAS["b2"])
+    reduced = np.array([fit["chi2"] / fit["dof"] for fit in fits if fit])
     print(f"χ²/dof: {reduced.mean():.2f}")
-    assert_agrees((reduced.mean(), reduced.std() / count**0.5), 1, ceiling=0.1)
+    error = reduced.std() / len(reduced) ** 0.5
+    assert_agrees((reduced.mean(), error), 1, ceiling=length(0.25, 0.1))
+
+
+def test_many_short_runs_do_not_bias_b2():
+    """Weighted by their own errors, these runs give a b₂ that is several errors too high."""
+    fit = fit_theta(scan(np.linspace(0, 4, 40), length=400))
+    for name, ceiling in {"chi": 5e-4, "Z": 0.005, "b2": 0.012}.items():
+        assert_agrees(fit[name], GAS[name], what=name, ceiling=ceiling)
+
+
+@pytest.mark.validation
+def test_the_errors_cover_with_a_few_hundred_samples():
+    fits = over_seeds(100, lambda seed: fit_theta(scan((0, 1, 2, 3, 4), seed, length=600)))
+    for name in ("chi", "Z", "b2"):
+        assert_covers(fits, name, GAS[name])
+
+
+def test_the_correlation_matrix_is_that_of_the_weighted_rows():
+    """Many short chains, two runs of unequal length, and a Q of three values: so Q⁴ is Q²."""
+    samples = []
+    for seed, (chains, rate) in enumerate(((128, 0.3), (16, 0.5))):
+        data = synthetic.columns(seed, 10, chains)
+        data["Q"] = np.random.default_rng(seed).choice(
+            [-1.0, 0, 1], (chains, 10), p=[0.1, 0.9 - rate, rate]
+        )
+        samples.append(synthetic.as_sample(data, seed))
+    ensemble = Ensemble(samples)
+    powers = np.array([ensemble["Q"] ** n for n in (1, 2, 3, 4)])
+    rows = []
+    for own, w in zip(*(np.split(a, [1280], -1) for a in (powers, ensemble.weights)), strict=True):
+        rows.append(w * (own - np.average(own, 1, w)[:, None]))
+    found = correlation_matrix([ensemble.obs(power) for power in powers])
+    assert found == approx(np.corrcoef(np.hstack(rows)))
+    assert np.linalg.eigvalsh(found)[:2] == approx([0, 0], abs=1e-12)
+
+
+def test_the_work_grows_in_proportion_to_the_points(monkeypatch):
+    """Counted in chains that the Γ-method or an operation on `Obs` has to visit."""
+    visits = []
+    original = pe.Obs.__init__
+
+    def counting(self, samples, *args, **options):
+        visits.append(len(samples))
+        original(self, samples, *args, **options)
+
+    monkeypatch.setattr(pe.Obs, "__init__", counting)
+    work = []
+    for count in (6, 24):
+        runs = scan(np.linspace(0, 4, count))
+        visits.clear()
+        assert_agrees(fit_theta(runs)["Z"], Z, ceiling=0.01)
+        work.append(sum(visits))
+    assert work[1] < 5 * work[0]
+
+
+def test_a_series_that_misses_the_cumulants_is_withheld():
+    """The last run's θ is not what its config says."""
+    found = fit_theta([*scan((0, 1, 2, 3, 4)), gas(5, 9, theta=2.5)]).as_dict()
+    assert {"chi", "Z", "b2"} <= found["withheld"].keys()
+    assert not {"chi", "Z", "b2", "b2_with_next_term"} & found.keys()
 
 
 def exact_u1(beta, volume):
@@ -137,13 +199,17 @@ def test_runs_at_one_theta_are_one_point():
 )
 def test_runs_that_differ_in_more_than_theta_are_refused(changes, words):
     with pytest.raises(InputError, match=words):
-        fit_theta([gas(0, 1, 20), gas(2, 2, 20, **changes)])
+        fit_theta([gas(0, 1), gas(2, 2, **changes)])
 
 
-def test_one_theta_or_a_frozen_charge_is_refused():
+def test_what_does_not_determine_the_fit_is_refused():
     with pytest.raises(InputError, match="at least two values"):
-        fit_theta(scan((2, 2), length=20))
-    frozen = synthetic.columns(length=20)
+        fit_theta(scan((2, 2)))
+    with pytest.raises(InputError, match="too little to determine Z"):
+        fit_theta(scan((0, 0.01)))
+    with pytest.raises(InputError, match="both have seed 1"):
+        fit_theta([gas(0, 1), gas(2, 1)])
+    frozen = synthetic.columns(length=200)
     frozen["Q"] *= 0
-    with pytest.raises(InputError, match="run7: Q takes only 1"):
-        fit_theta([gas(2, 1, 20), synthetic.as_sample(frozen, 7)])
+    with pytest.raises(InputError, match=r"run7: chi is withheld.*frozen"):
+        fit_theta([gas(2, 1), synthetic.as_sample(frozen, 7, n_therm=1000)])

@@ -1,151 +1,192 @@
-"""Runs sorted into the points of a fit, and the errors of what is made from several points."""
+"""Runs sorted into the points of a fit, and the checks that every fit makes of its points."""
 
+import json
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cached_property
-from itertools import combinations, product
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
-from ne_mpi.analysis.fits.least_squares import Estimator
+from ne_mpi.analysis.fits.least_squares import Combination
+from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
-from ne_mpi.analysis.summary import all_obs, summarise
+from ne_mpi.analysis.summary import summarise
 from ne_mpi.errors import InputError
+
+T = TypeVar("T")
+
+SMOOTHING_KEYS = ("cooling_steps", "gradient_flow")
+_COOLING_STEPS_PER_TIME = 3
+_CORRELATED_SIGMAS = 4
 
 
 class Part:
     """Runs of one theory that were smoothed alike, which `analyze` would combine."""
 
-    def __init__(self, samples: Sequence[Sample]) -> None:
+    def __init__(self, samples: Sequence[Sample], flow_time: float = 0.0) -> None:
+        """`flow_time` is that of the samples' Q, if it is not the one of their config."""
         self.samples = samples
         self.ensemble = Ensemble(samples)
+        measurement = samples[0].setup.measurement
+        self.smoothing_time = (
+            flow_time
+            or measurement.gradient_flow
+            or measurement.cooling_steps / _COOLING_STEPS_PER_TIME
+        )
+        """The flow time at which Q was taken, or the one that its cooling is worth."""
+        self.name = ", ".join(str(sample.path) for sample in samples)
         self.chains = {sample.series.name for sample in samples}
         """The names by which pyerrors knows their Markov chains."""
 
     @cached_property
-    def results(self) -> dict[str, Any]:
-        found = all_obs(self.samples, self.ensemble)
-        return {name: obs for name, obs in found.items() if math.isfinite(float(obs))}
+    def results(self) -> Results:
+        return summarise(self.samples)
+
+    @property
+    def smoothing_key(self) -> str:
+        """As the config has it."""
+        measurement = self.ensemble.setup.measurement
+        if measurement.gradient_flow:
+            return f"gradient_flow = {measurement.gradient_flow:g}"
+        return f"cooling_steps = {measurement.cooling_steps}"
 
 
 class Point:
-    """All runs of one theory."""
+    """All runs of one theory. Different points are independent."""
 
     def __init__(self, samples: Sequence[Sample]) -> None:
-        self.theory = samples[0].setup.theory
-        alike = grouped(samples, lambda a, b: a.setup.physics == b.setup.physics)
-        self.parts = [Part(own) for own in alike]
+        self.setup = samples[0].setup
+        self.theory = self.setup.theory
+        self.parts = [Part(own) for own in grouped(samples, physics_without)]
 
     @property
     def samples(self) -> list[Sample]:
         return [sample for part in self.parts for sample in part.samples]
 
     @property
-    def paths(self) -> list[str]:
-        return [str(sample.path) for sample in self.samples]
+    def name(self) -> str:
+        return ", ".join(part.name for part in self.parts)
 
-    def require(self, name: str, complain: Callable[[Part], str]) -> None:
-        """A run may lack this result only if a later measurement of its fields has it."""
-        having = [part for part in self.parts if name in part.results]
-        measured = {chains for part in having for chains in part.chains}
+    def has(self, name: str) -> bool:
+        return any(name in part.results.obs for part in self.parts)
+
+    def require(self, name: str, remedy: str = "") -> None:
+        """Refuse a run that lacks this result, unless another measurement of its fields has it."""
+        having = [part for part in self.parts if name in part.results.obs]
+        measured = {chain for part in having for chain in part.chains}
         for part in self.parts:
-            if not part.chains <= measured:
-                raise InputError(f"{part.samples[0].path}: {complain(part)}")
+            if part.chains <= measured:
+                continue
+            if reason := part.results.withheld.get(name):
+                raise InputError(
+                    f"{part.name}: {name} is withheld, so it cannot be fitted. {reason} Or leave "
+                    "this point out."
+                )
+            remedy = remedy or f"Choose one of {', '.join(part.results.obs)}."
+            raise InputError(f"{part.name}: has no result called {name!r}. {remedy}")
         self.parts = having
+        if not self[name].error:
+            raise InputError(
+                f"{self.name}: {name} never varies, so it has no error by which to weigh this "
+                "point. Leave it out, or choose another quantity."
+            )
 
-    def __contains__(self, name: str) -> bool:
-        return all(name in part.results for part in self.parts)
-
-    def __getitem__(self, name: str) -> Any:
-        """Parts that measure the same fields are correlated, and their `Obs` know it."""
+    def mean(self, of_part: Callable[[Part], Any]) -> Any:
+        """The mean of an `Obs` over the parts. Those of the same fields know their correlation."""
         shares = [sum(sample.worth for sample in part.samples) for part in self.parts]
         pairs = zip(shares, self.parts, strict=True)
-        return sum(float(share / sum(shares)) * part.results[name] for share, part in pairs)
+        first, *others = (float(share / sum(shares)) * of_part(part) for share, part in pairs)
+        return sum(others, first)
 
-    def warnings(self) -> list[str]:
-        """Those of `analyze`, which names the run only if there are several."""
-        found = []
-        for part in self.parts:
-            prefix = f"{part.samples[0].path}: " if len(part.samples) == 1 else ""
-            found += [prefix + warning for warning in summarise(part.samples).warnings]
-        return found
+    def __getitem__(self, name: str) -> Combination:
+        return Combination.of(self.mean(lambda part: part.results.obs[name]), self.estimate)
 
-
-def points_of(samples: Sequence[Sample]) -> list[Point]:
-    for sample in samples:
-        if not sample.has_errors:
-            raise InputError(
-                f"{sample.path}: is too short for an error bar. Leave it out, or extend it."
-            )
-    return [Point(own) for own in grouped(samples, _is_one_point)]
-
-
-def _is_one_point(a: Sample, b: Sample) -> bool:
-    """β = 0 stands for one that the files did not state. Then only the same fields surely agree."""
-    theory = a.setup.theory
-    if theory.beta and b.setup.theory.beta:
-        return theory == b.setup.theory
-    return a.series.name == b.series.name
-
-
-def grouped(items: Sequence[Any], belong: Callable[[Any, Any], bool]) -> list[list[Any]]:
-    """Each item joins the first group to whose first member it belongs."""
-    groups: list[list[Any]] = []
-    for item in items:
-        if group := next((group for group in groups if belong(group[0], item)), None):
-            group.append(item)
-        else:
-            groups.append([item])
-    return groups
-
-
-def differing_key(a: Sample, b: Sample, free: Collection[str]) -> str | None:
-    """The first key of the physics, other than the free ones, on which two runs disagree."""
-    theirs = b.setup.physics
-    differing = (key for key, value in a.setup.physics.items() if value != theirs.get(key))
-    return next((key for key in differing if key not in free), None)
-
-
-def require_one_theory(samples: Sequence[Sample], free: Collection[str], rule: str) -> None:
-    first = samples[0]
-    for other in samples[1:]:
-        if key := differing_key(first, other, free):
-            raise InputError(
-                f"{first.path} has {key} = {first.setup.as_dict()[key]}, but {other.path} has "
-                f"{key} = {other.setup.as_dict()[key]}. {rule} Leave one of them out."
-            )
-
-
-def shared_seeds(points: Sequence[Point]) -> list[str]:
-    """A warning. On one lattice, the same random numbers pull nearby theories the same way."""
-    for first, second in combinations(points, 2):
-        for a, b in product(first.samples, second.samples):
-            seed = a.setup.sampling.seed
-            are_ours = all(s.setup.theory.beta and not s.imported for s in (a, b))
-            have_one_lattice = first.theory.shape == second.theory.shape
-            if are_ours and have_one_lattice and seed == b.setup.sampling.seed:
-                return [
-                    f"{a.path} and {b.path} both have seed {seed}, so they may be correlated, "
-                    "which the fit ignores. Give each run its own seed, as a campaign does."
-                ]
-    return []
-
-
-def estimator(points: Sequence[Point]) -> Estimator:
-    """Like `Ensemble.estimate`, for a function of several points.
-
-    The variances of different Markov chains add. Points that share a chain have their
-    fluctuations added first, within the `Obs`, so each chain is asked only once.
-    """
-    samples = sorted((s for point in points for s in point.samples), key=lambda s: s.size)
-    longest = {sample.series.name: sample.series for sample in samples}
-
-    def estimate(obs: Any) -> Estimate:
-        if not hasattr(obs, "deltas"):
-            return Estimate(float(obs), 0.0)
+    def estimate(self, obs: Any) -> Estimate:
+        """Like `Ensemble.estimate`, where several parts may hold one Markov chain."""
+        longest = {s.series.name: s.series for s in sorted(self.samples, key=lambda s: s.size)}
         variance = sum(longest[name].spread(obs).variance for name in obs.mc_names)
         variance += sum(known.errsq() for known in obs.covobs.values())
         return Estimate(float(obs), math.sqrt(variance))
 
-    return estimate
+    def warnings(self) -> list[str]:
+        """Those of `analyze`, which names the run only if there are several."""
+        return [
+            f"{part.name}: {warning}" if len(part.samples) == 1 else warning
+            for part in self.parts
+            for warning in part.results.warnings
+        ]
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def physics_without(sample: Sample, free: Collection[str] = ()) -> str:
+    """Equal for runs whose physics differs only in the free keys."""
+    physics = {key: value for key, value in sample.setup.physics.items() if key not in free}
+    return json.dumps(physics, sort_keys=True, default=str)
+
+
+def theory_without(sample: Sample, free: Collection[str] = ()) -> Hashable:
+    """β = 0 stands for one that the files did not state. Then only the same fields surely agree."""
+    if not sample.setup.theory.beta:
+        return sample.series.name
+    return physics_without(sample, (*free, *sample.setup.measurement.smoothing))
+
+
+def points_of(samples: Sequence[Sample], free: Collection[str], rule: str) -> list[Point]:
+    """Refuse runs whose physics differs in more than the smoothing and the free keys."""
+    first = samples[0].setup
+    for sample in samples:
+        for key, value in first.physics.items():
+            if key not in (*free, *SMOOTHING_KEYS) and value != sample.setup.physics.get(key):
+                raise InputError(
+                    f"{samples[0].path} has {key} = {first.as_dict()[key]}, but {sample.path} has "
+                    f"{key} = {sample.setup.as_dict()[key]}. {rule} Leave one of them out."
+                )
+        if not sample.has_errors:
+            raise InputError(
+                f"{sample.path}: is too short for an error bar. Leave it out, or extend it."
+            )
+    return [Point(own) for own in grouped(samples, theory_without)]
+
+
+def require_independent(points: Sequence[Point]) -> None:
+    """On one lattice, one seed gives the same random numbers, which can pull two theories alike.
+
+    Whether they did shows in the rows. Neighbours in the order of the points are the most alike.
+    """
+    ours = [s for point in points for s in point.samples if s.setup.theory.beta and not s.imported]
+    for same in grouped(ours, lambda s: (s.setup.sampling.seed, s.setup.theory.shape)):
+        for a, b in pairwise(same):
+            if a.setup.theory != b.setup.theory and _are_correlated(a, b):
+                raise InputError(
+                    f"{a.path} and {b.path} both have seed {a.setup.sampling.seed}, and their "
+                    "rows are correlated, so they are not independent points. Give each run its "
+                    "own seed, as a campaign does."
+                )
+
+
+def _are_correlated(a: Sample, b: Sample) -> bool:
+    """Whether the covariance of rows with the same chain and index differs from zero."""
+    places = [(s.columns["chain"].astype(np.int64) << 32) + s.columns["index"] for s in (a, b)]
+    _, mine, theirs = np.intersect1d(places[0], places[1], return_indices=True)
+    if len(mine) < 2:
+        return False
+    ensemble = Ensemble([a])
+    for name, power in (("energy", 1), ("Q", 1), ("Q", 2)):
+        x, y = a.columns[name][mine] ** power, b.columns[name][theirs] ** power
+        products = np.zeros(a.size)
+        products[mine] = (x - x.mean()) * (y - y.mean())
+        covariance = ensemble.estimate(ensemble.unweighted(products))
+        if covariance.value > _CORRELATED_SIGMAS * (covariance.error or math.inf):
+            return True
+    return False

@@ -1,158 +1,210 @@
 """χ, b₂ and Z from one correlated fit to the cumulants of Q. cumulants.py has the formula."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from ne_mpi.analysis.fits import cumulants
+from ne_mpi.analysis.fits.cumulants import ORDERS, Cumulants, pooled_whitenings, predicted
 from ne_mpi.analysis.fits.figures import draw_cumulants
-from ne_mpi.analysis.fits.least_squares import Solution, solve_linear, values_of, whitening
-from ne_mpi.analysis.fits.points import Point, estimator, points_of, require_one_theory
-from ne_mpi.analysis.fits.result import Column, Fit, Name, bad_fit, quality
+from ne_mpi.analysis.fits.least_squares import (
+    Combination,
+    DataBlock,
+    Solution,
+    solve_linear,
+    values_of,
+    whitening,
+)
+from ne_mpi.analysis.fits.points import Point, points_of, require_independent
+from ne_mpi.analysis.fits.result import Column, Fit, Name, misfit, quality
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.errors import InputError
 
-_PARAMETERS = (
+PARAMETERS = (
     Name("chi", "χ", r"\chi"),
     Name("Z", "Z", "Z"),
     Name("b2", "b₂", "b_2"),
     Name("b4", "b₄", "b_4"),
     Name("b6", "b₆", "b_6"),
 )
-_FEWEST_PARAMETERS = 3
+SAME_SMOOTHING = 1.2
+"""A ratio of flow times, which is a tenth of the radius."""
+_REMEDY = "Leave out the largest θ, or collect more rows."
+_Z, _B2 = 1, 2
 _GOOD_P = 0.05
-_FEWEST_SECTORS = 3
+_SIGNIFICANT_SIGMAS = 3
 
 
-class Datum(NamedTuple):
-    order: int
-    theta: float
-    obs: Any
+class TruncatedFit(NamedTuple):
+    """The series up to one term, fitted with both kinds of weights."""
+
+    own: Solution
+    """With each point's own covariance matrix. It gives the χ² that is quoted."""
+    pooled: Solution
+    """With that of the pooled P(Q). It gives the parameters, since they are then unbiased."""
+
+    @property
+    def b2(self) -> Combination:
+        return self.pooled.parameters[_B2]
+
+    @property
+    def is_good(self) -> bool:
+        return max(self.own.p or 0, self.pooled.p or 0) >= _GOOD_P
+
+    def objection(self, among: int = 1) -> str | None:
+        """A run that has missed the large charges inflates its own χ², so both must fail."""
+        return misfit(self.pooled, _REMEDY, among) and misfit(self.own, _REMEDY, among)
 
 
-def fit_theta(samples: Sequence[Sample], quantity: str | None = None) -> Fit:
-    _check(samples, quantity)
-    points = sorted(points_of(samples), key=lambda point: point.theory.theta)
-    measured = [_cumulants_of(point) for point in points]
-    data = [
-        Datum(order, point.theory.theta, obs)
-        for point, own in zip(points, measured, strict=True)
-        for order, obs in own.items()
-    ]
-    estimate = estimator(points)
-    series = _longer_and_longer(data, whitening([datum.obs for datum in data], estimate))
-    chosen = _shortest_that_fits(series)
+class ThetaSeries(NamedTuple):
+    """The fit of one lattice, and the one with a further term if the data allow it."""
 
-    thetas = [point.theory.theta for point in points]
+    cumulants: list[Cumulants]
+    chosen: TruncatedFit
+    longer: TruncatedFit | None
+
+
+def fit_theta(samples: Sequence[Sample]) -> Fit:
+    points = points_of(samples, ["theta"], "The runs of this fit may differ only in theta.")
+    points.sort(key=lambda point: point.theory.theta)
+    cumulants, chosen, longer = fit_series(points)
+    require_independent(points)
+
+    measured = [dict(zip(own.orders, own.data, strict=True)) for own in cumulants]
     columns = [
         Column(
             Name(f"k{n}", f"k{'₁₂₃₄'[n - 1]}/V", f"k_{n}/V"),
-            [estimate(own[n]) if n in own else None for own in measured],
+            [k[n].estimate if n in k else None for k in measured],
         )
-        for n in cumulants.ORDERS
+        for n in ORDERS
     ]
-    runs = Column(Name("runs", "runs"), [", ".join(point.paths) for point in points])
-    results = dict(zip(_PARAMETERS, map(estimate, chosen.parameters), strict=False))
+    parameters = chosen.pooled.parameters
     fit = Fit(
         name="theta",
         title="The cumulants of Q at imaginary θ, in lattice units, and one fit to all of them.",
-        results=results,
-        solution=chosen,
-        points=points,
-        table=[runs, Column(Name("theta", "θ", r"\theta"), thetas), *columns],
-        draw=partial(draw_cumulants, thetas, columns, results),
+        solution=chosen.own._replace(parameters=parameters),
+        names=PARAMETERS[: len(parameters)],
+        objection=chosen.objection(),
+        runs=[point.name for point in points],
+        table=[Column(Name("theta", "θ", r"\theta"), [own.theta for own in cumulants]), *columns],
+        drawing=partial(draw_cumulants, partial(predicted, values_of(parameters))),
+        warnings=[warning for point in points for warning in point.warnings()],
     )
-    _describe_the_choice(fit, series)
-    fit.warnings += bad_fit(chosen, "Leave out the largest θ, or collect more rows.")
+    fit.details["last_term"] = fit.names[-1].key
+    if not fit.objection:
+        _describe_the_choice(fit, chosen, longer)
     return fit
 
 
-def _check(samples: Sequence[Sample], quantity: str | None) -> None:
-    if quantity:
-        raise InputError("fit theta always gives chi, b2 and Z. Leave out the quantity.")
-    require_one_theory(samples, ("theta",), "The runs of this fit may differ only in theta.")
-    first = samples[0]
+def fit_series(points: Sequence[Point]) -> ThetaSeries:
+    """Fit points that differ only in θ. The series ends as early as the data allow."""
+    _require_a_scan(points)
+    cumulants = [Cumulants(point) for point in points]
+    own_weights = [whitening(own.obs, own.point.estimate) for own in cumulants]
+    # To lowest order, k₂ / V = χ and k₁ / V = χ Z θ.
+    farthest = max(cumulants, key=lambda own: abs(own.theta))
+    k1, k2, *_ = values_of(farthest.data)
+    own = [_minimise(cumulants, own_weights, [k2, k1 / (k2 * farthest.theta), 0.0])]
+    while len(own[-1].parameters) < len(PARAMETERS) and own[-1].dof > 1:
+        own.append(_minimise(cumulants, own_weights, [*own[-1].parameters, 0.0]))
+    weights = pooled_whitenings(cumulants, np.array(own[-1].parameters))
+
+    def with_errors(start: Solution) -> TruncatedFit:
+        best = _minimise(cumulants, weights, start.parameters)
+        return TruncatedFit(start, _linearised(cumulants, weights, np.array(best.parameters)))
+
+    chosen = with_errors(own[0])
+    Z = chosen.pooled.parameters[_Z]
+    if not abs(Z.value) > _SIGNIFICANT_SIGMAS * Z.error:
+        raise InputError(
+            f"{farthest.point.name}: θ = {farthest.theta:g} shifts ⟨Q⟩ too little to determine Z. "
+            "Add a run at a larger theta, or collect more rows."
+        )
+    for longer in map(with_errors, own[1:]):
+        # A term that differs from zero by k errors lowers χ² by k².
+        if chosen.is_good and chosen.pooled.chi2 - longer.pooled.chi2 < _SIGNIFICANT_SIGMAS**2:
+            return ThetaSeries(cumulants, chosen, longer)
+        chosen = longer
+    return ThetaSeries(cumulants, chosen, None)
+
+
+def _require_a_scan(points: Sequence[Point]) -> None:
+    first = points[0]
     at_zero = first.setup.changed(theta=0.0).theory
     if at_zero.is_open or not at_zero.is_even_in_Q:
         raise InputError(
-            f"{first.path}: with its boundaries, Q is not quantised or not symmetric about 0, "
+            f"{first.name}: with its boundaries, Q is not quantised or not symmetric about 0, "
             "which this fit assumes. Use periodic runs without a fractional charge."
         )
-    if len({sample.setup.theory.theta for sample in samples}) < 2:
+    if len({point.theory.theta for point in points}) < 2:
         raise InputError(
-            f"{first.path}: all the runs have theta = {first.setup.theory.theta}, and the fit "
-            "needs at least two values. Add a run at another theta."
+            f"{first.name}: all the runs have theta = {first.theory.theta}, and the fit needs at "
+            "least two values. Add a run at another theta."
         )
-
-
-def _cumulants_of(point: Point) -> dict[int, Any]:
-    (part,) = point.parts
-    Q = part.ensemble["Q"]
-    is_even = point.theory.is_even_in_Q
-    if len(np.unique(Q)) < _FEWEST_SECTORS or (is_even and not np.ptp(Q**2)):
+    for point in points:
+        point.require("chi")
+    # b₂ needs more samples than χ. A few short runs do no harm, since the weights are pooled.
+    if 2 * len(short := [point for point in points if not point.has("b2")]) >= len(points):
+        short[0].require("b2")
+    parts = sorted((p for point in points for p in point.parts), key=lambda p: p.smoothing_time)
+    if parts[-1].smoothing_time > SAME_SMOOTHING * parts[0].smoothing_time:
         raise InputError(
-            f"{point.paths[0]}: Q takes only {len(np.unique(Q))} value(s), too few for four "
-            "cumulants. Leave the run out, or make it longer or larger."
+            f"{parts[0].name} has {parts[0].smoothing_key}, but {parts[-1].name} has "
+            f"{parts[-1].smoothing_key}. Q depends on the smoothing, so it must be the same at "
+            "every θ. Measure them alike, or leave one of them out."
         )
-    return cumulants.measured(part.ensemble, is_even)
 
 
-def _longer_and_longer(data: Sequence[Datum], M: np.ndarray) -> list[Solution]:
-    """The fits that end at b₂, b₄ and b₆, as far as the data leave them any freedom."""
-    # To lowest order, k₂ / V = χ and k₁ / V = χ Z θ.
-    chi = np.mean([float(datum.obs) for datum in data if datum.order == 2])
-    Z = np.median([float(datum.obs) / (chi * datum.theta) for datum in data if datum.order == 1])
-    series = [_solve(data, M, np.array([chi, Z, 0.0]))]
-    while len(series[-1].parameters) < len(_PARAMETERS) and series[-1].dof > 1:
-        series.append(_solve(data, M, np.append(values_of(series[-1].parameters), 0.0)))
-    return series
+def _predictions(cumulants: Sequence[Cumulants], parameters: np.ndarray) -> list[np.ndarray]:
+    thetas = np.array([own.theta for own in cumulants])
+    table = np.column_stack([predicted(parameters, n, thetas) for n in ORDERS])
+    return [row[np.subtract(own.orders, 1)] for row, own in zip(table, cumulants, strict=True)]
 
 
-def _solve(data: Sequence[Datum], M: np.ndarray, start: np.ndarray) -> Solution:
-    """Find the least χ² with plain numbers. Near it the model is linear, which gives the `Obs`."""
-    values = values_of([datum.obs for datum in data])
+def _minimise(
+    cumulants: Sequence[Cumulants], weights: Sequence[np.ndarray], start: Sequence[float]
+) -> Solution:
+    """The least χ², and the parameters there as plain numbers."""
+    measured = [values_of(own.data) for own in cumulants]
 
-    def model(p: np.ndarray) -> np.ndarray:
-        return np.array([cumulants.predicted(p, datum.order, datum.theta) for datum in data])
+    def pulls(parameters: np.ndarray) -> np.ndarray:
+        triples = zip(weights, _predictions(cumulants, parameters), measured, strict=True)
+        return np.concatenate([M @ (model - k) for M, model, k in triples])
 
-    best = least_squares(lambda p: M @ (model(p) - values), start, x_scale="jac").x
-    slopes = _slopes(model, best)
-    rest = [datum.obs - float(at) for datum, at in zip(data, model(best), strict=True)]
-    step = solve_linear(slopes, rest, M)
-    parameters = [float(p) + change for p, change in zip(best, step.parameters, strict=True)]
-    return step._replace(parameters=parameters)
-
-
-def _slopes(model: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> np.ndarray:
-    """The derivative of each prediction in each parameter, by central differences."""
-    h = 1e-6
-    steps = h * np.eye(len(at))
-    return np.column_stack([(model(at + step) - model(at - step)) / (2 * h) for step in steps])
+    best = least_squares(pulls, start, x_scale="jac")
+    return Solution(list(best.x), float(2 * best.cost), len(best.fun) - len(start))
 
 
-def _shortest_that_fits(series: Sequence[Solution]) -> Solution:
-    """Every further term costs precision. If none is good, take the least bad."""
-    good = (solution for solution in series if (solution.p or 0) >= _GOOD_P)
-    return next(good, max(series, key=lambda s: (s.p or 0, -s.chi2)))
+def _linearised(
+    cumulants: Sequence[Cumulants], weights: Sequence[np.ndarray], best: np.ndarray
+) -> Solution:
+    """Near the least χ² the model is linear, which gives the parameters their errors."""
+    h = 1e-20  # Im f(p + i h) / h is the derivative of a polynomial, without any cancellation.
+    steps = [_predictions(cumulants, best + 1j * h * direction) for direction in np.eye(len(best))]
+    blocks = []
+    for own, M, *stepped in zip(cumulants, weights, *steps, strict=True):
+        design = np.column_stack(stepped).imag / h
+        # The model is f(best) + design (p - best), so the shifted data are design p.
+        shifts = zip(own.data, design @ best - stepped[0].real, strict=True)
+        blocks.append(DataBlock([k.with_value(k.value + shift) for k, shift in shifts], design, M))
+    return solve_linear(blocks)
 
 
-def _describe_the_choice(fit: Fit, series: Sequence[Solution]) -> None:
-    """Say where the series ends and why, and what one more term would do to b₂."""
-    count = len(fit.solution.parameters)
-    last = _PARAMETERS[count - 1]
-    fit.details["last_term"] = last.key
-    if count > _FEWEST_PARAMETERS:
-        fit.notes.append(
-            f"The series goes on to {last.label}, since χ²/dof is {quality(series[0])} with b₂ "
-            "alone."
-        )
-    else:
+def _describe_the_choice(fit: Fit, chosen: TruncatedFit, longer: TruncatedFit | None) -> None:
+    """Say where the series ends, and what one more term would do to b₂."""
+    if fit.names[-1] == PARAMETERS[_B2]:
         fit.notes.append("The series ends at b₂, since χ² asks for no further term.")
-    for longer in series:
-        if len(longer.parameters) == count + 1:
-            b2 = estimator(fit.points)(longer.parameters[2])
-            fit.details["b2_with_next_term"] = b2._asdict()
-            fit.notes.append(f"With {_PARAMETERS[count].label} too, b₂ would be {b2}.")
+    else:
+        fit.notes.append(f"The series goes on to {fit.names[-1].label}, since χ² asks for that.")
+    if longer:
+        b2 = longer.b2.estimate
+        fit.details["b2_with_next_term"] = b2._asdict()
+        fit.systematic_error = PARAMETERS[_B2], abs(b2.value - chosen.b2.value)
+        fit.notes.append(f"With {PARAMETERS[len(fit.names)].label} too, b₂ would be {b2}.")
+    if misfit(chosen.own, _REMEDY):
+        fit.conditions.append(
+            "χ² is large because single runs know the errors of their higher cumulants badly. With "
+            f"the errors that all runs give together, χ²/dof is {quality(chosen.pooled)}."
+        )

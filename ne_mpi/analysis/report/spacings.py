@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.extension import Scale, analysis_of_model
-from ne_mpi.analysis.fits.continuum import MAY_DIFFER, fit_continuum
-from ne_mpi.analysis.fits.points import differing_key, grouped
+from ne_mpi.analysis.fits.limits import fit_continuum
+from ne_mpi.analysis.fits.points import SMOOTHING_KEYS, grouped, physics_without
 from ne_mpi.analysis.fits.result import Fit
 from ne_mpi.analysis.report.rows import Row
 from ne_mpi.analysis.report.tables import Table
@@ -19,12 +19,16 @@ def over_spacings(rows: Sequence[Row]) -> tuple[list[Table], list[Plot]]:
     plots: list[Plot] = []
     for scan, scale in _scans(rows):
         tables.append(_scales(scan, scale))
-        usable = [row.sample for row in scan if scale.name in row.results and row.sample.has_errors]
+        needed = (scale.name, scale.usual_quantity)
+        usable = [row for row in scan if row.sample.has_errors and set(needed) <= set(row.results)]
         try:
-            fit = fit_continuum(usable or [row.sample for row in scan], None)
+            fit = fit_continuum([row.sample for row in usable or scan], None)
         except InputError as error:
             tables.append(Table("There is no continuum limit.", [], [[str(error)]]))
             continue
+        if usable and (left_out := [row.name for row in scan if row not in usable]):
+            lack = f"They lack {' or '.join(needed)}."
+            fit.conditions.append(f"Left out: {', '.join(left_out)}. {lack}")
         tables.append(_limit(fit))
         plot = fit.draw()
         plots.append(replace(plot, name=plot.name + (f"_{len(plots) + 1}" if plots else "")))
@@ -34,7 +38,8 @@ def over_spacings(rows: Sequence[Row]) -> tuple[list[Table], list[Plot]]:
 def _scans(rows: Sequence[Row]) -> Iterator[tuple[list[Row], Scale]]:
     """The runs of each theory that has a scale and several β, in order of β."""
     ordered = sorted(rows, key=lambda row: (row.setting("beta"), row.setting("L")))
-    for scan in grouped(ordered, lambda a, b: not differing_key(a.sample, b.sample, MAY_DIFFER)):
+    free = ("beta", "L", *SMOOTHING_KEYS)
+    for scan in grouped(ordered, lambda row: physics_without(row.sample, free)):
         scale = analysis_of_model(scan[0].sample.setup).scale
         betas = {row.setting("beta") or row.name for row in scan}  # An unknown β is 0.
         if scale and len(betas) > 1 and any(scale.name in row.results for row in scan):
@@ -48,16 +53,12 @@ def _scales(scan: Sequence[Row], scale: Scale) -> Table:
     lines = [
         [
             *(row.name, str(row.setting("beta") or "–"), row.shown("L")),
-            *(_shown(row, name) for name in lengths),
-            *(_physical_side(row, scale), _shown(row, scale.usual_quantity)),
+            *(row.results.shown(name) for name in lengths),
+            *(_physical_side(row, scale), row.results.shown(scale.usual_quantity)),
         ]
         for row in scan
     ]
     return Table("The scales, in order of β.", [*header, label(scale.usual_quantity)], lines)
-
-
-def _shown(row: Row, name: str) -> str:
-    return row.results.shown(name) if name in row.results else "–"
 
 
 def _physical_side(row: Row, scale: Scale) -> str:
@@ -72,5 +73,5 @@ def _physical_side(row: Row, scale: Scale) -> str:
 def _limit(fit: Fit) -> Table:
     lines = [list(line) for line in fit.summary()]
     lines += [["Note", note] for note in fit.notes]
-    lines += [["Warning", warning] for warning in fit.warnings]
+    lines += [["Caveat", caveat] for caveat in fit.caveats]
     return Table(fit.title, [], lines)

@@ -74,7 +74,10 @@ def read_for(setup: Setup, known: Collection[str], path: Path) -> Found:
     twist = theory.as_keys().get("twist", ())
     own = found.label.twist or ((0,) * len(twist) if "twist" in known else twist)
     if own != twist:
-        raise InputError(f"{path}: has the twist {list(own)}, but others have {list(twist)}.")
+        raise InputError(
+            f"{path}: shows the twist {list(own)}, but the ensemble has {list(twist)}. If the "
+            "links are too rough to show it, state it with --set twist=..."
+        )
     _require_isotropic(path, found, setup)
     return found
 

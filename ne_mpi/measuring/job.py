@@ -8,7 +8,7 @@ import logging
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,7 @@ def _prepare(
     config = changed(
         source.setup, source.known, nodes, str(paths[0]), earlier.setup if earlier else None
     )
+    source = replace(source, known={*source.known} - {*nodes})  # The user vouches for those.
     run = _Output.of(output, config.setup, source)
     run.check(source)
     Index(source.items, [], {}, {})  # It refuses names that are ambiguous.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ne_mpi.config.campaign import load_configs
+from ne_mpi.errors import InputError, RunError
 from ne_mpi.storage import folder
 from ne_mpi.storage.campaigns import runs_of
 from ne_mpi.storage.export import missing_files
@@ -18,7 +19,7 @@ _WATCHED_AT_ONCE = 64  # It takes a moment to see whether a job on another node 
 class Status:
     run: str
     state: str
-    """not started, running, stopped, complete, or incomplete if some files could not be used"""
+    """not started, planning, running, stopped, complete, or incomplete if files were unusable"""
     done: int
     n_ev: int
     rate: float | None = None
@@ -46,6 +47,8 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
         state = "running"
     else:
         state = "stopped"
+    if run.setup.target_error and run.done and left > 0:
+        left = max(left, _rows_for_target(run) - run.done)
     seconds_left = left / rate if rate else None
     damaged = (
         *(f"{cause} Run the same command again." for cause in run.damaged.values()),
@@ -53,6 +56,19 @@ def _status(path: Path, planned: int, living: set[str]) -> Status:
     )
     n_ev += len(run.refused)
     return Status(str(path), state, run.done, n_ev, rate, seconds_left, damaged)
+
+
+def _rows_for_target(run: folder.StoredRun) -> int:
+    """A forecast from the errors so far, or else 0. `n_ev` is only the present round."""
+    from ne_mpi.analysis.sample import Sample
+    from ne_mpi.analysis.summary import summarise
+    from ne_mpi.production.target import next_round
+
+    try:
+        results = summarise([Sample(run)])
+        return next_round(run.setup.changed(n_ev=results.n_ev), results, None)[1]
+    except (InputError, RunError):
+        return 0
 
 
 def statuses(target: Path) -> list[Status]:
@@ -68,7 +84,7 @@ def statuses(target: Path) -> list[Status]:
     return [
         _status(path, n_ev, jobs)
         if folder.is_run(path)
-        else Status(str(path), "not started", 0, n_ev)
+        else Status(str(path), "planning" if (path / folder.PILOTS).is_dir() else "not started", 0, n_ev)
         for (path, n_ev), jobs in zip(planned.items(), living, strict=True)
     ]
 

@@ -20,6 +20,7 @@ from ne_mpi.storage.sealed import Contents, DamagedFile, read_sealed
 log = logging.getLogger(__name__)
 HEADER = "run.h5"
 STOP_FILE = "STOP"
+PILOTS = ".pilots"
 BULKY = ("configuration", "work")
 FILE = "place/file"
 ROW = "place/row"

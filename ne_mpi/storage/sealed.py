@@ -28,7 +28,7 @@ from ne_mpi.storage.atomic import replacing
 from ne_mpi.storage.atomic import write_atomically as write_atomically
 from ne_mpi.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SAVED = "configuration"
 """The group of saved configurations. A reader that skips it never touches its bytes."""
 

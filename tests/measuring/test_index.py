@@ -170,7 +170,7 @@ CLEAN = "file,chain,index,W\na.1,0,0,-1.5\na.2,0,1,0\n"
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace(",", ", ").replace("-", "−").encode("utf-8-sig"),
         b"My fields\n\nFile,Chain,Index,w,Note\na.1,0.0,0,-1.5,\xe9\n\na.2,0,1,0\n,,,,\n",
-        b"index,weight,file,chain\n0,4.4816890703380645,a.1,0\n1,1,a.2,0",
+        b"index,weight,file,chain\n0,4.4816890703380645,./a.1,0\n1,1,a.2,0",
     ],
 )
 def test_a_table_as_people_save_it(data):
@@ -185,6 +185,7 @@ def test_a_table_as_people_save_it(data):
         (CLEAN.replace("1.5", "1,5"), ":2: it has more cells"),
         (CLEAN.replace("-1.5", '"1,234"'), "decimals or thousands"),
         (CLEAN.replace("-1.5", ""), ":2: W is ''"),
+        (CLEAN.replace("a.2", "b/a.2"), ":3: a.2 is in another folder"),
         (CLEAN.replace("-1.5", "nan"), ":2: W is nan"),
         (CLEAN.replace("chain", "stream"), "lacks the heading"),
     ],

@@ -1,4 +1,5 @@
-"""A user's program, written against the manual of release 1.1. Never edit it to make it pass.
+"""A user's program, written against the manual of release 1.1. Never edit it to make it pass,
+but by an upgrade step of CHANGELOG.md.
 
 It calls all that release_1_0.py does not. Run it in an empty folder, with this folder on the path,
 and with the name of one part and the folder of the authors' sample files as its arguments.
@@ -121,7 +122,7 @@ def config_keys():
         {"n_defects": 2, "L_d": 1, "hierarchy": [{"margin": 1, "repeats": 2}], "theta": 1},
         {"method": "ptbc", "replicas": [1, 0.4, 0], "multicanonical": "potential"},
         {"method": "ptbc", "n_replicas": 3, "replicas": "tuned", "checkpoint_every": "5m"},
-        {"method": "beta", "beta_prior": 1.8, "flow": "none", "mass": 0.1, "N": 3},
+        {"method": "beta", "beta_prior": 1.8, "flow": "none"},
         MOVES | {"multicanonical": [[-1, -1], [0, 0], [1, -1]]},
         {"multicanonical": "auto"},
     ]

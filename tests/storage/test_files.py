@@ -20,7 +20,7 @@ from tests.helpers import DATA, exported, run, small_setup
 def test_plain_h5py_reads_the_documented_layout():
     (path,) = run(save=["work", "cooling", "configurations"]).glob("records/*.h5")
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         assert file.attrs["program_version"] == ne_mpi.__version__
         assert json.loads(file.attrs["config"])["n_or"] == 4
         assert (file["work"].shape, file["Q_cooling"].shape) == ((24, 10), (24, 21))

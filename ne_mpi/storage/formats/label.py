@@ -177,7 +177,9 @@ def _parse_table(path: Path, version: tuple[int, ...]) -> dict[str, Row]:
     rows: dict[str, Row] = {}
     for number, cells in _lines_of_table(path):
         try:
-            name = cells["file"]
+            beside, name = os.path.split(cells["file"])
+            if beside and (path.parent / beside).resolve() != path.parent.resolve():
+                raise ValueError(f"{name[:80]} is in another folder, which needs its own table")
             row = _row(cells["chain"], cells["index"], _W_of(cells))
             if not name or rows.setdefault(name, row) != row:
                 raise ValueError(f"{name[:80]} is listed twice" if name else "the file is missing")

@@ -243,11 +243,13 @@ def require_isotropic(place: object, U: np.ndarray, is_open: bool = False) -> No
 
     The three planes with that axis then all have a higher plaquette than the others, or all a
     lower one. A finite temperature parts them by less than 0.01. The last site of each axis is
-    left out, as it may be twisted, and so are the ends of an open lattice.
+    left out, as it may be twisted, and an open lattice gives only its middle.
     """
     x = [_spread_over(L - 1, 8) for L in U.shape[:4]]
+    if is_open and len(U) < 8:
+        return  # All its slices feel the ends.
     if is_open:
-        x[0] = 1 + _spread_over(len(U) - 2, 8)
+        x[0] = len(U) // 4 + _spread_over(len(U) // 2 - 1, 8)
     samples = np.array([traces(U, *plane, x).real.ravel() for plane in PLANES])
     means = samples.mean(axis=1)
     error = samples.std(axis=1).mean() * math.sqrt(2 / (3 * samples.shape[1]))

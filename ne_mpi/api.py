@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from ne_mpi.errors import InputError
+from ne_mpi.errors import InputError, RunError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -130,8 +130,12 @@ def export(
         from ne_mpi.analysis.pyerrors_json import write_pyerrors
 
         write_pyerrors(stored, Path(pyerrors))
-    for cause in (*stored.damaged.values(), *stored.refused):
-        log.warning("%s It is left out.", cause)
+    for cause in stored.refused:
+        log.warning("%s", cause)
+    if lost := stored.lost:
+        raise RunError(
+            f"{' '.join(lost)} So the export lacks those rows. Run the config again to redo them."
+        )
 
 
 @overload
@@ -232,14 +236,16 @@ def fit(
     quantity: str | None = None,
     output: PathLike | None = None,
     discard: int = 0,
+    scale: str | None = None,
 ) -> Fit:
     """Fit over runs or campaigns, and write the figure and the tables into the folder `output`.
 
-    `kind` is "continuum", "large-n" or "theta". docs/analysis.md describes each.
+    `kind` is "continuum", "large-n" or "theta". docs/fits.md describes each.
     """
     from ne_mpi.analysis.fits.run import fit
 
-    return fit(kind, _paths(runs), quantity, None if output is None else Path(output), discard)
+    folder = None if output is None else Path(output)
+    return fit(kind, _paths(runs), quantity, folder, discard, scale)
 
 
 def report(*runs: PathLike, output: PathLike, discard: int = 0) -> Path:

@@ -59,7 +59,7 @@ def source_of_run(path: Path) -> Source:
             f"{path}: has only {run.done} of its {run.setup.n_ev} configurations so far. Run this "
             "command again for the rest."
         )
-    refusals = [cause for file, cause in run.damaged.items() if file.name != folder.HEADER]
+    refusals = run.lost
     gaps = list(run.first_gaps().items())
     known = known_keys(run.setup)
     return Source(run.setup, known, run.imported, items, refusals, notes, run.columns, gaps)
@@ -98,6 +98,9 @@ def source_of_files(paths: Sequence[Path], L: tuple[int, ...]) -> Source:
     names = ", ".join(path.name for path in strays[:_MOST_NAMED])
     more = f" and {len(strays) - _MOST_NAMED} more" * (len(strays) > _MOST_NAMED)
     notes = [f"Passed over, as they are no configurations: {names}{more}."] * bool(strays)
+    for parent in dict.fromkeys(path.parent for path in files):
+        if (missing := missing_files(parent)) and missing[0] not in refusals:
+            notes.append(f"{parent}: is incomplete, as it lacks {len(missing)} files of {TABLE}.")
     return Source(setup, known, not origin or origin.imported, items, refusals, notes)
 
 

@@ -84,7 +84,9 @@ def statuses(target: Path) -> list[Status]:
     return [
         _status(path, n_ev, jobs)
         if folder.is_run(path)
-        else Status(str(path), "planning" if (path / folder.PILOTS).is_dir() else "not started", 0, n_ev)
+        else Status(
+            str(path), "planning" if (path / folder.PILOTS).is_dir() else "not started", 0, n_ev
+        )
         for (path, n_ev), jobs in zip(planned.items(), living, strict=True)
     ]
 

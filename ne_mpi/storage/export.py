@@ -72,7 +72,7 @@ def export_configurations(path: Path, target: Path, format: str) -> None:
     numbers = zip(*(run.columns[name].tolist() for name in ("chain", "index", "W")), strict=True)
     prefix = WEIGHTED if run.columns["W"].any() or run.setup.bias.is_on else ""
     rows = {f"{prefix}c{c:03d}-n{n:06d}.{format}": Row(c, n, W, origin) for c, n, W in numbers}
-    damaged = [cause for file, cause in run.damaged.items() if file.name != folder.HEADER]
+    damaged = run.lost
     require_writable(target / TABLE)
     with claimed(target), closing(FieldReader()) as reader:
         _require_free(target, run.setup, format)

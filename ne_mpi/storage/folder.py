@@ -54,6 +54,11 @@ class StoredRun:
     def done(self) -> int:
         return len(self.columns["W"])
 
+    @property
+    def lost(self) -> list[str]:
+        """A sentence for each damaged file of records. A damaged header loses no row."""
+        return [cause for file, cause in self.damaged.items() if file.name != HEADER]
+
     def first_gaps(self) -> dict[int, int]:
         """For each chain that has one, the index of the first record that is missing."""
         chain = self.columns["chain"]

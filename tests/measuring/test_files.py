@@ -58,7 +58,7 @@ def test_odd_files_are_named_and_the_rest_is_kept_in_order(plaquettes, cli):
     status = cli("status", "later", "made")
     assert "incomplete  7/10" in status.out and "made" in status.out
     for name in ("conf.170", "conf.10", "conf.120"):
-        assert f"{name}: " in status.err
+        assert f"{name}: " in status.err and f"{name}: " in cli("analyze", "later").out
 
     Path("fields/conf.120").write_bytes(sound)
     Path("fields/conf.10").unlink()

@@ -116,6 +116,9 @@ def test_damaged_fields_are_named_and_cut_nothing(caplog):
     assert caplog.text.count(middle.name) == 1
     later = ne_mpi.load("later")
     assert later["index"][later["chain"] == 0].tolist() == [0, 1, 6, 7, 8, 9]
+    middle.write_bytes(sound[:999])
+    with pytest.raises(ne_mpi.RunError, match="the export lacks those rows"):
+        exported("run")
     middle.write_bytes(sound)
     measure("run")
     assert exported("later") == exported("run")
@@ -221,6 +224,7 @@ def test_a_killed_export_is_incomplete_until_it_is_repeated(cli, monkeypatch):
     assert "incomplete  3/14" in cli("status", "fields").out
     words = "measure", "fields", "-o", "later", "--workers", 1
     assert "c001-n000006.ildg: is in weights.csv, but is missing" in cli(*words, status=1).err
+    assert "lacks 11 files" in cli("measure", *Path("fields").glob("*.ildg"), *words[2:]).err
     cli("export", "run", "--configurations", "fields")
     cli(*words)
     assert exported("later") == exported("run")

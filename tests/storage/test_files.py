@@ -14,6 +14,7 @@ from ne_mpi.storage import sealed
 from ne_mpi.storage.folder import read_run
 from ne_mpi.storage.segments import SegmentWriter
 from tests import oracle
+from tests.analysis import synthetic
 from tests.helpers import DATA, exported, run, small_setup
 
 
@@ -104,3 +105,14 @@ def test_a_stale_handle_on_nfs_is_read_again(monkeypatch):
     monkeypatch.setattr(Path, "open", stale_at_first)
     assert exported() == expected
     assert next(calls) >= 4
+
+
+def test_status_forecasts_the_time_to_a_target_and_not_to_the_end_of_a_round():
+    synthetic.stored("run", synthetic.columns(length=400), target_error={"Q2": 0.01})
+    header = sealed.read_sealed(Path("run/run.h5")).setup
+    sealed.write_sealed(Path("run/run.h5"), header.changed(n_ev=2000), {})
+    status = ne_mpi.status("run")
+    chi = ne_mpi.analyze("run")["Q2"]
+    needed = status.done * (chi.error / chi.value / 0.01) ** 2
+    assert needed > 10_000
+    assert needed < status.done + status.seconds_left * status.rate < 1.3 * needed

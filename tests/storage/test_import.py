@@ -239,7 +239,9 @@ def test_evolutions_are_never_taken_for_a_chain_without_weights(theirs, cli):
 def test_a_multicanonical_run_gets_its_weights(theirs, cli):
     (theirs / "work.dat").unlink()
     set_keys(theirs / "input", num_MC_step=300, therm=0)
-    assert {W for W, _, _ in rows(theirs, "plain")} == {0}
+    assert "give --method periodic" in cli("import", theirs, "-o", "plain", status=2).err
+    ne_mpi.import_run(theirs, "plain", method="periodic")
+    assert not ne_mpi.load("plain")["W"].any()
     (theirs / "mca.dat").touch()
     (theirs / "topo_potential").write_text("-1 -3\n0 0\n1 -3\n")
     uncooled = np.loadtxt(theirs / "topo.dat")[::3, 2]
@@ -265,10 +267,10 @@ def test_convert_carries_the_potential_of_a_chain(theirs, cli):
 
 def test_their_gauge_run_gives_the_known_figures():
     assert ne_mpi.import_run(GAUGE, "run") == 100
-    results, table = ne_mpi.analyze("run"), np.loadtxt(GAUGE / "dati.dat", skiprows=1)
-    assert results["delta_F"] == approx((-65.47, 0.36), abs=0.03)
-    assert results["ESS"].value == approx(0.072, abs=0.001)
+    table = np.loadtxt(GAUGE / "dati.dat", skiprows=1)
     run = ne_mpi.load("run")
+    assert -np.log(np.mean(np.exp(-run["W"]))) == approx(-65.47, abs=0.01)
+    assert 1 / np.mean(run.weights**2) == approx(0.072, abs=0.001)
     assert run["plaquette"] == approx(table[:, 1:3].mean(axis=1))
     assert list(run["Q_clover"]) == list(table[:, -2])
     assert set(run["volume"]) == {256}

@@ -68,14 +68,14 @@ def test_the_writer_neither_copies_nor_keeps_large_configurations():
 
 
 def test_status_analysis_and_a_resume_do_not_read_saved_configurations():
-    keys = {"L": 32, "n_therm": 1, "n_step": 1, "n_relax": 1, "n_ev": 60, "chains": 1}
+    keys = {"L": 32, "n_therm": 1, "n_step": 1, "n_relax": 1, "n_ev": 100, "chains": 1}
     keys |= {"save": ["configurations"], "cooling_steps": 0}
     saved = sum(path.stat().st_size for path in run(**keys).glob("records/*"))
     ne_mpi.analyze("run")  # It imports much.
     assert bytes_read(lambda: ne_mpi.status("run")) < saved / 20
     assert bytes_read(lambda: ne_mpi.analyze("run")) < saved / 20
     assert bytes_read(lambda: run(**keys)) < saved / 10
-    assert ne_mpi.status("run").done == 60
+    assert ne_mpi.status("run").done == 100
 
 
 def test_damage_anywhere_is_found_by_whoever_reads_that_part():

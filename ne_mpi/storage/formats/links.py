@@ -169,7 +169,7 @@ def traces(U: np.ndarray, mu: int, nu: int, coordinates: Sequence[np.ndarray]) -
 
     def sites(step: int | None) -> np.ndarray:
         shifted = (x + (axis == step) for axis, x in enumerate(coordinates))
-        return np.ravel_multi_index(np.ix_(*shifted), U.shape[:4], "wrap")
+        return np.asarray(np.ravel_multi_index(np.ix_(*shifted), U.shape[:4], "wrap"))
 
     corners = np.stack([sites(None), sites(mu), sites(nu)])
     return kernels.plaquette_traces(U, mu, nu, corners.reshape(3, -1)).reshape(corners.shape[1:])

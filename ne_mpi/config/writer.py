@@ -69,11 +69,3 @@ def require_writable(path: Path, source: str) -> None:
         raise InputError(f"{path}: cannot be written. Choose another file.")
     if path.exists() and os.path.isfile(source) and path.samefile(source):
         raise InputError(f"{path}: is the config itself. Choose another file.")
-
-
-def write_config(setup: Setup, path: Path, comment: str = "") -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(as_yaml(setup, comment), "utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None

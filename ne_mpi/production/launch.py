@@ -14,6 +14,7 @@ from ne_mpi.config.writer import describe_plan
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
+from ne_mpi.parallel.launcher import needs_mpi
 from ne_mpi.parallel.stopping import (
     Deadline,
     Stopped,
@@ -123,9 +124,9 @@ def _run_point(team: Team, config: Config, options: Options) -> bool:
     with stopping_within(0):
         preparation = prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
     log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, team.size)
+    if warning := preparation.feeding_warning(team.size, options.part):
+        log.warning(warning)
     if not config.setup.target_error:
-        if warning := preparation.feeding_warning(team.size, options.part):
-            log.warning(warning)
         return _without_pilots(run, path)(config)
     from ne_mpi.production.target import run_to_target
 
@@ -175,13 +176,13 @@ def dry_run(
         if ranks is not None and not 1 <= ranks <= 10**6:
             raise InputError(f"--ranks is {ranks}. Choose 1 to 1000000.")
         node = TargetNode.from_flags(node_cores, node_memory)
-        usual_ranks = max(1, node_cores // threads) if node_cores and not workers else team.size
+        planned_ranks = ranks or (team.size if workers or needs_mpi(workers) else None)
         with stopping_within(0):
             configs = [continued(c) for c in _select(load_configs(source, overrides), point)]
             plans = [describe_plan(config.setup) for config in configs if is_planned(config.given)]
             if any(map(_needs_plan, configs)):
                 plans.append("These are first guesses by rules. The run's pilots will revise them.")
-            needs = summary(list(map(_at_full_length, configs)), ranks or usual_ranks, node)
+            needs = summary(list(map(_at_full_length, configs)), planned_ranks, node)
             return "\n".join([*plans, needs])
 
     return with_team(workers, lead, threads)

@@ -25,7 +25,7 @@ from ne_mpi.production.launch import check_targets
 from ne_mpi.production.pilots import Interrupted, Planner
 from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.configs import require_writable
-from ne_mpi.storage.lock import Lock, Part
+from ne_mpi.storage.lock import Part, claimed
 
 log = logging.getLogger(__name__)
 _USUAL_N_EV = 2000
@@ -50,7 +50,7 @@ def launch(
             configs = read_request(source, overrides, output)
         pilots = output.with_name(f".{output.name}.pilots")
         team.start()  # Before the claim, which the other processes must not inherit.
-        with Lock(pilots, Part()):
+        with claimed(output):
             plans = [_plan(config, pilots, run) for config in configs]
             text = "\n".join(own for _, own in plans)
             keys = [_keys(config, setup) for config, (setup, _) in zip(configs, plans, strict=True)]

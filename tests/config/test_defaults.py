@@ -39,7 +39,7 @@ def test_beta_and_the_spacing_are_inverses(N, c1, spacing):
 def test_the_smoothing_keeps_its_physical_radius():
     for beta, t0 in [(5.96, 2.79), (6.21, 6.2), (6.42, 11.24)]:
         measurement = small_setup(**SU3, beta=beta, wilson_loops=2).measurement
-        assert measurement.cooling_steps == pytest.approx(3 * t0, abs=0.6)
+        assert measurement.cooling_steps == pytest.approx(7 * t0, abs=0.8)
         assert measurement.stout_steps == pytest.approx(12 * t0, rel=0.02)
 
 

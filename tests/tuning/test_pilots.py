@@ -13,7 +13,7 @@ from ne_mpi.config.campaign import load_configs
 from ne_mpi.production import launch
 from ne_mpi.production.pilots import decay_time
 from ne_mpi.storage.folder import read_run
-from ne_mpi.storage.lock import Lock, Part
+from ne_mpi.storage.lock import claimed
 from tests.helpers import SMALL, assert_results, command, exported, mpirun
 
 FREE = {"model": "u1", "beta": 2, "L": 8, "n_ev": 40}
@@ -116,7 +116,7 @@ def test_tune_writes_nothing_for_a_frozen_chain(cli):
 
 
 def test_a_second_tune_on_one_output_is_refused():
-    with Lock(Path(".plan.yaml.pilots"), Part()):
+    with claimed(Path("plan.yaml")):
         assert "plan.yaml" in command("tune", write(FREE), "-o", "plan.yaml", status=2).stderr
 
 

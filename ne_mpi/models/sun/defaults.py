@@ -18,6 +18,8 @@ _SMALLEST_BOX = 0.9  # Below it, t0 and χ are not those of a large box.
 _PILOT_BOX = 1.2
 _FINEST_PILOT = 0.075
 
+_SHORTEST_FLOW = 1.9  # In lattice units. Before it, Q_clover is too far from the integers.
+
 _TO_WHERE_CHARGE_PASSES = {
     "c_prior": 0.45,
     "levels": (Level(0, 1, 0), Level(1, 2, 1), Level(2, 12, 2), Level(3, 48, 4)),
@@ -33,11 +35,12 @@ _FOR_WIDE_DEFECTS = {
 def smoothing(theory: GaugeTheory, spacing: float | None = None) -> dict[str, int]:
     """The steps that smooth over one physical radius at any spacing.
 
-    3t steps of cooling match the gradient flow to the time t, so these match the flow to t0.
+    Cooling takes 20 steps at 0.1 fm. With half as many, the charges of a coarse lattice would not
+    yet gather near the integers, and could not be rounded.
     """
     t0 = _t0(theory, spacing)
     return {
-        "cooling_steps": min(max(round(3 * t0), 4), 300),
+        "cooling_steps": min(max(round(7 * t0), 7), 500),
         "stout_steps": min(max(round(12 * t0), 10), 1000),
     }
 
@@ -108,7 +111,9 @@ class GaugeRules(Rules):
         found: dict[str, Any] = {}
         is_a_study = spacing and not (targets or is_small or "cooling_steps" in keys)
         if scales or is_a_study or keys.get("gradient_flow") == "auto":
-            found["gradient_flow"] = min(round(_t0(theory, spacing), 2), 1000.0)
+            found["gradient_flow"] = min(
+                max(round(_t0(theory, spacing), 2), _SHORTEST_FLOW), 1000.0
+            )
         if any("r0" in name or name == "string_tension" for name in targets):
             side = theory.width // 2
             found["wilson_loops"] = (side, min(side - 1, len(theory.middle) - 1))

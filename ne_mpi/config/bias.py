@@ -14,12 +14,12 @@ class Learned:
     """What the pilot of a multicanonical run has found. It follows from the keys."""
 
     depth: float = 0.0
-    """V(0) - V(±1), for `auto`."""
+    """V(0) - V(±1), as `multicanonical: auto` has found it."""
     strength: tuple[float, ...] = ()
-    """The factor of V along the way. It is empty until the pilot has run."""
+    """The factor of V from the prior to the target. It is empty until the pilot has run."""
     visits: int = 0
     potential: Table = ()
-    """For `auto`, where the charge is continuous and V needs more than a depth."""
+    """The whole of V, for a model whose charge is continuous."""
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Learned":

@@ -42,7 +42,7 @@ def _record_class(names: tuple[str, ...]) -> type:
 
 
 def _reduced(settings: Any) -> tuple[Any, ...]:
-    """A user's code may hand it to other processes."""
+    """Make the settings picklable, since a user's code may send them to other processes."""
     return _rebuilt, (vars(settings),)
 
 

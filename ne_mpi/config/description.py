@@ -18,7 +18,7 @@ class Round(NamedTuple):
 
     moves: int
     sites: Callable[[int], int]
-    """How many a sweep of this margin visits, in one move."""
+    """The sites that a sweep of a given margin visits in one move."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,12 +27,12 @@ class Description(Generic[T]):
     measurement: type[Measurement] = Measurement
     bias: type[Multicanonical] = Multicanonical
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """In place of those that the keys declare."""
+    """The model's defaults, where they differ from those that the keys declare."""
     move_defaults: Mapping[str, Any] = field(default_factory=dict)
-    """The same for local moves."""
+    """Its defaults for the method ncmc."""
     rules: Rules = field(default_factory=Rules)
     export_format: str = "authors"
-    """That in which `export` hands on its fields, unless it is asked for another."""
+    """The file format in which `export` writes its fields by default."""
     measures_checkpoints: bool = False
     """Whether `measure` takes a checkpoint without its run, like a file of another program."""
 
@@ -42,22 +42,22 @@ class Description(Generic[T]):
     """The kinds of variable that the layer of a flow moves, if the model has one."""
 
     reals_per_site: Callable[[T], int]
-    """In a field."""
+    """The real numbers that a field holds for each site, in memory."""
     stored_reals_per_site: Callable[[T], int] | None = None
-    """In a packed field, if they are fewer."""
+    """The real numbers that are stored for each site, if they are fewer."""
     is_always_double: bool = False
     table_bytes_per_site: int = 400
     working_bytes: Callable[[T, Any, int], int] = lambda theory, measurement, field_bytes: 0
-    """What a measurement takes beside the field itself."""
+    """The memory that a measurement takes beside the field itself."""
 
     region_sites: Callable[[T, Defect, int], int] | None = None
     """What `Model.sites` gives for the margin of a region, by geometry alone."""
     round: Callable[[T, Defect, int], Round] | None = None
-    """Likewise for its own `Patchwork`, if it has one, given the widest margin."""
+    """The local moves of one round, given their widest margin, if it does several at once."""
     timing_sites: Callable[[T], int] = lambda theory: 2**14
     """The volume at which `--dry-run` times it: beyond the cache, yet swept in a moment."""
     shortest_side: Callable[[T], int] = lambda theory: 4
-    """That a lattice may have, and still be swept by the kernels of a large one."""
+    """The shortest side at which a lattice still uses the kernels of a large one."""
     sweep_power: float = 1.0
     """The time of a sweep of the whole lattice grows as this power of the volume."""
     regions_see_all: bool = False

@@ -24,7 +24,7 @@ class Flow:
     N: int
     method: str
     margin: int
-    """Of the region that its layers move, or -1 for the whole lattice."""
+    """The margin of the region that its layers move, or -1 for the whole lattice."""
     knots: Rows
     """For each kind of variable: ρ0, ρ1, ρ0, ρ1, ... at evenly spaced points of the way."""
     units: Rows
@@ -35,7 +35,7 @@ class Flow:
         return self.checksum
 
     def with_values(self, knots: Iterable[Any], units: Iterable[Any]) -> "Flow":
-        """Take an array for each kind."""
+        """The flow with new weights, which come as one array for each kind of variable."""
         return replace(self, knots=_rounded(knots), units=_rounded(units)).sealed()
 
     def sealed(self) -> "Flow":

@@ -14,7 +14,7 @@ def _read_save(key: str, node: Node) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement(Section):
-    """That of a model which needs no smoothing. Others name theirs in a subclass."""
+    """The measurement of a model without smoothing. A subclass names the smoothings it has."""
 
     cooling_steps: int = key(integer(0, 10_000), 20)
     gradient_flow: float = key(real(0, 1000), 0.0)
@@ -22,7 +22,7 @@ class Measurement(Section):
     save: tuple[str, ...] = key(_read_save, ())
 
     smoothings: ClassVar[tuple[str, ...]] = ()
-    """The keys of those that the model has."""
+    """The keys of the smoothings that the model has."""
 
     def uses(self, name: str) -> bool:
         if name == "cooling_steps" and self.gradient_flow and self.uses("gradient_flow"):

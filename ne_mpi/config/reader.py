@@ -105,6 +105,6 @@ def _blaming(nodes: Nodes, place: str) -> Iterator[None]:
 
 
 def log_warnings(configs: Iterable[Config]) -> None:
-    """Each once, however many points of a campaign share it."""
+    """Log each warning once, however many points of a campaign share it."""
     for warning in dict.fromkeys(warning for config in configs for warning in config.warnings):
         log.warning("%s", warning)

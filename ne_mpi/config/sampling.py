@@ -16,7 +16,7 @@ class Sampling(Section):
     precision: str = key(choice("double", "single"), "double")
     start: str = key(word_or(paths.WORDS["start"], paths.start), "hot")
     start_sha256: str = key(None, "")
-    """Of the start, if that is a file."""
+    """The checksum of the start, if that is a file."""
     n_therm: int = key(integer(0, 10**9), 0, required=True)
     chains: int | str = key(word_or(("auto",), integer(1, 65536)), "auto")
     seed: int = key(integer(0, 2**64 - 1), 0)

@@ -96,7 +96,7 @@ class Setup(Section):
         return flat | super().as_keys() | {"method": self.method.name}
 
     def changed(self, **keys: Any) -> "Setup":
-        """With other values for some keys. As in a config, those of other methods are ignored."""
+        """A copy with other values for some keys. The keys of other methods are ignored."""
         assert keys.keys() <= all_keys().keys(), keys
         return self.from_keys(self.as_keys() | keys)
 
@@ -120,7 +120,7 @@ class Setup(Section):
         return self.theory, self.defect, self.method, self.bias, self.sampling, self.measurement
 
     def section(self, kind: type[S]) -> S:
-        """For the code of one model or method, which knows what kind its section is."""
+        """The section of this kind, with its type, for the code of one model or method."""
         return next(section for section in self.sections if isinstance(section, kind))
 
     def uses(self, name: str) -> bool:
@@ -176,7 +176,7 @@ def _read_model(key: str, node: Node) -> str:
 
 @cache
 def all_keys() -> dict[str, Key]:
-    """Those of all models and methods. A key that several declare means the same in each."""
+    """The keys of all models and methods. A key that several declare means the same in each."""
     models = [catalog.describe(model) for model in catalog.MODELS]
     methods = map(catalog.method_named, catalog.METHODS)
     found: dict[str, Key] = {}
@@ -194,12 +194,12 @@ def all_keys() -> dict[str, Key]:
 
 @cache
 def readers() -> dict[str, values.Reader[Any]]:
-    """For each key that a config may have."""
+    """The reader of each key that a config may have."""
     return {name: declared.read for name, declared in all_keys().items() if declared.read}
 
 
 @cache
 def physics_keys() -> frozenset[str]:
-    """Those that say which theory is meant, in any model."""
+    """The keys that say which theory is meant, in any model."""
     theories = (catalog.describe(model).theory for model in catalog.MODELS)
     return frozenset([*UNITS, *(name for theory in theories for name in theory.declared())])

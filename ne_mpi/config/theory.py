@@ -52,16 +52,16 @@ class Theory(Section):
     """One number if all sides are equal."""
 
     dimensions: ClassVar[int | None] = None
-    """None takes L as it is given."""
+    """A user's model has None, and gets L as it is given."""
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        """Those of the action. A user's model keeps them to itself."""
+        """The terms of the action. Those of a user's model are not known."""
         return ()
 
     @property
     def reach(self) -> int:
-        """Rims, colours and gathered blocks all follow from this."""
+        """The largest reach of a term. It decides which links may be updated together."""
         return max(term.reach for term in self.terms)
 
     @property
@@ -78,7 +78,7 @@ class Theory(Section):
 
     @property
     def width(self) -> int:
-        """Of the widest defect that fits."""
+        """The side of the widest defect that fits."""
         return min(self.shape[1:]) if self.dimensions else self.L[-1]
 
     @property
@@ -98,7 +98,7 @@ class Theory(Section):
 
     @property
     def key_without_layer(self) -> str | None:
-        """One that asks for a term which the layer of a flow does not know."""
+        """A key that asks for a term which the layer of a learned flow lacks, if there is one."""
         return None
 
     def check(self) -> None:

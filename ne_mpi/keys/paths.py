@@ -91,7 +91,7 @@ def potential(key: str, node: Node) -> Table | str:
 
 
 def start_sha256(start: str) -> str:
-    """Empty unless `start` is a file."""
+    """The checksum of a start file, or an empty string if `start` names none."""
     if start in WORDS["start"] or not os.path.isfile(start):
         return ""
     try:

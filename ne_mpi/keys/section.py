@@ -15,12 +15,12 @@ from ne_mpi.keys.values import Reader
 
 class Key(NamedTuple):
     read: Reader[Any] | None
-    """None for a value that is stored with the keys, but that the program finds by itself."""
+    """The reader. It is None for a stored value that the program finds by itself."""
     default: Any
-    """It also stands for the key in a run that does not use it."""
+    """The default, which is also the value in a run that does not use the key."""
     is_required: bool
     restore: Callable[[Any], Any]
-    """From the JSON in which a run stores the value."""
+    """Turns the JSON that a run has stored back into the value."""
     before: Any = None
     """What a stored run means that is older than the key, if that is not the default."""
 

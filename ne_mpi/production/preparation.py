@@ -24,13 +24,13 @@ _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 @dataclass(frozen=True)
 class Preparation:
     setup: Setup
-    """With `chains` resolved."""
+    """The set-up, with a number in place of `chains: auto`."""
     costs: Costs
-    """In site visits. Unlike times, they give the same `chains: auto` on every machine."""
+    """The costs in site visits. Unlike times, they give the same chains on every machine."""
 
     @classmethod
     def of(cls, setup: Setup, update: int, evolution: int, ranks: int) -> "Preparation":
-        """From the site visits of one update and of one evolution."""
+        """`update` and `evolution` are the site visits of one of each."""
         thermalisation = setup.method.thermalisations * setup.sampling.n_therm * update
         costs = Costs(thermalisation, setup.sampling.n_relax * update, evolution)
         if setup.sampling.chains == "auto":

@@ -65,7 +65,7 @@ def learn(setup: Setup, must_halt: Callable[[], bool] = bool) -> Learned:
 
 
 class _Pilot:
-    """It has a defect even if the run has none."""
+    """Evolutions that are locked into one sector. They have a defect even if the run has none."""
 
     def __init__(self, setup: Setup, must_halt: Callable[[], bool]) -> None:
         self._setup = setup.changed(

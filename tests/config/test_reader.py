@@ -94,7 +94,7 @@ def test_a_bad_config_gets_one_message_with_its_line_and_no_folder(line, cause, 
 def test_a_key_given_twice_or_not_at_all():
     with pytest.raises(InputError, match=r"run.yaml:2: N is given twice, first at run.yaml:1"):
         read("N: 4\nN: 5")
-    with pytest.raises(InputError, match="lacks L. Add a line"):
+    with pytest.raises(InputError, match=r"lacks L\. Add a line"):
         read("N: 4\nbeta: 1")
 
 

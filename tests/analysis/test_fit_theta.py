@@ -16,7 +16,7 @@ from ne_mpi.analysis.fits.theta import fit_theta
 from ne_mpi.errors import InputError
 from tests.analysis import synthetic
 from tests.analysis.test_fits import assert_covers, over_seeds
-from tests.helpers import assert_agrees, run
+from tests.helpers import assert_agrees
 from tests.sampling.test_exact import distribution
 
 Z = 0.2
@@ -155,22 +155,23 @@ def b2_from_exact_cumulants(beta, volume, points):
 
 @pytest.mark.slow
 def test_u1_against_its_exact_solution(cli):
+    """The campaign is corrected once, and its abandoned point must not count."""
     point = {"model": "u1", "beta": 1.5, "L": 6, "method": "periodic", "n_relax": 1, "chains": 2}
-    for seed, theta in enumerate((0, 1, 2, 3)):
-        run(**point, theta=theta, seed=seed, n_ev=10_000, output=f"all/{theta}")
+    base = point | {"n_therm": 100, "n_ev": 10_000, "seed": 1}
+    for thetas in ([0, 1, 2, 2.5], [0, 1, 2, 3]):
+        campaign = {"output": "all", "base": base, "grid": {"theta": thetas}}
+        Path("scan.yaml").write_text(json.dumps(campaign))
+        cli("scan.yaml", "--workers", 1)
     found = json.loads(cli("fit", "theta", "all", "--json").out)
+    assert [point["theta"] for point in found["points"]] == thetas
+    assert json.loads(cli("fit", "theta", "scan.yaml", "--json").out) == found
     exact = exact_u1(1.5, 36) | {"b2": b2_from_exact_cumulants(1.5, 36, found["points"])}
     print({name: (found[name], exact[name]) for name in exact}, found["chi2"], found["dof"])
     for name, ceiling in {"chi": 4e-4, "Z": 0.01, "b2": 0.001}.items():
         estimate = found[name]["value"], found[name]["error"]
         assert_agrees(estimate, exact[name], what=name, ceiling=ceiling)
     assert not found["warnings"]
-    assert {path.suffix for path in Path("fits").glob("theta.*")} == {
-        ".pdf",
-        ".png",
-        ".tex",
-        ".csv",
-    }
+    assert [Path(file).suffix for file in found["files"]] == [".pdf", ".png", ".tex", ".csv"]
 
 
 @pytest.mark.validation

@@ -33,6 +33,7 @@ _SAME_LENGTH = 1.1
 _SAME_TEMPERATURE = 1.04
 _SAME_GUESSED_TEMPERATURE = 1.12
 _SIMILAR_SMOOTHING = 1.5**2
+_ROUGH = 0.1  # A relative error that hides the effects of a slightly smaller volume.
 _SHORTEST_FLOW = 1.0  # Before this time, Q is too far from the integers to be rounded.
 _MEV_FM = 197.327
 
@@ -137,23 +138,24 @@ def require_one_spacing(lattices: Sequence[LatticeScan]) -> None:
         )
 
 
-def require_one_volume(lattices: Sequence[LatticeScan], precision: float | None = None) -> None:
+def require_one_volume(lattices: Sequence[LatticeScan], precision: float, grows: bool) -> None:
     """Each side must be the same in all lattices, or large in all.
 
-    For a quantity that grows with the volume, `precision` is the relative error of the points.
-    Then no side is large enough, and the volumes must agree to that.
+    `precision` is the least relative error of the points. If the quantity `grows` with the volume,
+    no side is large enough, and the volumes must agree to that precision.
     """
     scale = lattices[0].scale
     dimensions = min(len(lattice.shape) for lattice in lattices)
-    allowed = (1 + precision) ** (1 / max(dimensions, 2)) if precision else _SAME_LENGTH
+    allowed = (1 + precision) ** (1 / max(dimensions, 2)) if grows else _SAME_LENGTH
+    large_side = scale.large_side / (_SAME_LENGTH if precision > _ROUGH else 1)
     for direction in range(-1, -1 - dimensions, -1):
         small, *_, large = sorted(lattices, key=lambda lattice: lattice.side(direction))
         shortest, longest = small.side(direction), large.side(direction)
-        is_large = shortest >= scale.large_side * (1 - 2 * small.spacing_error)
-        if _exceeds(longest / shortest, allowed, small, large) and (precision or not is_large):
+        is_large = shortest >= large_side * (1 - 2 * small.spacing_error)
+        if _exceeds(longest / shortest, allowed, small, large) and (grows or not is_large):
             is_time = dimensions > 1 and direction == -dimensions
             remedy = f"make every side at least {scale.large_side:g} {scale.length}"
-            if precision:
+            if grows:
                 remedy = f"fit {scale.usual_quantity}"
             raise InputError(
                 f"The {'temperatures' if is_time else 'physical volumes'} differ: "
@@ -186,7 +188,8 @@ def require_one_temperature(lattices: Sequence[LatticeScan]) -> str:
             f"The temperatures differ: by beta and L0, {cold} has about {lowest:.0f} MeV, but "
             f"{hot} has {highest:.0f} MeV. Give all points one `temperature` in place of beta."
         )
-    return f"By beta and L0, T is about {lowest:.0f} MeV, within {highest / lowest - 1:.0%}."
+    up_to = f" to {highest:.0f}" if highest - lowest >= 1 else ""
+    return f"By beta and L0, the temperature is about {lowest:.0f}{up_to} MeV."
 
 
 def match_smoothing(lattices: Sequence[LatticeScan]) -> list[str]:

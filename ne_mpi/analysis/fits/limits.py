@@ -191,10 +191,8 @@ def _study(
     if scale is TIME_SIDE:
         conditions.append(checks.require_one_temperature(lattices))
     if len(lattices) > 1:
-        precision = (
-            min(d.y.error / abs(d.y.value) for d in data) if quantity in _EXTENSIVE else None
-        )
-        checks.require_one_volume(lattices, precision)
+        precision = 1 / max(abs(datum.y.value) / datum.y.error for datum in data)
+        checks.require_one_volume(lattices, precision, grows=quantity in _EXTENSIVE)
     require_independent(points)
 
     labels = LABELS | {name: r.label for name, r in analysis.ratios.items()} | {**analysis.labels}

@@ -1,6 +1,7 @@
 """Plans that need a pilot, in `run` and in `tune`."""
 
 import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,19 @@ from scipy.signal import lfilter
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.production import launch
-from ne_mpi.production.pilots import decay_time
+from ne_mpi.production.pilots import _pilot_of, decay_time
 from ne_mpi.storage.folder import read_run
 from ne_mpi.storage.lock import claimed
-from tests.helpers import SMALL, assert_results, command, exported, mpirun
+from tests.helpers import (
+    SMALL,
+    assert_results,
+    command,
+    exported,
+    finish,
+    mpirun,
+    started,
+    wait_until,
+)
 
 FREE = {"model": "u1", "beta": 2, "L": 8, "n_ev": 40}
 FROZEN = {"model": "u1", "beta": 8, "L": 16}
@@ -80,6 +90,18 @@ def test_the_plan_depends_on_neither_the_ranks_nor_interruptions(monkeypatch):
         assert len(calls) < 50
     assert len(set(calls)) > 2
     assert exported("run") == exported("mpi")
+
+
+def test_a_signal_in_a_pilot_is_a_clean_stop():
+    with started(write(FROZEN | {"L": 100, "n_ev": 10**6}), "--workers", 2) as process:
+        wait_until(lambda: any(Path().glob("runs/point/.pilots/*/run.h5")))
+        process.send_signal(signal.SIGTERM)
+        assert "Stopped with work left" in finish(process, 75).stderr
+
+
+def test_a_large_lattice_has_its_pilot_on_a_smaller_one():
+    pilot = _pilot_of(load_configs(FREE | {"L": [1000, 64], "theta": 1})[0].setup)
+    assert (pilot.theory.L, pilot.theory.theta) == ((128, 64), 0)
 
 
 def test_a_config_that_gives_its_keys_runs_no_pilot(cli):

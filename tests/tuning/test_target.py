@@ -8,7 +8,7 @@ import pytest
 
 import ne_mpi
 from ne_mpi.production import launch
-from tests.helpers import assert_agrees, exported
+from tests.helpers import assert_agrees, command, exported, mpirun
 
 EXACT_Q2 = 0.707843
 POINT = {"model": "u1", "beta": 3, "L": 8, "output": "run"}
@@ -50,6 +50,13 @@ def test_interruptions_change_no_round(monkeypatch):
     while not ne_mpi.run(keys, workers=1):
         assert len(rounds) < 20
     assert len(rounds) > 2 and exported() == exported("undisturbed")
+
+
+def test_ranks_change_no_round():
+    keys = POINT | {"target_error": {"Q2": 0.08}}
+    command(write(keys), launcher=mpirun(2))
+    assert ne_mpi.run(keys, output="alone", workers=1)
+    assert ne_mpi.status("run").done > 128 and exported() == exported("alone")
 
 
 def test_n_ev_is_a_limit(cli):

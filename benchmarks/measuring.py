@@ -21,12 +21,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ne_mpi.models.sun.gradient_flow import _LONGEST_STEP
 
 import ne_mpi
 from benchmarks.gauge import core_seconds
 from benchmarks.timing import Timer, interleaved, shipped, show, timer
 from ne_mpi.config.building import build_model
+from ne_mpi.gauge.smoothing import _LONGEST_STEP
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.measuring.field import fingerprint
 from ne_mpi.sampling.schedules import region_updates
@@ -62,8 +62,8 @@ def steps_of_equal_accuracy(side: int) -> int:
 
     def energy(step: float) -> float:
         field = model.unpack(arrays)
-        list(model._meter.smoother.flow(field, np.array([T0]), step))
-        return float(model._meter.observables.clover(field)["E_clover"])
+        list(field.geometry.smoother(0.0).flow(field.data, np.array([T0]), step))
+        return float(field.energy_density())
 
     exact = energy(_FINE_STEP)
     ours = abs(model.measure(model.unpack(arrays))["E_clover"] / exact - 1)

@@ -25,7 +25,7 @@ from ne_mpi.sampling.measuring import Measurer, observables_of
 from ne_mpi.storage import configurations, folder, formats
 from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import Found
-from ne_mpi.storage.formats.label import WEIGHTED, Label, Links
+from ne_mpi.storage.formats.label import WEIGHTED, Label, LabelledLinks
 from ne_mpi.storage.saved import FieldReader, Place
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class FieldMeasurement:
             if item.row is not None:
                 field = self._model.unpack(self._reader.read(Place(item.file, item.row)))
             else:
-                found = read_for(self._setup, self._known, item.file)
+                found = _read_for(self._setup, self._known, item.file)
                 record, warnings = {FINGERPRINT: fingerprint(found)}, found.warnings
                 field = self._model.unpack(found.arrays)
                 del found  # The flow needs the room.
@@ -63,7 +63,7 @@ class FieldMeasurement:
         return record, warnings
 
 
-def read_for(setup: Setup, known: Collection[str], path: Path) -> Found:
+def _read_for(setup: Setup, known: Collection[str], path: Path) -> Found:
     """The field of a file, which must be of the ensemble's theory."""
     theory = setup.theory
     with folder.readable(path):
@@ -92,9 +92,14 @@ def try_out(setup: Setup) -> None:
         Measurer(short, model, stand_ins).measure(model.start(False, np.random.default_rng(0)))
 
 
-def _require_isotropic(place: object, found: Found, setup: Setup) -> None:
+def needs_isotropy(setup: Setup) -> bool:
+    """Whether the measurement takes the spacings of all directions for equal."""
     keys = setup.measurement.as_keys()
-    if found.model == "sun" and (keys["gradient_flow"] or keys["wilson_loops"]):
+    return any(keys.get(name) for name in ("gradient_flow", "wilson_loops", "spectrum"))
+
+
+def _require_isotropic(place: object, found: Found, setup: Setup) -> None:
+    if found.model == "sun" and needs_isotropy(setup):
         links.require_isotropic(place, found.arrays["U"], setup.theory.is_open)
 
 
@@ -172,7 +177,7 @@ def read_links(path: Path, row: int | None, L: tuple[int, ...]) -> np.ndarray:
         raise InputError(f"{path}: is of the model {found.model}. Use `load().configurations()`.")
     for warning in found.warnings:
         log.warning("%s", warning)
-    return Links.of(found.arrays["U"], found.label, path.name.startswith(WEIGHTED))
+    return LabelledLinks.of(found.arrays["U"], found.label, path.name.startswith(WEIGHTED))
 
 
 def write_links(path: Path, U: Any, format: str, nodes: Nodes) -> None:
@@ -187,7 +192,7 @@ def flowed(U: Any, nodes: Nodes) -> np.ndarray:
     keys = config.setup.as_keys()
     field = GaugeField.from_array(found.arrays["U"], twist=keys["twist"], boundary=keys["boundary"])
     field.flow(keys["gradient_flow"], action=keys["flow_action"])
-    return Links.of(field.to_array(), found.label, is_weighted=True)
+    return LabelledLinks.of(field.to_array(), found.label, is_weighted=True)
 
 
 def _in_memory(array: Any, nodes: Nodes, place: str) -> tuple[Found, Config]:

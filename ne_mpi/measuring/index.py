@@ -40,13 +40,13 @@ class Item(NamedTuple):
     W: float = 0.0
 
 
-class Name(NamedTuple):
+class ParsedName(NamedTuple):
     chain: Any
     """Equal within a chain, and in the order of the chains."""
     trajectory: int
 
 
-def read_names(paths: Sequence[Path]) -> list[Name]:
+def read_names(paths: Sequence[Path]) -> list[ParsedName]:
     """Paths that differ only in one number, the trajectory, and in their format are one chain."""
     top = Path(os.path.commonpath([path.parent for path in paths]))
     texts = [_FORMAT.sub("", str(path.relative_to(top))) for path in paths]
@@ -59,13 +59,15 @@ def read_names(paths: Sequence[Path]) -> list[Name]:
         at = _place_of_trajectory(words, [paths[k] for k in members])
         for k, own in zip(members, words, strict=True):
             if at is None:
-                names[k] = Name(_natural(os.path.dirname(texts[k])), NO_TRAJECTORY)
+                names[k] = ParsedName(_natural(os.path.dirname(texts[k])), NO_TRAJECTORY)
             else:
-                names[k] = Name(_natural("".join([*own[:at], "*", *own[at + 1 :]])), int(own[at]))
+                names[k] = ParsedName(
+                    _natural("".join([*own[:at], "*", *own[at + 1 :]])), int(own[at])
+                )
     found = [names[k] for k in range(len(paths))]
     if len({name.chain for name in found}) == len(found) > 1:
         # Nothing shows that these are independent, so they count as one chain, in their order.
-        return [Name((), NO_TRAJECTORY)] * len(found)
+        return [ParsedName((), NO_TRAJECTORY)] * len(found)
     return found
 
 

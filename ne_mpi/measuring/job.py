@@ -18,7 +18,7 @@ import numpy as np
 from ne_mpi.config.reader import Config, Nodes
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
-from ne_mpi.measuring.field import FieldMeasurement, read_for, try_out
+from ne_mpi.measuring.field import FieldMeasurement, needs_isotropy, try_out
 from ne_mpi.measuring.index import Index
 from ne_mpi.measuring.keys import changed, extents_in, say_what_is_assumed
 from ne_mpi.measuring.sources import Source, source_of_files, source_of_run
@@ -66,7 +66,7 @@ def launch(
             with Lock(output, Part()) as lock:
                 _tell(source, config)
                 warn_of_too_few_cores(team)
-                job = _Job(team, lock, options, source, run)
+                job = _MeasuringJob(team, lock, options, source, run)
                 complete = job.measure(config.setup)
                 refusals.extend(job.refusals)
                 return complete
@@ -104,25 +104,13 @@ def _prepare(
     source = replace(source, known={*source.known} - {*nodes})  # The user vouches for those.
     run = _Output.of(output, config.setup, source)
     run.check(source)
+    if source.anisotropy and needs_isotropy(config.setup):
+        raise InputError(source.anisotropy)
     Index(source.items, [], {}, {})  # It refuses names that are ambiguous.
     with config.blaming():
         require_memory(config.setup.changed(method="periodic"), team.ranks_on_node)  # One field.
         try_out(config.setup)
-    if not runs:
-        _require_one_sound_file(source, config.setup)
     return source, config, run
-
-
-def _require_one_sound_file(source: Source, setup: Setup) -> None:
-    causes = []
-    for item in source.items:
-        try:
-            read_for(setup, source.known, item.file)
-        except InputError as error:
-            causes.append(str(error))
-        else:
-            return
-    raise InputError(causes[0] + " No other file can be measured either." * (len(causes) > 1))
 
 
 def _tell(source: Source, config: Config) -> None:
@@ -208,7 +196,7 @@ def _has_met(earlier: Columns, source: Source) -> bool:
     )
 
 
-class _Job(Foreman):
+class _MeasuringJob(Foreman):
     """Rank 0's part: it gives each record its place in the ensemble, and keeps the index."""
 
     def __init__(

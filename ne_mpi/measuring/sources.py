@@ -18,6 +18,7 @@ from ne_mpi.records import Columns
 from ne_mpi.storage import configurations, folder, formats
 from ne_mpi.storage.configurations import Origin
 from ne_mpi.storage.export import CONFIG, missing_files
+from ne_mpi.storage.formats import links
 from ne_mpi.storage.formats.common import Found
 from ne_mpi.storage.formats.label import TABLE, Label, read_table
 from ne_mpi.storage.saved import field_keys, read_with_places
@@ -39,6 +40,8 @@ class Source:
     refusals: list[str]
     """Why some of its fields cannot be measured."""
     notes: list[str]
+    anisotropy: str = ""
+    """Why its fields cannot be flowed, if that is so."""
     columns: Columns = field(default_factory=dict)
     """What a run has recorded of each item."""
     awaited: list[tuple[int, int]] = field(default_factory=list)
@@ -62,7 +65,7 @@ def source_of_run(path: Path) -> Source:
     refusals = run.lost
     gaps = list(run.first_gaps().items())
     known = known_keys(run.setup)
-    return Source(run.setup, known, run.imported, items, refusals, notes, run.columns, gaps)
+    return Source(run.setup, known, run.imported, items, refusals, notes, "", run.columns, gaps)
 
 
 def source_of_files(paths: Sequence[Path], L: tuple[int, ...]) -> Source:
@@ -80,8 +83,9 @@ def source_of_files(paths: Sequence[Path], L: tuple[int, ...]) -> Source:
     stated = _stated_theory(files)
     is_numbered = _are_numbered(files)
     origin = _origin(files) if is_numbered else None
-    if not origin and "twist" not in stated:
-        stated |= _twist_in_links(files, L)
+    label, anisotropy = _first_sound_field(files, L)
+    if label.twist:
+        stated.setdefault("twist", label.twist)
     setup = configurations.setup_of(first, found._replace(label=Label(stated)))
     known = {"model", "N", "L", *stated}
     if origin:
@@ -101,7 +105,7 @@ def source_of_files(paths: Sequence[Path], L: tuple[int, ...]) -> Source:
     for parent in dict.fromkeys(path.parent for path in files):
         if (missing := missing_files(parent)) and missing[0] not in refusals:
             notes.append(f"{parent}: is incomplete, as it lacks {len(missing)} files of {TABLE}.")
-    return Source(setup, known, not origin or origin.imported, items, refusals, notes)
+    return Source(setup, known, not origin or origin.imported, items, refusals, notes, anisotropy)
 
 
 def _read_headers(
@@ -178,16 +182,26 @@ def _stated_theory(files: dict[Path, Found]) -> dict[str, Any]:
     return {key: value for key, (_, value) in first.items()}
 
 
-def _twist_in_links(files: dict[Path, Found], L: tuple[int, ...]) -> dict[str, Any]:
-    """That of the first sound file. Each of the others must bear it out when it is measured."""
+def _first_sound_field(files: dict[Path, Found], L: tuple[int, ...]) -> tuple[Label, str]:
+    """Its label, with the twist that its links show, and a message if they are anisotropic.
+
+    Each other file must bear these out when it is measured.
+    """
+    causes = []
     for path in files:
         try:
             with folder.readable(path):
-                twist = configurations.read_configuration(path, None, L)[1].label.twist
-        except InputError:
+                found = configurations.read_configuration(path, None, L)[1]
+        except InputError as error:
+            causes.append(str(error))
             continue
-        return {"twist": twist} if twist else {}
-    return {}
+        try:
+            if found.model == "sun":
+                links.require_isotropic(path, found.arrays["U"], found.label.is_open)
+        except InputError as error:
+            return found.label, str(error)
+        return found.label, ""
+    raise InputError(causes[0] + " No other file is sound either." * (len(causes) > 1))
 
 
 def _are_numbered(files: dict[Path, Found]) -> bool:

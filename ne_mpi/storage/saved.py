@@ -14,7 +14,7 @@ from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.records import FINGERPRINT, Columns, row_numbers
 from ne_mpi.storage import folder
 from ne_mpi.storage.configurations import stated_by
-from ne_mpi.storage.formats.label import Label, Links, Row
+from ne_mpi.storage.formats.label import Label, LabelledLinks, Row
 from ne_mpi.storage.sealed import SAVED, DamagedFile, is_whole
 
 
@@ -69,7 +69,7 @@ def fields_of(paths: Sequence[Path], keys: np.ndarray) -> Iterator[Arrays]:
         for place, label in map(found.__getitem__, keys.tolist()):
             field = dict(reader.read(place))
             yield field | (
-                {"U": Links.of(field["U"], label, True)} if "twist" in label.theory else {}
+                {"U": LabelledLinks.of(field["U"], label, True)} if "twist" in label.theory else {}
             )
 
 

@@ -146,7 +146,8 @@ def gauge_fields():
     command("su3.yaml --workers 1 --threads 2 --set n_ev=6")
     assert ne_mpi.run("su3.yaml", workers=1, threads=2) is True
     results, run = ne_mpi.analyze("su3"), ne_mpi.load("su3")
-    assert {"plaquette", "polyakov", "polyakov_abs", "Q_clover", "E_clover", "Q"} <= set(results)
+    named = {*results, *results.withheld}
+    assert {"plaquette", "polyakov", "polyakov_abs", "Q_clover", "E_clover", "Q"} <= named
     assert 1 <= results.as_dict()["alpha"] <= 2
     assert run["E_flow"].shape == run["Q_flow"].shape == (10, 13)
 

@@ -20,7 +20,7 @@ from ne_mpi.storage.formats.common import (
     require_row,
 )
 from ne_mpi.storage.formats.label import Label, as_texts
-from ne_mpi.storage.formats.lime import Records
+from ne_mpi.storage.formats.lime import TextRecords
 from ne_mpi.storage.formats.payload import (
     COLOURS,
     Extents,
@@ -81,7 +81,7 @@ def outline(path: Path, hints: Hints) -> Found:
     return payload.outline(records.label())
 
 
-def _open(path: Path, hints: Hints) -> tuple[Payload, Records, int]:
+def _open(path: Path, hints: Hints) -> tuple[Payload, TextRecords, int]:
     """The links of one field, its records, and how many fields the file holds."""
     listed = lime.list_records(path)
     fields = _find_fields(path, listed)
@@ -116,7 +116,7 @@ def _find_fields(path: Path, listed: list[lime.Record]) -> list[int]:
     )
 
 
-def _records_of(path: Path, listed: list[lime.Record], here: int) -> Records:
+def _records_of(path: Path, listed: list[lime.Record], here: int) -> TextRecords:
     """Of each kind, the last record before these links, or else the first before the next field.
 
     A checksum follows its field, so one that comes earlier counts only in a file of one field.
@@ -130,7 +130,7 @@ def _records_of(path: Path, listed: list[lime.Record], here: int) -> Records:
             break
         nearest.setdefault(record.kind, record)
     kinds = nearest.keys() & lime.KINDS
-    return Records(path, {kind: lime.read_text(path, nearest[kind]) for kind in kinds})
+    return TextRecords(path, {kind: lime.read_text(path, nearest[kind]) for kind in kinds})
 
 
 def _hinted_extents(path: Path, hints: Hints) -> Extents:
@@ -142,7 +142,7 @@ def _hinted_extents(path: Path, hints: Hints) -> Extents:
     return hints.L * 4 if len(hints.L) == 1 else hints.L
 
 
-def _layout(records: Records, extents: Extents, size: int) -> _Layout:
+def _layout(records: TextRecords, extents: Extents, size: int) -> _Layout:
     """The size decides, as no two layouts take the same. The records must allow what it gives."""
     path = records.path
     colours = records.colours()
@@ -174,7 +174,7 @@ def _layout(records: Records, extents: Extents, size: int) -> _Layout:
     )
 
 
-def _contradictions(records: Records, payload: Payload) -> tuple[str, ...]:
+def _contradictions(records: TextRecords, payload: Payload) -> tuple[str, ...]:
     """A warning if a record states another N or precision than the links have."""
     itemsize = np.dtype(payload.dtype).itemsize
     claims = [f"N = {N}" for N in records.colours() if N != payload.N]

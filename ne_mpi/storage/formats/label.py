@@ -60,13 +60,13 @@ class Label(NamedTuple):
         return Label, (dict(self.theory), self.row)
 
 
-class Links(np.ndarray):
+class LabelledLinks(np.ndarray):
     """An array of links that remembers its label. Copies keep it, but parts and results do not."""
 
     label = Label()
 
     @classmethod
-    def of(cls, U: np.ndarray, label: Label, is_weighted: bool = False) -> "Links":
+    def of(cls, U: np.ndarray, label: Label, is_weighted: bool = False) -> "LabelledLinks":
         """Only what a result rests on is kept, since the user may go on to change the links.
 
         A field with W = 0 needs its row too, if others of its ensemble are weighted.
@@ -80,7 +80,7 @@ class Links(np.ndarray):
         return links
 
     def __array_finalize__(self, original: Any) -> None:
-        if isinstance(original, Links) and original.shape == self.shape:
+        if isinstance(original, LabelledLinks) and original.shape == self.shape:
             self.label = original.label
 
     def __array_wrap__(self, result: Any, *_: Any, **__: Any) -> Any:

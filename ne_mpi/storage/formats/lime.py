@@ -99,7 +99,7 @@ def write_text(file: IO[bytes], kind: str, flags: int, text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Records:
+class TextRecords:
     path: Path
     texts: dict[str, str]
     """Of the records that belong to one field, by their kind."""

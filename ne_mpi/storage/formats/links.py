@@ -261,5 +261,5 @@ def require_isotropic(place: object, U: np.ndarray, is_open: bool = False) -> No
             raise InputError(
                 f"{place}: is anisotropic: its plaquette is {along.mean():.3f} in the planes with "
                 f"direction {axis}, and {across.mean():.3f} in the others. The gradient flow and "
-                "the potential take all spacings for equal. Measure it with cooling alone."
+                "all lengths take all spacings for equal. Measure it with cooling alone."
             )

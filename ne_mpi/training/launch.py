@@ -13,7 +13,6 @@ from ne_mpi.config.checks import require_layers
 from ne_mpi.config.flow import Flow
 from ne_mpi.config.reader import Nodes, Source, log_warnings, open_source, resolve
 from ne_mpi.config.setup import Setup
-from ne_mpi.config.writer import as_yaml, require_writable
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
@@ -21,7 +20,7 @@ from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
 from ne_mpi.parallel.team import with_team
 from ne_mpi.production.memory import require_memory
-from ne_mpi.storage.atomic import replacing
+from ne_mpi.storage.configs import require_writable, write_config
 from ne_mpi.storage.lock import claimed
 from ne_mpi.training.trainer import Trainer, on_training_lattice
 
@@ -88,9 +87,9 @@ def launch(
             _require_trainable(config.setup, team)
         with claimed(output), config.blaming():
             flow, summary = _train(team, config.setup, seconds)
-            text = as_yaml(config.setup.changed(flow=flow), f"Written by ne-mpi train.\n{summary}")
-            with replacing(output.resolve(), shown=output) as file:
-                file.write(text.encode())
+            write_config(
+                config.setup.changed(flow=flow), output, f"Written by ne-mpi train.\n{summary}"
+            )
         return summary
 
     return with_team(workers, lead)

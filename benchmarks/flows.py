@@ -10,8 +10,7 @@ from typing import Any
 
 from benchmarks.timing import shipped
 from ne_mpi.config.setup import Setup
-from ne_mpi.parallel.calls import Team
-from ne_mpi.parallel.team import with_team
+from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.training.launch import Gain
 from ne_mpi.training.trainer import PriorChain, Trainer, TrainingTask, compare
 

@@ -1,14 +1,11 @@
 """From a `Setup` back to text: a config with all its keys, or its plan in a few lines."""
 
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ne_mpi.config.setup import UNITS, Setup, readers
-from ne_mpi.errors import InputError
 from ne_mpi.keys.paths import as_written
 
 _IN_A_PLAN = {
@@ -60,12 +57,3 @@ def describe_plan(setup: Setup) -> str:
         point += f": a spacing of {spacing:.4g} fm, in a box of {box} fm"
     lines = [f"  {topic:<10} {', '.join(own)}" for topic, own in parts.items() if own]
     return "\n".join([f"Plan for {point}", *lines])
-
-
-def require_writable(path: Path, source: str) -> None:
-    """Before the time is spent on what a config is to hold."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: cannot be written. Choose another file.")
-    if path.exists() and os.path.isfile(source) and path.samefile(source):
-        raise InputError(f"{path}: is the config itself. Choose another file.")

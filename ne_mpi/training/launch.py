@@ -16,9 +16,8 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
-from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import stopping_within
-from ne_mpi.parallel.team import with_team
+from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.memory import require_memory
 from ne_mpi.storage.configs import require_writable, write_config
 from ne_mpi.storage.lock import claimed

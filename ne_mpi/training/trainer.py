@@ -21,8 +21,8 @@ from ne_mpi.config.flow import Flow
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field
-from ne_mpi.parallel.calls import Team
 from ne_mpi.parallel.stopping import signalled
+from ne_mpi.parallel.team import Team
 from ne_mpi.pool import core_time
 from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.training.friction import NODES, Staircase, steps_per_stretch

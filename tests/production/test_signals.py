@@ -1,4 +1,4 @@
-"""Signals in work that has no checkpoints: a set-up, a measurement, a dry run, a search."""
+"""Signals in work that has no checkpoints: a set-up, a measurement, a dry run, a pilot."""
 
 import os
 import signal
@@ -58,8 +58,18 @@ def test_in_a_measurement_the_chain_is_still_saved():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("launcher", [(), mpirun(2)], ids=["local", "MPI"])
-def test_in_a_search(launcher):
-    stopped(signal.SIGUSR1, 1, "tune", "run.yaml", "-o", "out.yaml", launcher=launcher)
+def test_in_a_pilot(launcher):
+    stopped(
+        signal.SIGUSR1,
+        1,
+        "tune",
+        "run.yaml",
+        "-o",
+        "out.yaml",
+        "--set",
+        "n_relax=auto",
+        launcher=launcher,
+    )
 
 
 def test_python_still_gets_its_keyboard_interrupt(monkeypatch):
@@ -68,7 +78,6 @@ def test_python_still_gets_its_keyboard_interrupt(monkeypatch):
         time.sleep(100)
 
     monkeypatch.setattr("ne_mpi.tuning.launch.read_request", interrupted)
-    monkeypatch.setattr("ne_mpi.tuning.launch._SECONDS_TO_STOP", 0)
     with pytest.raises(KeyboardInterrupt):
         ne_mpi.tune(SMALL, "out.yaml", workers=1)
     assert ne_mpi.run(SMALL, workers=1)

@@ -78,7 +78,7 @@ def test_a_jump_adds_one_unit_of_charge_at_the_cost_that_it_states(sign):
     "changes",
     [
         {"method": "periodic", "theta": 1.5},
-        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 4, "L": 12},
+        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 4, "L": 12, "n_relax": 2},
         HASTY | {"n_or": 0, "L": 12, "c_prior": 0.3, "L_d": 1},
     ],
     ids=["periodic", "ptbc", "ncmc"],

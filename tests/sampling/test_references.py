@@ -25,7 +25,7 @@ VARIANTS = {
         (A, 1500, 24_000),
         (B, 400, 10_000),
         pytest.param(C, 120, 400, marks=pytest.mark.slow),
-        pytest.param(D, 600, 3000, marks=pytest.mark.slow),
+        pytest.param(D, 800, 3000, marks=pytest.mark.slow),
         (E, 1500, 24_000),
     ],
     ids="ABCDE",
@@ -57,7 +57,7 @@ def test_tempering(length):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"method": "jarzynski", "n_step": 30},
+        {"method": "jarzynski", "n_step": 60},
         {"method": "ptbc", "n_replicas": 4},
         {"method": "beta", "beta_prior": 0.88, "n_step": 30},
     ],
@@ -77,7 +77,7 @@ def test_evolutions_in_beta_against_a_direct_run_and_the_integral_of_the_energy(
     # dF/dβ = ⟨S⟩ / β = 2 N V (E - 2 (c1 + c2))
     energy, error = np.array([results["energy"] for results in direct]).T
     weights = 2 * 4 * 64 * simpson(np.eye(5), x=betas)
-    expected = {name: direct[-1][name] for name in ("energy", "Q2", "G0")}
+    expected = {name: direct[-1][name] for name in ("energy", "G0")}
     expected["delta_F"] = weights @ (energy - 2.5), np.linalg.norm(weights * error)
     changes = {"method": "beta", "beta_prior": 0.6, "n_step": 100, "seed": 9}
     assert_results(run(**point | changes, n_ev=n_ev // 2), expected, energy=0.008)

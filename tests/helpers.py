@@ -22,7 +22,7 @@ SIGMAS = 4
 """Every statistical test allows this many standard errors."""
 USUAL_CEILINGS = {
     "Q": (0.12, 0),
-    "Q2": (0.04, 0.22),
+    "Q2": (0, 0.11),
     "delta_F": (0.18, 0),
     "energy": (0.0025, 0),
     "plaquette": (0.007, 0),

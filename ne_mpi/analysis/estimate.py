@@ -3,6 +3,11 @@
 import math
 from typing import Any, NamedTuple, NoReturn
 
+_NO_ARITHMETIC = (
+    "A result is a value with an error. Compute with its .value, or with the Obs of ne_mpi.load, "
+    "which carry the error along."
+)
+
 
 class Estimate(NamedTuple):
     """It unpacks as `value, error`. Arithmetic is refused, since errors may be correlated."""
@@ -27,11 +32,13 @@ class Estimate(NamedTuple):
         return Estimate(self.value * factor, self.error and self.error * abs(factor))
 
     def __add__(self, other: Any) -> NoReturn:
-        """A plain tuple would be joined or repeated."""
-        raise TypeError(
-            "A result is a value with an error. Compute with its .value, or with the Obs of "
-            "ne_mpi.load, which carry the error along."
-        )
+        raise TypeError(_NO_ARITHMETIC)
 
-    __radd__ = __mul__ = __rmul__ = __add__
-    __array_ufunc__ = None  # NumPy's numbers would take it for an array of two.
+    def __mul__(self, other: Any) -> NoReturn:
+        raise TypeError(_NO_ARITHMETIC)
+
+    def __rmul__(self, other: Any) -> NoReturn:
+        raise TypeError(_NO_ARITHMETIC)
+
+    def __array_ufunc__(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(_NO_ARITHMETIC)

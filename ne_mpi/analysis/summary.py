@@ -41,10 +41,6 @@ def summarise(samples: Sequence[Sample]) -> Results:
     return results
 
 
-def all_obs(samples: Sequence[Sample], ensemble: Ensemble) -> dict[str, object]:
-    return summarise(samples).obs
-
-
 def _empty_results(ensemble: Ensemble) -> Results:
     analysis = analysis_of_model(ensemble.setup)
     labels = {name: ratio.label for name, ratio in analysis.ratios.items()} | {**analysis.labels}

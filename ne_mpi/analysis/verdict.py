@@ -22,8 +22,8 @@ from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
 
-_FEWEST_WEIGHTS = 12
-_FEWEST_SAMPLES = {"Q2": 12, "b2": 40}
+_FEWEST_WEIGHTS = 6
+_FEWEST_SAMPLES = {"Q2": 12, "b2": 20}
 _FEWEST_CROSSINGS = 20
 _WIDTH_OF_PEAK = 2  # A fall of V.
 _DRIFT_SIGMAS = 4.5

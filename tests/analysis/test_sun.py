@@ -83,6 +83,8 @@ def test_runs_that_stored_the_flow_at_other_times_combine():
 def test_a_coarse_lattice_has_an_ambiguous_charge_and_an_unsmoothed_one_has_none():
     (warning,) = summarise([synthetic.as_sample(flows(noise=0.3)[0], **SUN)]).warnings
     assert "ambiguous" in warning
+    rough = flows(noise=0.25)[0]
+    assert "too rough" in results_of(rough | {"Q_clover": 0.7 * rough["Q_clover"]}).withheld["Q2"]
     assert "too rough" in results_of(gradient_flow=0.3).withheld["chi"]
 
 

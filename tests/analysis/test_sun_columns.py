@@ -142,7 +142,7 @@ def test_the_static_potential_and_its_scales():
     assert_agrees(results["t0_over_r0sq"], 6**0.5 / R0**2, ceiling=0.004)
     assert_agrees(results["chi_over_sigmasq"], synthetic.Q2 / 100 / SIGMA**2, ceiling=1.5)
     assert_agrees(results["r0_4_chi"], synthetic.Q2 / 100 * R0**4, ceiling=3)
-    assert_agrees(results["w0sq_over_t0"], 0.5**0.5, ceiling=0.01)
+    assert results["w0sq_over_t0"].value == approx(0.5**0.5)  # Their fluctuations cancel.
 
 
 def test_excited_states_that_the_next_value_cannot_show_stay_within_the_error():

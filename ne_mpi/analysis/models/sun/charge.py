@@ -12,6 +12,7 @@ from ne_mpi.analysis.models.sun.scales import box_is_too_small, flow_times
 from ne_mpi.analysis.models.sun.spectrum import GLUEBALLS
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.revision import fit_alpha
+from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.setup import Setup
 from ne_mpi.models.sun.theory import GaugeTheory
 
@@ -19,6 +20,7 @@ _COOLING_STEPS_PER_TIME = 3
 _LEAST_SMOOTHING = 0.6  # A flow time. Before it, noise at the scale of the spacing rules Q_clover.
 _AMBIGUOUS = 0.3  # A distance from the nearest sector.
 _MOST_AMBIGUOUS = 0.15  # With no peaks at all, 40% lie further from it.
+_LARGEST_ALPHA = 1.5
 _MOST_STEPS = 200
 _T0SQ_CHI, _CHI_OVER_SIGMASQ = 6.7e-4, 0.03
 _FROM_SECTORS = ("Q", "Q2", "chi", "b2", "P_Q", "chi_over_T4")
@@ -32,14 +34,12 @@ def smoothing_time(setup: Setup) -> float:
 
 def annotate(results: Results, ensemble: Ensemble) -> None:
     """With open boundaries there are no sectors, and the variance of Q is not V χ."""
-    theory = ensemble.setup.theory
-    if theory.is_open:
+    if ensemble.setup.theory.is_open:
         return
     for sample in ensemble.samples:
-        alpha = fit_alpha(sample.with_discarded["Q_clover"], theory.charge_offset)
+        alpha, share = _rounding(sample)
         results.details |= {"alpha": alpha} if len(ensemble.samples) == 1 else {}
-        distance = abs(alpha * sample.columns["Q_clover"] - sample.columns["Q"])
-        if (share := np.mean(distance > _AMBIGUOUS)) > _MOST_AMBIGUOUS:
+        if share > _MOST_AMBIGUOUS:
             results.warnings.append(
                 (f"{sample.path}: " if len(ensemble.samples) > 1 else "")
                 + f"Q is ambiguous on this coarse lattice: {share:.0%} of α Q_clover lie more than "
@@ -70,12 +70,22 @@ def _chi_along(
 
 
 def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
-    if smoothing_time(ensemble.setup) < _LEAST_SMOOTHING:
+    """Without peaks at the sectors, α is arbitrary. A value far above the usual ones shows that."""
+    fits = [] if ensemble.setup.theory.is_open else map(_rounding, ensemble.samples)
+    has_no_alpha = any(alpha > _LARGEST_ALPHA and share > _MOST_AMBIGUOUS for alpha, share in fits)
+    if has_no_alpha or smoothing_time(ensemble.setup) < _LEAST_SMOOTHING:
         yield Objection(
             [name for name in _FROM_SECTORS if name in results.names],
             "The fields are too rough for their clover charge to show the topology. Raise "
             "cooling_steps or gradient_flow.",
         )
+
+
+def _rounding(sample: Sample) -> tuple[float, float]:
+    """α, and the share of the charges that lie far from every sector."""
+    alpha = fit_alpha(sample.with_discarded["Q_clover"], sample.setup.theory.charge_offset)
+    distance = abs(alpha * sample.columns["Q_clover"] - sample.columns["Q"])
+    return alpha, float(np.mean(distance > _AMBIGUOUS))
 
 
 def sector_shifts(results: Results, ensemble: Ensemble) -> dict[str, float]:

@@ -69,7 +69,8 @@ def identify(run: StoredRun, columns: Columns) -> tuple[str, np.ndarray, np.ndar
     for name, known in _imports.items():
         _, mine, theirs = np.intersect1d(*_field_keys(own, known), return_indices=True)
         same = theirs[np.argsort(mine)]
-        if run.measured and len(mine) == len(chain) and (np.diff(same) > 0).all():
+        is_part = run.measured and len(mine) == len(chain) and (np.diff(same) > 0).all()
+        if is_part and np.array_equal(np.diff(known["chain"][same]) == 0, np.diff(chain) == 0):
             return name, known["chain"][same], known["index"][same]
         if len(mine):
             return name, *_renumbered(chain, index, mine, known, theirs)

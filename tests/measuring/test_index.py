@@ -194,3 +194,12 @@ def test_a_bad_table_is_refused_with_its_line(text, words):
     Path("weights.csv").write_text(text)
     with pytest.raises(ne_mpi.InputError, match=words):
         read_table(Path.cwd())
+
+
+def test_chains_that_are_corrected_hold_in_the_same_process():
+    for k, U in enumerate(gauge_fields(n_ev=12)):
+        ne_mpi.write_configuration(f"fields/conf.{k}", U)
+    assert len(measure("fields", **QUICK).obs("energy").names) == 1
+    lines = [f"conf.{k},{k // 6},{k % 6}" for k in range(12)]
+    Path("fields/weights.csv").write_text("\n".join(["file,chain,index", *lines]))
+    assert len(measure("fields", **QUICK).obs("energy").names) == 2

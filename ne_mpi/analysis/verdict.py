@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, lambertw
 
 from ne_mpi.analysis import autocorrelation, repeats
 from ne_mpi.analysis.efficiency import even_weights
@@ -133,14 +133,21 @@ def _first_reason(
 
 
 def few_weights(sample: Sample) -> str | None:
-    """The rows that would carry the weight are rare, so a run that lacks them cannot show it."""
+    """The rows that would carry the weight are rare, so a run that lacks them cannot show it.
+
+    For a Gaussian work they lie √(Var W) standard deviations below the mean. The least of n values
+    lies about √L below it, with L e^L = n² / 2π (Wu and Kofke, J. Chem. Phys. 121, 8742).
+    """
     effective = sample.size * sample.ess
-    if effective >= min(_FEWEST_WEIGHTS, sample.size / 2):
+    if effective < min(_FEWEST_WEIGHTS, sample.size / 2):
+        cause = f"the {sample.size} rows count as {effective:.1f}"
+    elif sample.setup.bias.is_on:  # It spreads W on purpose.
         return None
-    return (
-        f"A few weights dominate: the {sample.size} rows count as {effective:.1f}. "
-        f"{even_weights(sample)}."
-    )
+    elif (variance := sample.columns["W"].var()) > lambertw(sample.size**2 / (2 * np.pi)).real:
+        cause = f"Var W is {variance:.1f}, too much for {sample.size} rows to find the largest"
+    else:
+        return None
+    return f"A few weights dominate: {cause}. {even_weights(sample)}."
 
 
 def few_samples(ensemble: Ensemble, needed: int) -> str | None:

@@ -56,7 +56,9 @@ class StoredRun:
 
     @property
     def lost(self) -> list[str]:
-        """A sentence for each damaged file of records. A damaged header loses no row."""
+        """A sentence for each damaged file of records, if rows are missing."""
+        if self.done >= self.setup.n_ev:
+            return []
         return [cause for file, cause in self.damaged.items() if file.name != HEADER]
 
     def first_gaps(self) -> dict[int, int]:

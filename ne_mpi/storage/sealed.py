@@ -25,7 +25,6 @@ import numpy as np
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.atomic import write_atomically as write_atomically
 from ne_mpi.version import __version__
 
 FORMAT_VERSION = 4

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.errors import InputError
+from ne_mpi.keys.text import read_text
 from ne_mpi.storage.atomic import write_atomically, writing
 
 THEORY_KEYS = ("action", "beta", "theta", "twist", "boundary")
@@ -26,7 +27,6 @@ TABLE = "weights.csv"
 WEIGHTED = "weighted-"
 """An exported file that needs a weight has this prefix, so that a lost table is noticed."""
 _HEADING = "file,chain,index,W\n"
-_LARGEST_TABLE = 2**26
 
 
 class Row(NamedTuple):
@@ -165,8 +165,6 @@ def read_table(folder: Path) -> Mapping[str, Row]:
         return {}
     try:
         status = path.stat()
-        if status.st_size > _LARGEST_TABLE:
-            raise InputError(f"{path}: is larger than 64 MB. Is it the right file?")
         return _parse_table(path, (status.st_ino, status.st_size, status.st_mtime_ns))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the file.") from None
@@ -200,8 +198,7 @@ def _W_of(cells: Mapping[str, str]) -> str:
 
 def _lines_of_table(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     """The number of each line below the heading, and its cells by their lower-case titles."""
-    data = path.read_bytes()
-    text = data.decode(json.detect_encoding(data), "replace")
+    text = read_text(path)
     for delimiter in ",;\t| ":
         reader = csv.reader(text.splitlines(), delimiter=delimiter, skipinitialspace=True)
         lines = ([cell.strip() for cell in line] for line in reader)

@@ -30,7 +30,7 @@ def _seconds(action: Callable[[], object]) -> float:
 def _seconds_for_a_message(setup: Setup, record: Record, rows: int) -> float:
     """Rank 0's real work: unpacking, ticking off and writing."""
     messages = [
-        pickle.dumps(m.Results(as_columns([record] * rows) | {"index": index}))
+        pickle.dumps(m.Records(as_columns([record] * rows) | {"index": index}))
         for index in np.arange(500 * rows).reshape(-1, rows)
     ]
 

@@ -153,7 +153,7 @@ class Cluster:
 
     def _queue(self, source: int, rank: int, message: Any) -> None:
         """Rank 0 reads one message at a time."""
-        records = len(message.columns["chain"]) if isinstance(message, m.Results) else 0
+        records = len(message.columns["chain"]) if isinstance(message, m.Records) else 0
         seconds = self._timing.message + records * self._timing.record
         self.rank_0_busy += seconds
         self._rank_0_free_at = max(self.now, self._rank_0_free_at) + seconds

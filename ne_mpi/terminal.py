@@ -48,7 +48,7 @@ def forgiving_output() -> Iterator[None]:
 
 
 def open_closed_streams() -> None:
-    """Or the next file that is opened would get their number, and what libraries print."""
+    """Point closed standard streams at /dev/null, or a file could take their place."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         pass
     os.close(descriptor)

@@ -143,7 +143,7 @@ class Proposal(NamedTuple):
     opened: Field
     closed: Field
     work: float
-    """Of both, with the change of the bias."""
+    """The work of both evolutions, with the change of the bias."""
 
 
 class Exchanges(ParallelTempering):

@@ -52,13 +52,13 @@ class Coordinator:
                 self._release(source)
                 self._idle.append(source)
                 self._assign_idle_ranks(self._moving.pop(source, job.chain if job else None))
-            case m.Results(columns):
+            case m.Records(columns):
                 self._tick_off(columns)
                 if len(self._living) < self._size <= self._balanced_at - self.remaining:
                     self._balance()
             case m.PleaseHalt():
                 self.halt()
-            case m.Halted(chain):
+            case m.HasHalted(chain):
                 self._halted[source] = chain
                 self._finish_if_all_have_halted()
             case m.Finished() if self._unfinished:

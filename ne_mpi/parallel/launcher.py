@@ -97,7 +97,7 @@ def _is_open(descriptor: int | None) -> bool:
 
 
 def core_numbers() -> frozenset[int]:
-    """Those that this process is bound to."""
+    """The numbers of the cores that this process is bound to."""
     with suppress(AttributeError):
         return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))

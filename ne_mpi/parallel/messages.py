@@ -2,9 +2,9 @@
 
     idle rank   --Idle-->     coordinator  --Lead or Help-->        idle rank
     worker      --Ask-->      master       --Snapshot or NoMore-->  worker
-    any rank    --Results-->  coordinator
+    any rank    --Records-->  coordinator
 
-A run ends with Halt, Halted, Finish and Finished, whether it is complete or not.
+A run ends with Halt, HasHalted, Finish and Finished, whether it is complete or not.
 When ranks go silent, the coordinator tells all that they are Lost, and their masters what to Redo.
 """
 
@@ -68,7 +68,7 @@ class NoMore(NamedTuple):
     chain: int
 
 
-class Results(NamedTuple):
+class Records(NamedTuple):
     columns: Columns
 
 
@@ -94,17 +94,17 @@ class Halt(NamedTuple):
     pass
 
 
-class Halted(NamedTuple):
+class HasHalted(NamedTuple):
     chain: int | None
 
 
 class Finish(NamedTuple):
     first_missing: int | None
-    """Of the chain that the rank named in Halted. It saves the state that leads there."""
+    """The first index that the rank's chain still lacks. The rank saves a state before it."""
 
 
 class Finished(NamedTuple):
     pass
 
 
-FOR_COORDINATOR = (Idle, Results, PleaseHalt, Halted, Finished)
+FOR_COORDINATOR = (Idle, Records, PleaseHalt, HasHalted, Finished)

@@ -19,7 +19,7 @@ from ne_mpi.parallel.transport import IsDone, Transport
 _SHORTEST_SLEEP = 0.0002
 _LONGEST_SLEEP = 0.02
 BULKY_BYTES = 8 * 2**20
-"""Of things this large, a rank holds only one beside the fields that it works on."""
+"""A rank holds only one object of this size, beside the fields that it works on."""
 
 _PICKLED_BYTES = 2**16
 _PIECE_BYTES = 2**30  # MPI counts in 32 bits.

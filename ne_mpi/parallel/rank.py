@@ -206,7 +206,7 @@ class Rank:
             self._outbox.send()
             self._halted = True
             chain = self._master.number if self._master else self._helping and self._helping.chain
-            self._send(m.COORDINATOR, m.Halted(chain))
+            self._send(m.COORDINATOR, m.HasHalted(chain))
 
     def _save_before(self, first_missing: int | None) -> None:
         """Save the latest state at hand from which the first missing record can be made."""
@@ -252,6 +252,6 @@ class _Outbox:
             columns = {name: np.asarray(value)[None] for name, value in records[0].items()}
         else:
             columns = as_columns(records)
-        self._send(m.COORDINATOR, m.Results(columns))
+        self._send(m.COORDINATOR, m.Records(columns))
         self._records = []
         self._sent_at = self._clock()

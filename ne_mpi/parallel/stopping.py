@@ -48,7 +48,7 @@ def received_signals() -> frozenset[int]:
 
 
 def note_signals(numbers: frozenset[int]) -> None:
-    """Those that another rank has received."""
+    """Act on the signals that another rank has received."""
     _received.update(numbers)
 
 

@@ -35,7 +35,7 @@ _SECONDS_TO_END = 10.0  # A failed rank gives rank 0 so long to save its results
 MAX_WORKERS = 1024
 _NO_DEADLINE = Deadline()
 _survivors: "Team | None" = None
-"""An MPI team that has lost a rank. It cannot finalise MPI, so later calls reuse it."""
+"""The ranks that are left after a loss. They cannot finalise MPI, so later calls reuse them."""
 log = logging.getLogger(__name__)
 
 
@@ -256,7 +256,7 @@ def _dismiss(team: Team, transport: MpiTransport, status: int) -> None:
 
 
 def _leave_mpi(team: Team, transport: MpiTransport, order: Shutdown, status: int) -> None:
-    """Leave MPI together if all ranks are there. Otherwise keep the team for a later call."""
+    """Leave MPI together if all ranks are there. Otherwise keep them for a later call."""
     global _survivors
     serialiser = team.messenger.serialiser
     if order.no_rank_is_lost:

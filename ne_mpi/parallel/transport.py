@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias
 from ne_mpi.processes import Process
 
 IsDone: TypeAlias = Callable[[], bool]
-"""Of a transfer, which may need these calls to make progress."""
+"""Says whether a transfer is done. The transfer may need these calls to make progress."""
 
 
 class Transport(Protocol):

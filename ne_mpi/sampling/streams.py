@@ -8,7 +8,7 @@ def start_stream(seed: int, chain: int) -> np.random.Generator:
 
 
 def chain_stream(seed: int, chain: int, updates: int) -> np.random.Generator:
-    """For the block of updates that begins here. So a checkpoint needs no generator state."""
+    """The stream of the block of updates that begins here. So checkpoints hold no generator."""
     return _stream(seed, 1, chain, updates)
 
 

@@ -29,7 +29,7 @@ class Visits(NamedTuple):
     """The site visits of an update or an evolution."""
 
     whole: int
-    """In sweeps of the whole lattice."""
+    """The visits in sweeps of the whole lattice."""
     regions: int
 
 
@@ -63,7 +63,7 @@ class Geometry:
         return Round(1, self.sites)
 
     def visits(self, proxy: Model) -> tuple[Visits, Visits]:
-        """Of an update and of an evolution. `proxy` is the same model on any lattice."""
+        """The visits of an update and of an evolution. `proxy` is the same model on any lattice."""
         total = self._count(_StandIn(proxy, self, self.volume))
         whole = self._count(_StandIn(proxy, self, 2 * self.volume)) - total
         update, evolution = map(Visits, whole.tolist(), (total - whole).tolist())

@@ -59,7 +59,7 @@ def _bytes(text: str) -> int:
     return int(float(match[1]) * 1024 ** (1 + "KMGT".index(match[2])))
 
 
-class Layout(NamedTuple):
+class RankLayout(NamedTuple):
     ranks: int
     per_node: int
     """The most ranks for which a node has cores and memory."""
@@ -69,7 +69,7 @@ class Layout(NamedTuple):
 @dataclass(frozen=True)
 class Forecast:
     preparation: Preparation
-    layout: Layout
+    layout: RankLayout
     seconds: Seconds
     remarks: tuple[str, ...]
 
@@ -83,7 +83,7 @@ class Forecast:
 
     @property
     def costs(self) -> Costs:
-        """In core hours."""
+        """The core hours of each stage of one chain."""
         sampling = self.setup.sampling
         update, evolution, measurement = (seconds / 3600 for seconds in self.seconds)
         thermalisation = self.setup.method.thermalisations * sampling.n_therm * update
@@ -124,7 +124,7 @@ class Forecaster:
             update, evolution = geometry.visits(timings.model)
         fitting = self._node.memory // memory_per_rank(setup)
         per_node = max(1, min(self._node.cores // threads, fitting))
-        layout = Layout(self._ranks or per_node, per_node, threads)
+        layout = RankLayout(self._ranks or per_node, per_node, threads)
         return Forecast(
             Preparation.of(setup, sum(update), sum(evolution), layout.ranks),
             layout,

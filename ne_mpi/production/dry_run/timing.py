@@ -139,7 +139,7 @@ class _Proxy:
         self.volume = self.model.sites(WHOLE)
 
     def prices(self) -> tuple[Price, Price]:
-        """Of a visit in an update, and in an evolution."""
+        """The price of a visit in an update, and in an evolution."""
         n_step = min(self._real.as_keys()["n_step"], _MOST_STEPS)
         enough = _MOST_SWEEPS * _timing_sites(self._real)
         while True:

@@ -128,7 +128,7 @@ def _against_release(release: Path, side: int | None, rounds: int) -> None:
 
 def main(args: Namespace) -> None:
     rounds = max(3, args.rounds // 3)
-    for N in (3, 6):
+    for N in (2, 3, 6):
         L = args.field_side or point(N)["L"]
         _against_a_run(N, L, rounds)
         _loops_against_staples(N, L, rounds)

@@ -360,11 +360,11 @@ class GaugeField:
         columns = np.array([(UP if sign > 0 else DOWN) + mu for mu, sign in steps])
         out = np.empty((geometry.wilson.volume, 1), np.result_type(self.data, 1j))
         lanes = known_to_compiler(geometry.layout.width)
-        places = geometry.places_in_array
+        places = geometry.site_loop.sites_in_lanes
         geometry.site_loop.fill(loops.path_traces, self.data, out, places, lanes, columns)
-        traces = out.reshape(self.shape).astype(complex, copy=False)
+        traces = geometry.layout.lattice.grid(out[:, 0])
         if not geometry.wilson.is_plain:
-            traces *= phase_of_path(geometry.wilson, steps)
+            traces *= phase_of_path(geometry.wilson, steps).astype(traces.dtype)
         return traces
 
     def plaquette(self) -> float:

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-import numpy as np
-
 from ne_mpi.gauge.action import GaugeAction
 from ne_mpi.gauge.batches import SiteLoop
 from ne_mpi.gauge.layout import Layout
@@ -58,13 +56,6 @@ class GaugeGeometry:
     def first_slices(self) -> list[SiteLoop]:
         """For each direction μ, the loop over the sites with x_μ = 0."""
         return [SiteLoop(self.layout, only_slice=mu) for mu in range(4)]
-
-    @cached_property
-    def places_in_array(self) -> np.ndarray:
-        """[batch, lane]: where that site of `site_loop` lies in a flat array[x0, x1, x2, x3]."""
-        lattice = self.layout.lattice
-        places = np.arange(lattice.volume, dtype=np.uint32).reshape(lattice.shape)
-        return np.ascontiguousarray(lattice.flatten(places)[self.site_loop.sites_in_lanes])
 
     @cached_property
     def clover_factors(self) -> Factors | None:

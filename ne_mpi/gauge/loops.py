@@ -7,6 +7,7 @@ from ne_mpi.gauge.batches import Sites, sites_of
 from ne_mpi.gauge.group import (
     assign,
     complete,
+    element_of_product,
     free_rows,
     inner,
     multiply,
@@ -122,6 +123,15 @@ def wilson_loops(
             store(out, batch, t, inner(time_first, space_first) * (1 / len(top)))
 
 
+@inline
+def _trace(a: Matrix, b: Matrix) -> ComplexLanes:
+    """tr a b"""
+    total = element_of_product(a, b, 0, 0)
+    for i in range(1, len(a)):
+        total = total + element_of_product(a, b, i, i)
+    return total
+
+
 def path_traces(
     links: Links,
     sites: Sites,
@@ -138,25 +148,26 @@ def path_traces(
     rows = free_rows(spare)
     for batch in range(first, end):
         x = sites_of(sites, batch, links)
+        set_diagonal(so_far, complex_like(links.U, 1.0))
         for n, direction in enumerate(path):
             y = step(links, x, direction)
             is_forward = direction < DOWN
             link = link_at(spare, links, x if is_forward else y, direction % 4, rows)
-            if n == 0:
+            x = y
+            if n == len(path) - 1:  # Of the last product only the trace is needed.
+                complete(so_far, rows)
+                trace = _trace(so_far, link) if is_forward else _trace(so_far, dagger(link))
+                scatter(out, indices(places, batch, 0, 1, lanes), 0, (1 / N) * trace)
+            elif n == 0:
                 for i in range(rows):
                     for j in range(N):
-                        longer[i, j] = link[i, j] if is_forward else dagger(link)[i, j]
-            elif is_forward:
-                multiply(longer, so_far, link, rows)
+                        so_far[i, j] = link[i, j] if is_forward else dagger(link)[i, j]
             else:
-                multiply(longer, so_far, dagger(link), rows)
-            so_far, longer = longer, so_far
-            x = y
-        complete(so_far, rows)
-        trace = so_far[0, 0]
-        for i in range(1, N):
-            trace = trace + so_far[i, i]
-        scatter(out, indices(places, batch, 0, 1, lanes), 0, (1 / N) * trace)
+                if is_forward:
+                    multiply(longer, so_far, link, rows)
+                else:
+                    multiply(longer, so_far, dagger(link), rows)
+                so_far, longer = longer, so_far
 
 
 def double_links(

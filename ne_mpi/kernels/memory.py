@@ -23,16 +23,6 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 @intrinsic
-def align_stack(typer: Any) -> Any:
-    """Do the same for the calling function's stack, or its speed would vary from run to run."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.function.attributes.alignstack = CACHE_LINE
-
-    return types.void(), emit
-
-
-@intrinsic
 def lanes_of(typer: Any, array: Any) -> Any:
     """How many of its numbers fill a vector, as a constant."""
     return types.intp(array), lambda *_: cgutils.intp_t(vector_of(array.dtype).width)

@@ -41,13 +41,6 @@ def _wanted_by(observable: Observable) -> set[str]:
     return {"arrays"} | {"field", "smoothed"} & {own.name for own in parameters[1:]}
 
 
-SMOOTHED = "smoothed"
-
-
-def wants_smoothed(observable: Observable) -> bool:
-    return SMOOTHED in _wanted_by(observable)
-
-
 def call_observable(
     observable: Observable, settings: Any, arrays: Arrays, smoothed: Arrays, field: Field
 ) -> Any:

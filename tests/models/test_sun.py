@@ -21,13 +21,9 @@ QUICK = [
     (3, (5, 4, 7, 5), 4, "single"),
     (3, (4, 4, 4, 6), 1, "double"),
 ]
-LARGE_N = (4, (4, 4, 6, 4), 3, "single")  # It has a staple sum of its own.
 OTHERS = [(N, (4, 4, 6, 4), 3, p) for N in (2, 4, 5, 8) for p in ("single", "double")]
 OTHERS += [(2, (5, 5, 4, 5), 1, "double"), (4, (5, 4, 5, 5), 2, "single")]
-LONGER = [
-    pytest.param(case, marks=pytest.mark.slow if case == LARGE_N else pytest.mark.validation)
-    for case in OTHERS
-]
+LONGER = [pytest.param(case, marks=pytest.mark.validation) for case in OTHERS]
 each_case = pytest.mark.parametrize("case", QUICK + LONGER, ids=str)
 each_c = pytest.mark.parametrize("c", [0.0, 0.3, 1.0])
 
@@ -76,6 +72,19 @@ def test_the_action_and_an_overrelaxation_sweep(case, c, margin):
     np.testing.assert_allclose(bench.U, U, atol=10 * bench.tolerance, rtol=0)
     assert after == approx(oracle.action(U) - oracle.action(U, bench.L_d, 0), rel=bench.tolerance)
     assert oracle.action(bench.U, bench.L_d, c) == approx(before, rel=bench.tolerance / 100)
+
+
+def test_su6_which_has_a_staple_sum_of_its_own():
+    bench = Bench((6, (4, 4, 4, 4), 2, "single"), method="periodic")
+    for power, change in (
+        (2, lambda: bench.sweep(Sweeps(np.ones(1), np.array([WHOLE]), np.array([False])))),
+        (1, bench.field.cool),
+    ):
+        expected = as_the_kernel_orders_it(bench, WHOLE, power)
+        change()
+        off = abs(bench.U - expected)  # A subgroup with little force magnifies the rounding.
+        assert np.median(off) < 1e-5 and off.max() < 1e-2
+    assert abs(np.linalg.det(bench.U) - 1).max() < 1e-4
 
 
 def test_defects_that_repeat_in_every_block_are_swept_in_lanes():

@@ -99,9 +99,6 @@ class SUN:
         nearest = offset + np.rint(found["Q_clover"] - offset)
         return found | {"Q": found["Q_clover"] if self._theory.is_open else nearest}
 
-    def flow(self, field: GaugeField, time: float) -> None:
-        field.flow(time, action=self._keys.flow_action)
-
     def known(self, rng: np.random.Generator) -> Known:
         return known_field(self._theory, rng)
 

@@ -15,8 +15,9 @@ from ne_mpi.gauge import arguments, loops
 from ne_mpi.gauge.action import ACTIONS, PLANES, GaugeAction, Loop, phase_of_path, shapes
 from ne_mpi.gauge.clover import clover_densities
 from ne_mpi.gauge.geometry import GaugeGeometry, shared_geometry
+from ne_mpi.gauge.integrator import graded_times
 from ne_mpi.gauge.layout import DOWN, UP
-from ne_mpi.gauge.smoothing import STOUT_RHO, graded_times
+from ne_mpi.gauge.smoothing import STOUT_RHO
 from ne_mpi.kernels.cpu import known_to_compiler
 from ne_mpi.kernels.random import seeded
 from ne_mpi.lattice.defect import Sides

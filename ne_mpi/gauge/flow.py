@@ -1,22 +1,22 @@
 """The kernels of the gradient flow (arXiv:1006.4518): dU/dt = Z U, with Z = -P(U Σ).
 
 P takes the traceless anti-Hermitian part, and Σ has the staples of Wilson's or Symanzik's action.
-A stage of the integrator (smoothing.py) mixes Z into a field X of generators, and then sets
+A stage of the integrator (integrator.py) mixes Z into a field X of generators, and then sets
 U = exp(h X) U. Only the upper triangle of X is stored.
 """
 
 import numpy as np
 
 from ne_mpi.gauge.batches import Sites, sites_of
-from ne_mpi.gauge.group import complete, free_rows, inner, multiply, set_diagonal, take_generator
+from ne_mpi.gauge.group import complete, free_rows, inner, multiply, take_generator
 from ne_mpi.gauge.layout import Links, link_at, store_link
 from ne_mpi.gauge.staples import staple_sum
 from ne_mpi.gauge.weights import Weights
-from ne_mpi.kernels.across import total
 from ne_mpi.kernels.complex import complex_like, conj
 from ne_mpi.kernels.gathers import gather, scatter
 from ne_mpi.kernels.matrices import temporary
-from ne_mpi.kernels.vectors import as_mask, full_like, is_single, where
+from ne_mpi.kernels.memory import store
+from ne_mpi.kernels.vectors import full_like, is_single
 
 
 def mix_forces(
@@ -24,13 +24,12 @@ def mix_forces(
     sites: Sites,
     first: int,
     end: int,
-    sums: np.ndarray,
-    new: float,
+    sizes: np.ndarray,
     old: float,
     X: np.ndarray,
     weights: Weights,
 ) -> None:
-    """X = new Z + old X. Set sums[batch] to its Σ|Z|²."""
+    """X = Z + old X. Set sizes[batch] to |Z|² at each site, summed over its four links."""
     spare = temporary(links)
     staples = temporary(links)
     Z = temporary(links)
@@ -46,9 +45,9 @@ def mix_forces(
             size2 += inner(Z, Z)
             for i in range(N):
                 for j in range(i, N):
-                    scatter(X, (batch,), column, old * gather(X, (batch,), column) - new * Z[i, j])
+                    scatter(X, (batch,), column, old * gather(X, (batch,), column) - Z[i, j])
                     column += 1
-        sums[batch, 0] = total(where(as_mask(sites.in_use[batch], X), size2, 0.0))
+        store(sizes, batch, 0, size2)
 
 
 def move_links(
@@ -70,9 +69,11 @@ def move_links(
                     generator[i, j] = h * gather(X, (batch,), column)
                     generator[j, i] = -1.0 * conj(generator[i, j])
                     column += 1
-            set_diagonal(series, complex_like(X, 1.0))
+            for k in range(rows * N):
+                product[k] = generator[k]
             for n in range(order, 0, -1):
-                multiply(product, series, generator, rows)
+                if n < order:
+                    multiply(product, series, generator, rows)
                 for k in range(rows * N):
                     series[k] = (1 / n) * product[k]
                 for i in range(rows):

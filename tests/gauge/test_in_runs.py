@@ -13,7 +13,7 @@ import ne_mpi
 from ne_mpi import GaugeField, InputError
 from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
-from ne_mpi.gauge.smoothing import graded_times, times_beyond
+from ne_mpi.gauge.integrator import graded_times, times_beyond
 from ne_mpi.models.sun import observables
 from tests import loop_oracle as oracle
 from tests.helpers import run, small_setup
@@ -64,17 +64,15 @@ def test_w0_of_a_coarse_lattice_does_not_depend_on_how_far_it_flows():
 def test_a_flow_that_goes_on_records_more_and_changes_nothing_else():
     U = coarse_links()
     short = measured(U, small_setup(**SU3, gradient_flow=0.5))
-    long = measured(U, small_setup(**SU3, gradient_flow=0.5, flow_until=1))
-    assert long["t_flow"][-1] == 1.05
-    assert long["E_flow"][-1] == approx(
-        GaugeField.from_array(U).flowed(1.05).energy_density(), 1e-4
-    )
+    long = measured(U, small_setup(**SU3, gradient_flow=0.5, flow_until=0.9))
+    assert long["t_flow"][-1] == 1
+    assert long["E_flow"][-1] == approx(GaugeField.from_array(U).flowed(1).energy_density(), 1e-4)
     for name, value in short.items():
         np.testing.assert_equal(long[name][: len(value)] if "_flow" in name else long[name], value)
 
 
 def test_a_run_from_before_the_graded_times_keeps_its_even_ones():
-    setup = as_stored_before(small_setup(**SU3, gradient_flow=0.6), "flow_grid")
+    setup = as_stored_before(small_setup(**SU3, gradient_flow=0.6), "flow_grid", "flow_until")
     assert measured(coarse_links(), setup)["t_flow"] == approx(np.linspace(0, 0.6, 13))
 
 

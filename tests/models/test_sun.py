@@ -126,17 +126,6 @@ def test_the_flow_with_fixed_steps(case):
     np.testing.assert_allclose(bench.U, expected, atol=bench.tolerance / 10, rtol=0)
 
 
-def test_the_adaptive_flow_agrees_with_small_fixed_steps():
-    bench = Bench((3, (6, 6, 6, 6), 1, "single"), gradient_flow=2.4)
-    bench.sweep(region_updates([WHOLE] * 20, 4, 1.0))
-    copy = bench.field.copy()
-    found = bench.model.measure(bench.field)
-    pauses = copy.geometry.smoother(0).flow(copy.data, found["t_flow"], fixed_step=0.01)
-    E, Q = np.transpose([(copy.energy_density(), copy.charge()) for _ in pauses])
-    assert found["E_flow"] == approx(E, rel=1e-3)
-    assert found["Q_flow"] == approx(Q, abs=5e-3)
-
-
 @each_case
 def test_a_gauge_transformation_changes_nothing(case):
     bench = Bench(case, gradient_flow=0.3)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.gauge.field import GaugeField
-from ne_mpi.gauge.smoothing import graded_times, times_beyond
+from ne_mpi.gauge.integrator import graded_times, times_beyond
 from ne_mpi.models.sun import observables
 from ne_mpi.models.sun.measurement import GaugeMeasurement
 

@@ -18,10 +18,9 @@ from ne_mpi.gauge.batches import Sites, sites_of
 from ne_mpi.gauge.group import inner, set_diagonal
 from ne_mpi.gauge.layout import Links
 from ne_mpi.gauge.staples import add_staples
-from ne_mpi.kernels.complex import complex_like
 from ne_mpi.kernels.matrices import temporary
 from ne_mpi.kernels.memory import store
-from ne_mpi.kernels.vectors import full_like
+from ne_mpi.kernels.vectors import complex_like, full_like
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.sampling.schedules import region_updates
 

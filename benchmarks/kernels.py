@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.baseline import oracle_update_timer
 from benchmarks.timing import CONFIGS, Timer, interleaved, shipped, show, thermalised, timer
-from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import load, store
+from ne_mpi.kernels.vectors import width_of
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.sampling.schedules import count_visits, region_updates

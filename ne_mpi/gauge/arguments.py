@@ -12,7 +12,7 @@ import numpy as np
 
 from ne_mpi.errors import InputError
 from ne_mpi.gauge.action import ACTIONS, LARGEST_N, NO_TWIST, PLANES, GaugeAction
-from ne_mpi.kernels.cpu import real_type
+from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.defect import Sides
 
 DIRECTIONS = ("t", "x", "y", "z")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ne_mpi.gauge.layout import Layout, Links
 from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.gathers import Indices, indices
+from ne_mpi.kernels.memory import Indices, indices
 from ne_mpi.pool import Pool
 
 _LINKS_PER_TASK = 4096  # Fewer are not worth a thread.

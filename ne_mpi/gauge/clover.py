@@ -15,11 +15,9 @@ from ne_mpi.gauge.layout import Links, down, link_at
 from ne_mpi.gauge.staples import add_staples
 from ne_mpi.gauge.weights import Factors, with_factor
 from ne_mpi.kernels.cache import helper
-from ne_mpi.kernels.complex import complex_like, conj
-from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.matrices import Matrix, temporary
-from ne_mpi.kernels.memory import store
-from ne_mpi.kernels.vectors import Lanes, full_like
+from ne_mpi.kernels.memory import Indices, store
+from ne_mpi.kernels.vectors import Lanes, complex_like, conj, full_like
 
 _DUAL_PLANES = ((0, 1, 2, 3), (0, 2, 3, 1), (0, 3, 1, 2))
 

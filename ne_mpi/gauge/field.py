@@ -18,8 +18,8 @@ from ne_mpi.gauge.geometry import GaugeGeometry, shared_geometry
 from ne_mpi.gauge.integrator import graded_times
 from ne_mpi.gauge.layout import DOWN, UP
 from ne_mpi.gauge.smoothing import STOUT_RHO
-from ne_mpi.kernels.cpu import known_to_compiler
-from ne_mpi.kernels.random import seeded
+from ne_mpi.kernels.samplers import seeded
+from ne_mpi.kernels.vectors import known_to_compiler
 from ne_mpi.lattice.defect import Sides
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 

@@ -12,11 +12,9 @@ from ne_mpi.gauge.group import complete, free_rows, inner, multiply, take_genera
 from ne_mpi.gauge.layout import Links, link_at, store_link
 from ne_mpi.gauge.staples import staple_sum
 from ne_mpi.gauge.weights import Weights
-from ne_mpi.kernels.complex import complex_like, conj
-from ne_mpi.kernels.gathers import gather, scatter
 from ne_mpi.kernels.matrices import temporary
-from ne_mpi.kernels.memory import store
-from ne_mpi.kernels.vectors import full_like, is_single
+from ne_mpi.kernels.memory import gather, scatter, store
+from ne_mpi.kernels.vectors import complex_like, conj, full_like, is_single
 
 
 def mix_forces(

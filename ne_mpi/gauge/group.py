@@ -6,10 +6,18 @@ An element of SU(2) is a pair (p, q), which stands for the matrix [[p, q], [-q̄
 from typing import Any, TypeAlias
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2
 from ne_mpi.kernels.matrices import Matrix, settle, temporary_like
 from ne_mpi.kernels.samplers import NO_FORCE
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, sqrt
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    Lanes,
+    choose,
+    complex_like,
+    conj,
+    multiply_add,
+    norm2,
+    sqrt,
+)
 
 SU2: TypeAlias = tuple[ComplexLanes, ComplexLanes]
 

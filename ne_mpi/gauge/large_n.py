@@ -17,11 +17,10 @@ from ne_mpi.gauge.group import add_scaled_row, multiply_row, set_diagonal
 from ne_mpi.gauge.layout import DOWN, UP, Links, down, link_in_lanes, prefetch_next, up
 from ne_mpi.gauge.staples import loop_weight, staple_sum
 from ne_mpi.gauge.weights import Weights
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.choices import either, is_none
-from ne_mpi.kernels.complex import complex_like
-from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.cache import either, inline, is_none
 from ne_mpi.kernels.matrices import Matrix, dagger, nth, temporary
+from ne_mpi.kernels.memory import Indices
+from ne_mpi.kernels.vectors import complex_like
 
 Corners: TypeAlias = tuple[Matrix, int]
 """Six matrices, one for each plane, and a bit for each direction that is done at this site."""

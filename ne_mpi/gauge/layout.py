@@ -17,13 +17,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.gauge.group import complete
-from ne_mpi.kernels.across import swap_lanes
-from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.choices import either
-from ne_mpi.kernels.cpu import VECTOR_BYTES, known_to_compiler, width_of
-from ne_mpi.kernels.gathers import Indices, gather_two, look_up, scatter_two
+from ne_mpi.kernels.cache import Kernel, either, inline
 from ne_mpi.kernels.matrices import Matrix, matrix_at
-from ne_mpi.kernels.memory import CACHE_LINE, aligned_zeros, lanes_of, prefetch
+from ne_mpi.kernels.memory import (
+    CACHE_LINE,
+    Indices,
+    aligned_zeros,
+    gather_two,
+    lanes_of,
+    look_up,
+    prefetch,
+    scatter_two,
+)
+from ne_mpi.kernels.vectors import VECTOR_BYTES, known_to_compiler, swap_lanes, width_of
 from ne_mpi.lattice.torus import Lattice
 
 UP = 0  # Columns of the neighbour table. Add the direction μ to each.

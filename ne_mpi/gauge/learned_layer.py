@@ -13,17 +13,22 @@ from ne_mpi.gauge.plan import Plan
 from ne_mpi.gauge.staples import add_staples, staple_sum
 from ne_mpi.gauge.weights import Weights
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import choose, complex_like, conj, multiply_add, norm2, real_dot
-from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.layers import Layers, moebius
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary
+from ne_mpi.kernels.memory import Indices
 from ne_mpi.kernels.vectors import (
     Lanes,
     any_lane,
     as_mask,
+    choose,
     complex_lanes,
+    complex_like,
+    conj,
     full_like,
     is_single,
+    multiply_add,
+    norm2,
+    real_dot,
     sqrt,
     where,
 )

@@ -16,11 +16,9 @@ from ne_mpi.gauge.group import (
 )
 from ne_mpi.gauge.layout import DOWN, Links, link_at, step, store_link, up
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import complex_like, conj, multiply_add
-from ne_mpi.kernels.gathers import Indices, indices, scatter
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary
-from ne_mpi.kernels.memory import store
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes
+from ne_mpi.kernels.memory import Indices, indices, scatter, store
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes, complex_like, conj, multiply_add
 
 
 @helper

@@ -11,7 +11,7 @@ from ne_mpi.gauge.layout import Layout
 from ne_mpi.gauge.regions import count_sites, links_in_region, patches_of
 from ne_mpi.gauge.sweeper import Sweeper
 from ne_mpi.gauge.twist import centre_phases, turn_links
-from ne_mpi.kernels.random import seeded
+from ne_mpi.kernels.samplers import seeded
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.lattice.torus import Lattice

@@ -19,12 +19,10 @@ from ne_mpi.gauge.group import (
 )
 from ne_mpi.gauge.layout import DOWN, UP, Links, down, link_at, up
 from ne_mpi.gauge.weights import Weights, with_factor
-from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.choices import either, is_none
-from ne_mpi.kernels.complex import complex_like
-from ne_mpi.kernels.gathers import Indices
+from ne_mpi.kernels.cache import either, helper, inline, is_none
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary
-from ne_mpi.kernels.vectors import as_mask, where
+from ne_mpi.kernels.memory import Indices
+from ne_mpi.kernels.vectors import as_mask, complex_like, where
 
 
 @inline

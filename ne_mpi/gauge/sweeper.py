@@ -23,7 +23,7 @@ from ne_mpi.gauge.updates import (
 from ne_mpi.gauge.weights import defect_loops, weights_of
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
-from ne_mpi.kernels.random import seeded
+from ne_mpi.kernels.samplers import seeded
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.pool import Pool
 

@@ -37,10 +37,9 @@ from ne_mpi.gauge.layout import DOWN, UP, Layout, Links, down, link_at, store_li
 from ne_mpi.gauge.regions import links_in_region
 from ne_mpi.gauge.weights import LEAF, Factors, clover_factors, with_factor
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import complex_like
-from ne_mpi.kernels.gathers import Indices
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary, temporary_like
-from ne_mpi.kernels.vectors import full_like
+from ne_mpi.kernels.memory import Indices
+from ne_mpi.kernels.vectors import complex_like, full_like
 
 _DUAL = (
     ((0, 0), (2, 3), (3, 1), (1, 2)),

@@ -17,15 +17,12 @@ from ne_mpi.gauge.loops import plaquette, rectangle
 from ne_mpi.gauge.plan import Plan
 from ne_mpi.gauge.theta import Theta, add_theta_staples, find_duals
 from ne_mpi.gauge.weights import DefectLoops, Factors, Weights, with_factor
-from ne_mpi.kernels.across import widened
-from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.kernels.cache import helper, inline, turned
 from ne_mpi.kernels.layers import Layers, needs_action
-from ne_mpi.kernels.loops import turned
 from ne_mpi.kernels.matrices import Matrix, six_temporaries_like, temporary, temporary_like
 from ne_mpi.kernels.memory import store
-from ne_mpi.kernels.random import uniform
-from ne_mpi.kernels.samplers import random_phase, su2_polar_angle
-from ne_mpi.kernels.vectors import Lanes, as_mask, complex_lanes, full_like, sqrt, where
+from ne_mpi.kernels.samplers import random_phase, su2_polar_angle, uniform
+from ne_mpi.kernels.vectors import Lanes, as_mask, complex_lanes, full_like, sqrt, where, widened
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 

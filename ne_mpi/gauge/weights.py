@@ -13,10 +13,8 @@ import numpy as np
 from ne_mpi.gauge.action import PLANES, GaugeAction, Loop, at_open_end, loops_through, shapes
 from ne_mpi.gauge.batches import Sites, in_batches, lanes_where, sites_in_lanes
 from ne_mpi.gauge.layout import Layout
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.choices import either, is_none
-from ne_mpi.kernels.gathers import gather
-from ne_mpi.kernels.memory import aligned_zeros
+from ne_mpi.kernels.cache import either, inline, is_none
+from ne_mpi.kernels.memory import aligned_zeros, gather
 
 Formulas: TypeAlias = Mapping[int, Callable[[np.ndarray], np.ndarray]]
 """For each column, its factor as a function of x[μ, ...]."""

@@ -24,13 +24,19 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite.binding import Linkage
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import overload
 
-from ne_mpi.kernels.linking import KernelCompiler
+from ne_mpi.errors import RunError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without numba's reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+INLINE = {"forceinline": True, "_nrt": False}
 _CHECKSUM = "sha256"
 _LONGEST_WAIT = 120  # Seconds, for another process to compile a kernel.
 # numba raises RuntimeError if it cannot write. The last two come from a race with another node.
@@ -48,6 +54,67 @@ def inline(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a helper that is large enough to stay a function of its own."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def either(first: Any, second: Any, position: int, takes_first: Callable[[Any], bool]) -> Any:
+    """A helper in two versions, between which the type of one argument decides.
+
+    Only the chosen one is compiled, so the two may return different types.
+    """
+
+    def chosen(*args: Any) -> Any:
+        raise TypeError("only for kernels")
+
+    @overload(chosen, jit_options=INLINE, strict=False)
+    def _(*args: Any) -> Any:
+        function = first if takes_first(args[position]) else second
+        return lambda *args: function(*args)
+
+    return chosen
+
+
+def is_none(kind: Any) -> bool:
+    return isinstance(kind, types.NoneType)
+
+
+@inline
+def turned(items: range, backward: bool) -> range:
+    """The items in their order, or in the reverse."""
+    return range(items.stop - 1, items.start - 1, -1) if backward else items
+
+
+class _SelfContained(JITCodeLibrary):
+    """Lets each kernel call its own copies of its helpers.
+
+    numba compiles a helper once by itself and again within the kernel, and the two copies may fuse
+    different multiplications and additions. It would link to the first where that exists, which
+    is in the one process that has compiled. Its results would then differ from those of all others.
+    """
+
+    has_own_helpers = False
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        self.has_own_helpers = True
+
+
+class KernelCompiler(Compiler):
+    """It overrides a private method of numba, so it makes sure that numba still calls that."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = _SelfContained(self.state.targetctx.codegen(), function.__name__)
+        library.enable_object_caching()
+        self.state.library = library
+        result = super().compile_extra(function)
+        if result.library is not library or not library.has_own_helpers:
+            raise RunError(
+                f"numba {numba.__version__} no longer links kernels as ne-mpi needs, so results "
+                "would not repeat. Install ne-mpi again, which takes a numba that fits."
+            )
+        return result
 
 
 class Kernel:

@@ -28,10 +28,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import norm2, real_dot
 from ne_mpi.kernels.functions import log
 from ne_mpi.kernels.memory import accumulate, store
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, as_mask, full_like, sqrt, where
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    Lanes,
+    as_mask,
+    full_like,
+    norm2,
+    real_dot,
+    sqrt,
+    where,
+)
 
 # The columns of the tape. The first three hold the invariants.
 SLOPE0, SLOPE1, ORIGIN = 3, 4, 5

@@ -13,9 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from ne_mpi.kernels.complex import INLINE, conj
+from ne_mpi.kernels.cache import INLINE
 from ne_mpi.kernels.memory import vector_address
-from ne_mpi.kernels.vectors import ComplexVector, vector_of
+from ne_mpi.kernels.vectors import ComplexVector, conj, vector_of
 
 Matrix: TypeAlias = Any
 

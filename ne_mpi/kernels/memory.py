@@ -1,7 +1,13 @@
-"""Moving whole vectors between registers and C-contiguous arrays. No index is checked."""
+"""Moving vectors between registers and C-contiguous arrays. No index is checked.
+
+A vector is loaded whole, or gathered from one row for each lane. `Indices` are a tuple of those row
+numbers. Plain loads and shuffles beat the CPU's gather instruction. A single index stands for a row
+that holds all lanes itself: there, each column is a vector of real parts and then one of imaginary
+parts.
+"""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -9,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ne_mpi.kernels.vectors import vector_of
+from ne_mpi.kernels.vectors import ComplexVector, join, shuffle, vector_of
 
 CACHE_LINE = 64
 
@@ -120,3 +126,152 @@ def load_square(typer: Any, array: Any, row: Any) -> Any:
         return context.make_tuple(builder, result, [builder.load(p, align=1) for p in places])
 
     return result(array, types.intp), emit
+
+
+Indices: TypeAlias = Any
+_PIECE_BITS = 128  # Shuffles are cheapest within such pieces of a register.
+
+
+def _load_indices(context: Any, builder: Any, kind: Any, places: list[Any]) -> Any:
+    numbers = [builder.zext(builder.load(place), cgutils.intp_t) for place in places]
+    return context.make_tuple(builder, kind, numbers)
+
+
+def _addresses(context: Any, builder: Any, kind: Any, args: Any) -> list[Any]:
+    array, rows, column = args[:3]
+    rows = cgutils.unpack_tuple(builder, rows)
+    return [address(context, builder, kind, array, row, column) for row in rows]
+
+
+@intrinsic
+def indices(typer: Any, table: Any, row: Any, first: Any, step: Any, lanes: Any) -> Any:
+    """len(lanes) numbers of table[row], laid flat: from `first` on, and `step` apart."""
+    result = types.UniTuple(types.intp, len(lanes))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = address(context, builder, table, args[0], args[1], args[2])
+        offsets = [builder.mul(args[3], args[3].type(k)) for k in range(len(result))]
+        return _load_indices(context, builder, result, [builder.gep(start, [k]) for k in offsets])
+
+    return result(table, types.intp, types.intp, types.intp, lanes), emit
+
+
+@intrinsic
+def look_up(typer: Any, table: Any, rows: Any, column: Any) -> Any:
+    """The numbers table[rows, column]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _load_indices(context, builder, rows, _addresses(context, builder, table, args))
+
+    return rows(table, rows, types.intp), emit
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+    return parts[0]
+
+
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Emit the transpose of 2 or 4 vectors, within each piece of as many elements."""
+    n = len(vectors)
+    width = vectors[0].type.count
+
+    def mixed(a: Any, b: Any, *picks: int) -> Any:
+        """In each piece, picks below n are from a and the others from b."""
+        pieces = range(0, width, n)
+        return shuffle(builder, a, b, [p + k % n + width * (k // n) for p in pieces for k in picks])
+
+    if n == 2:
+        return [mixed(vectors[0], vectors[1], k, k + 2) for k in (0, 1)]
+    a, b, c, d = vectors
+    pairs = [[mixed(x, y, k, k + 4, k + 1, k + 5) for x, y in ((a, b), (c, d))] for k in (0, 2)]
+    return [mixed(x, y, k, k + 1, k + 4, k + 5) for x, y in pairs for k in (0, 2)]
+
+
+def _load_reals(builder: Any, places: list[Any], element: Any, n: int) -> list[Any]:
+    """Emit n vectors: the k-th has the k-th real number from each place."""
+    piece = ir.VectorType(element, n).as_pointer()
+    pieces = [builder.load(builder.bitcast(place, piece), align=1) for place in places]
+    return _transposed(builder, [_joined(builder, pieces[k::n]) for k in range(n)])
+
+
+def _store_reals(builder: Any, places: list[Any], vectors: list[Any]) -> None:
+    n = len(vectors)
+    turned = _transposed(builder, vectors)
+    for lane in reversed(range(len(places))):
+        source = turned[lane % n]
+        first = lane - lane % n
+        piece = shuffle(builder, source, source, range(first, first + n))
+        builder.store(piece, builder.bitcast(places[lane], piece.type.as_pointer()), align=1)
+
+
+def _vectors_in_row(context: Any, builder: Any, array: Any, args: Any) -> list[Any]:
+    row = builder.extract_value(args[1], 0)
+    real = builder.add(args[2], args[2])
+    parts = real, builder.add(real, real.type(1))
+    return [vector_address(context, builder, array, args[0], row, j) for j in parts]
+
+
+def _gather(context: Any, builder: Any, array: Any, args: Any, count: int) -> list[Any]:
+    """Emit `count` complex numbers in a row, from each lane's place."""
+    if args[1].type.count == 1:
+        places = _vectors_in_row(context, builder, array, args)
+        return [join(builder, *(builder.load(place, align=1) for place in places))]
+    real = array.dtype.underlying_float
+    places = _addresses(context, builder, array, args)
+    n = min(2 * count, _PIECE_BITS // real.bitwidth)
+    reals = []
+    for k in range(0, count, n // 2):
+        moved = [builder.gep(place, [cgutils.intp_t(k)]) for place in places]
+        reals += _load_reals(builder, moved, context.get_value_type(real), n)
+    return [join(builder, *reals[k : k + 2]) for k in range(0, 2 * count, 2)]
+
+
+def _scatter(context: Any, builder: Any, array: Any, args: Any) -> None:
+    reals = [builder.extract_value(value, k) for value in args[3:] for k in (0, 1)]
+    if args[1].type.count == 1:
+        for real, place in zip(reals, _vectors_in_row(context, builder, array, args), strict=True):
+            builder.store(real, place, align=1)
+        return
+    places = _addresses(context, builder, array, args)
+    n = min(len(reals), _PIECE_BITS // array.dtype.underlying_float.bitwidth)
+    for k in range(0, len(reals), n):
+        moved = [builder.gep(place, [cgutils.intp_t(k // 2)]) for place in places]
+        _store_reals(builder, moved, reals[k : k + n])
+
+
+@intrinsic
+def gather(typer: Any, array: Any, rows: Any, column: Any) -> Any:
+    """The complex numbers array[rows, column]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _gather(context, builder, array, args, 1)[0]
+
+    return ComplexVector(vector_of(array.dtype))(array, rows, types.intp), emit
+
+
+@intrinsic
+def gather_two(typer: Any, array: Any, rows: Any, column: Any) -> Any:
+    """Those at `column` and at the next one, for less than twice the cost."""
+    result = types.UniTuple(ComplexVector(vector_of(array.dtype)), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_tuple(builder, result, _gather(context, builder, array, args, 2))
+
+    return result(array, rows, types.intp), emit
+
+
+@intrinsic
+def scatter(typer: Any, array: Any, rows: Any, column: Any, value: Any) -> Any:
+    """Set array[rows, column]. Where a row is repeated, its first lane wins."""
+    signature = types.void(array, rows, types.intp, value)
+    return signature, lambda context, builder, _, args: _scatter(context, builder, array, args)
+
+
+@intrinsic
+def scatter_two(typer: Any, array: Any, rows: Any, column: Any, first: Any, second: Any) -> Any:
+    """The same for `column` and the next one."""
+    signature = types.void(array, rows, types.intp, first, second)
+    return signature, lambda context, builder, _, args: _scatter(context, builder, array, args)

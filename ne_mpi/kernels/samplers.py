@@ -1,17 +1,64 @@
-"""The heat bath of a unit vector v in C^n with weight exp(Re v†F), one vector in each lane.
+"""Random numbers, and the heat bath of a unit vector v in C^n with the weight exp(Re v†F).
 
-n = 1 is a phase, n = 2 an element of SU(2), and n = N a site of CP(N-1).
+Each lane has its own numbers, from one xoshiro256++ generator for each 64 bits of a vector
+(Blackman and Vigna, arXiv:1805.01407). n = 1 is a phase, n = 2 an element of SU(2), and n = N a
+site of CP(N-1).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import choose, complex_like, conj, norm2
-from ne_mpi.kernels.functions import exp, log, sin
-from ne_mpi.kernels.random import uniform
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, Mask, any_lane, complex_lanes, sqrt, where
+from ne_mpi.kernels.functions import exp, float_layout, log, sin
+from ne_mpi.kernels.memory import aligned_zeros, load, store
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    Lanes,
+    Mask,
+    any_lane,
+    bits_like,
+    choose,
+    complex_lanes,
+    complex_like,
+    conj,
+    from_bits,
+    is_single,
+    norm2,
+    sqrt,
+    where,
+    width_of,
+)
+
+
+def seeded(rng: np.random.Generator, *count: int) -> np.ndarray:
+    """The state that kernels take, or an array of so many."""
+    state = aligned_zeros((*count, 4, width_of(np.uint64)), np.uint64)
+    state[:] = rng.bit_generator.random_raw(state.shape)
+    return state
+
+
+@inline
+def _rotate(bits: Any, count: int) -> Any:
+    return (bits << count) | (bits >> (64 - count))
+
+
+@inline
+def uniform(state: np.ndarray, like: Lanes) -> Lanes:
+    """Draw from the open interval (0, 1), with 52 random bits, or 23 in single precision."""
+    a = load(state, 0, 0)
+    b = load(state, 1, 0)
+    c = load(state, 2, 0)
+    d = load(state, 3, 0)
+    store(state, 0, 0, a ^ b ^ d)
+    store(state, 1, 0, a ^ b ^ c)
+    store(state, 2, 0, a ^ c ^ (b << 17))
+    store(state, 3, 0, _rotate(b ^ d, 45))
+    digits, bias = float_layout(like)
+    mantissa = bits_like(_rotate(a + d, 23) + a, like) >> (9 if is_single(like) else 12)
+    return from_bits(mantissa | (bias << digits)) - (1 - 0.5 / (1 << digits))
+
 
 NO_FORCE = 1e-30  # A smaller |F|² has no usable direction, and no effect.
 

@@ -12,6 +12,9 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import llvmlite.binding as llvm
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,11 +23,34 @@ from numba.extending import (
     lower_builtin,
     make_attribute_wrapper,
     models,
+    overload,
     register_model,
     type_callable,
 )
 
-from ne_mpi.kernels.cpu import VECTOR_BYTES
+from ne_mpi.kernels.cache import INLINE, inline
+
+_FEATURES = numba.config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = llvm.get_host_cpu_features().flatten()
+
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
+"""One register of AVX-512 or AVX2, or two of NEON. Wider vectors would only spill."""
+
+
+def real_type(precision: str) -> Any:
+    return np.float32 if precision == "single" else np.float64
+
+
+def width_of(real: Any) -> int:
+    """The number of lanes."""
+    return VECTOR_BYTES // int(np.dtype(real).itemsize)
+
+
+def known_to_compiler(count: int) -> tuple[bool, ...]:
+    """A tuple's length is part of its type, so `len` of this is a constant in a kernel."""
+    return (True,) * count
+
 
 # Names for annotations. The values exist only inside compiled code.
 Lanes: TypeAlias = Any
@@ -236,3 +262,148 @@ def bits_like(typer: Any, x: Any, model: Any) -> Any:
 def from_bits(typer: Any, bits: Any) -> Any:
     """The real numbers with these bit patterns."""
     return _bit_cast((bits,), types.Float(f"float{bits.element.bitwidth}"))
+
+
+@intrinsic
+def times_i(typer: Any, block: Any) -> Any:
+    """Multiply the complex numbers of a block by i."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        picks = [k - 1 if k % 2 else block.width + k + 1 for k in range(block.width)]
+        return shuffle(builder, args[0], builder.fneg(args[0]), picks)
+
+    return block(block), emit
+
+
+@intrinsic
+def swap_lanes(typer: Any, a: Any, bits: Any) -> Any:
+    """`ComplexLanes` that hold in lane k what a holds in lane k ^ bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = cgutils.unpack_tuple(builder, args[0], 2)
+        lanes = range(a.part.width)
+        for bit in (bit for bit in (1, 2, 4, 8) if bit in lanes):
+            is_set = cgutils.is_not_null(builder, builder.and_(args[1], args[1].type(bit)))
+            swapped = [shuffle(builder, v, v, [k ^ bit for k in lanes]) for v in parts]
+            parts = [builder.select(is_set, *pair) for pair in zip(swapped, parts, strict=True)]
+        return join(builder, *parts)
+
+    return a(a, types.intp), emit
+
+
+def _folded(builder: Any, vector: Any, width: int) -> Any:
+    """Emit the sum of a vector's halves, again and again, until it has this width."""
+    while (half := vector.type.count // 2) >= width:
+        halves = (shuffle(builder, vector, vector, range(k, k + half)) for k in (0, half))
+        vector = builder.fadd(*halves)
+    return vector
+
+
+@intrinsic
+def widened(typer: Any, x: Any) -> Any:
+    """The same lanes in double precision, in which long sums are taken."""
+    result = Vector(types.float64, x.width)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fpext(args[0], context.get_value_type(result))
+
+    return result(x), emit
+
+
+@intrinsic
+def total(typer: Any, x: Any) -> Any:
+    """The sum of all lanes, taken in double precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = builder.fpext(args[0], ir.VectorType(ir.DoubleType(), x.width))
+        return builder.extract_element(_folded(builder, wide, 1), ir.IntType(32)(0))
+
+    return types.float64(x), emit
+
+
+@intrinsic
+def totals(typer: Any, blocks: Any) -> Any:
+    """A vector with the sum of each of 4, 8 or 16 blocks: far cheaper than separate sums."""
+    width = blocks.dtype.width
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def merge(a: Any, b: Any, span: int) -> Any:
+            """Add elements `span` apart. The sums of a and of b take turns in the result."""
+            if span >= width:
+                return shuffle(builder, a, b, range(2 * span))
+            own = [k + width * bool(k & span) for k in range(width)]
+            partner = [k ^ span for k in own]
+            return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, partner))
+
+        parts = cgutils.unpack_tuple(builder, args[0])
+        span = 1
+        while len(parts) > 1:
+            parts = [merge(a, b, span) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            span *= 2
+        return _folded(builder, parts[0], len(blocks))
+
+    return Vector(blocks.dtype.element, len(blocks))(blocks), emit
+
+
+# `ComplexLanes` have + and - among themselves, and * with them, with `Lanes` and with scalars.
+
+
+@overload(operator.add, jit_options=INLINE, strict=False)
+def _add(a: Any, b: Any) -> Any:
+    if isinstance(a, ComplexVector) and a == b:
+        return lambda a, b: complex_lanes(a.real + b.real, a.imag + b.imag)
+    return None
+
+
+@overload(operator.sub, jit_options=INLINE, strict=False)
+def _subtract(a: Any, b: Any) -> Any:
+    if isinstance(a, ComplexVector) and a == b:
+        return lambda a, b: complex_lanes(a.real - b.real, a.imag - b.imag)
+    return None
+
+
+@overload(operator.mul, jit_options=INLINE, strict=False)
+def _multiply(a: Any, b: Any) -> Any:
+    if isinstance(b, ComplexVector) and a == b:
+        return lambda a, b: complex_lanes(
+            a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real
+        )
+    if isinstance(b, ComplexVector) and (a == b.part or isinstance(a, types.Float)):
+        return lambda a, b: complex_lanes(a * b.real, a * b.imag)
+    return None
+
+
+@inline
+def multiply_add(a: ComplexLanes, b: ComplexLanes, c: ComplexLanes) -> ComplexLanes:
+    """a b + c, in four fused steps where the operators take six."""
+    return complex_lanes(
+        c.real + a.real * b.real - a.imag * b.imag, c.imag + a.real * b.imag + a.imag * b.real
+    )
+
+
+@inline
+def complex_like(model: Any, x: complex) -> ComplexLanes:
+    """x in every lane, in the precision of a vector or an array."""
+    return complex_lanes(full_like(model, x.real), full_like(model, x.imag))
+
+
+@inline
+def conj(a: ComplexLanes) -> ComplexLanes:
+    return complex_lanes(a.real, -a.imag)
+
+
+@inline
+def real_dot(a: ComplexLanes, b: ComplexLanes) -> Lanes:
+    """Re āb"""
+    return a.real * b.real + a.imag * b.imag
+
+
+@inline
+def norm2(a: ComplexLanes) -> Lanes:
+    return real_dot(a, a)
+
+
+@inline
+def choose(mask: Mask, yes: ComplexLanes, no: ComplexLanes) -> ComplexLanes:
+    """Lane by lane, `yes if mask else no`."""
+    return complex_lanes(where(mask, yes.real, no.real), where(mask, yes.imag, no.imag))

@@ -5,8 +5,9 @@ defect begins at (L0 - 1, 0, ...). A region is all that lies within a margin of 
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -15,7 +16,32 @@ from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import Section, key
 from ne_mpi.keys.values import choice, integer
 from ne_mpi.lattice.protocol import WHOLE
-from ne_mpi.lattice.shapes import SHAPES
+
+Shape: TypeAlias = Callable[[int, int, np.ndarray, Sequence[np.ndarray]], np.ndarray]
+"""A shape of defect says what lies within a margin of it.
+
+It gets two distances for each site. `along` counts the steps in direction 0 to the nearer end of
+the defect's links. `across` has, for each other direction, the distance from the defect's centre.
+At margin 0 a shape gives the ends of the defect's own links. It must fit in the cube of that size,
+and may only shrink as a distance grows.
+"""
+
+
+def cube(L_d: int, margin: int, along: np.ndarray, across: Sequence[np.ndarray]) -> np.ndarray:
+    """A cube of side L_d, in boxes."""
+    farthest = reduce(np.maximum, across, np.zeros(1))
+    return np.asarray((along <= margin) & (farthest <= (L_d - 1) / 2 + margin))
+
+
+def ball(L_d: int, margin: int, along: np.ndarray, across: Sequence[np.ndarray]) -> np.ndarray:
+    """A ball of diameter L_d, in regions that have no corners either."""
+    radius = np.sqrt(sum(distance**2 for distance in across))
+    beyond = np.maximum(radius - (L_d - 1) / 2, 0)
+    return np.asarray(along**2 + beyond**2 <= (margin + 0.5) ** 2)
+
+
+SHAPES: dict[str, Shape] = {"cube": cube, "round": ball}
+
 
 Sides: TypeAlias = tuple[int, ...]
 
@@ -131,3 +157,28 @@ def _spread(count: int, sides: Sides) -> np.ndarray:
         return float((apart**2.0).sum(axis=1).min(initial=np.inf))
 
     return np.asarray(places(max(range(count), key=nearest)) * sides // count)
+
+
+_LARGEST_COUNTED = 2**22  # Sites.
+
+
+def sites_in_region(defect: Defect, margin: int, sides: Sides) -> int:
+    return int(defect.region(margin, sides).sum())
+
+
+@cache
+def census(
+    defect: Defect,
+    margin: int,
+    sides: Sides,
+    count: Callable[[Defect, int, Sides], int] = sites_in_region,
+) -> int:
+    """Count the sites of a region. On a lattice too large to build, overlaps are neglected."""
+    volume = math.prod(sides)
+    box = math.prod(defect.box(margin, sides))
+    if max(volume, defect.n_defects * box) <= _LARGEST_COUNTED:
+        return count(defect, margin, sides)
+    around_one = defect.box(margin + 2, sides)
+    if math.prod(around_one) > _LARGEST_COUNTED:
+        return min(volume, defect.n_defects * box)
+    return min(volume, defect.n_defects * count(replace(defect, n_defects=1), margin, around_one))

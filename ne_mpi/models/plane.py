@@ -4,8 +4,7 @@ from typing import Any
 
 from ne_mpi.config.regions import Level
 from ne_mpi.config.theory import Theory
-from ne_mpi.lattice.census import census
-from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.defect import Defect, census
 
 MOVE_DEFAULTS: dict[str, Any] = {
     "c_prior": 0.08,

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.cpu import known_to_compiler
-from ne_mpi.kernels.gathers import Indices, indices
-from ne_mpi.kernels.vectors import Lanes, as_mask, where
+from ne_mpi.kernels.memory import Indices, indices
+from ne_mpi.kernels.vectors import Lanes, as_mask, known_to_compiler, where
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
 

@@ -6,10 +6,9 @@
 import numpy as np
 
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import complex_like, conj
-from ne_mpi.kernels.gathers import Indices, gather, look_up, scatter
+from ne_mpi.kernels.memory import Indices, gather, look_up, scatter
 from ne_mpi.kernels.samplers import heat_bath_link, overrelax_link
-from ne_mpi.kernels.vectors import ComplexLanes
+from ne_mpi.kernels.vectors import ComplexLanes, complex_like, conj
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane.batches import DOWN, HERE, UP, Batches, sites_at
 

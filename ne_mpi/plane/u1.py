@@ -9,15 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.kernels.across import total
-from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.complex import real_dot
-from ne_mpi.kernels.cpu import real_type, width_of
-from ne_mpi.kernels.gathers import gather, scatter
+from ne_mpi.kernels.cache import Kernel, inline, turned
 from ne_mpi.kernels.layers import Layers, move_phase, needs_action
-from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.random import seeded
-from ne_mpi.kernels.vectors import ComplexLanes
+from ne_mpi.kernels.memory import gather, scatter
+from ne_mpi.kernels.samplers import seeded
+from ne_mpi.kernels.vectors import ComplexLanes, real_dot, real_type, total, width_of
 from ne_mpi.keys.potential import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import SitePatchwork

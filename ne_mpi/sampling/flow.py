@@ -7,8 +7,8 @@ import numpy as np
 
 from ne_mpi.config.flow import UNIT
 from ne_mpi.config.setup import Setup
-from ne_mpi.kernels.cpu import real_type, width_of
 from ne_mpi.kernels.layers import TAPE_COLUMNS, Layers
+from ne_mpi.kernels.vectors import real_type, width_of
 from ne_mpi.lattice.protocol import Field, Flowing, Sweeps
 
 

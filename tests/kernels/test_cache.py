@@ -108,7 +108,7 @@ def test_an_unwritable_home_and_a_changed_helper(monkeypatch):
     assert any(Path("temporary").rglob("*.nbc"))
     assert not any(Path("ne_mpi").rglob("*.nbc"))
 
-    helper = Path("ne_mpi/kernels/random.py")
+    helper = Path("ne_mpi/kernels/samplers.py")
     helper.write_text(helper.read_text().replace("b << 17", "b << 18"))
     command("run.yaml", "--workers", 1, "--set", "output=changed", env=env)
     assert exported("changed") != exported("run")

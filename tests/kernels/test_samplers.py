@@ -3,12 +3,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.functions import exp, log, sin
 from ne_mpi.kernels.memory import load, store
-from ne_mpi.kernels.random import seeded, uniform
-from ne_mpi.kernels.samplers import heat_bath_link, polar_angle, su2_polar_angle
-from ne_mpi.kernels.vectors import complex_lanes, full_like, where
+from ne_mpi.kernels.samplers import heat_bath_link, polar_angle, seeded, su2_polar_angle, uniform
+from ne_mpi.kernels.vectors import complex_lanes, full_like, where, width_of
 
 LEAST_P = 1e-4  # About 4 σ.
 FORCES = [0.0, 1e-8, 0.3, 3.0, 100.0, 1e4, 1e9]

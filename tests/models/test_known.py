@@ -43,7 +43,7 @@ def tripled(number):
 
 
 def test_a_numba_that_passes_our_linking_by_is_refused(monkeypatch):
-    from ne_mpi.kernels.linking import _SelfContained
+    from ne_mpi.kernels.cache import _SelfContained
 
     plain = JITCodeLibrary._optimize_final_module
     monkeypatch.setattr(_SelfContained, "_optimize_final_module", plain)

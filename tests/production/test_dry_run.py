@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from ne_mpi.kernels import cache
-from ne_mpi.lattice import census
+from ne_mpi.lattice import defect as census
 from ne_mpi.lattice.defect import Defect
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.production.dry_run import geometry, timing

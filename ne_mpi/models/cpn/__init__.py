@@ -6,8 +6,7 @@ from ne_mpi.config.description import Description, Round
 from ne_mpi.config.measurement import Cooling
 from ne_mpi.config.theory import Term, Theory, read_N
 from ne_mpi.keys.section import key
-from ne_mpi.lattice.census import census
-from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.defect import Defect, census
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models import plane
 from ne_mpi.models.cpn.defaults import CPNRules

@@ -3,8 +3,7 @@
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.gauge.regions import count_sites, patches_of
-from ne_mpi.lattice.census import census
-from ne_mpi.lattice.defect import Defect
+from ne_mpi.lattice.defect import Defect, census
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models.sun.defaults import GaugeRules
 from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement

@@ -12,9 +12,9 @@ from ne_mpi.gauge.geometry import GaugeGeometry
 from ne_mpi.gauge.patches import PatchesInLanes
 from ne_mpi.gauge.regions import count_sites
 from ne_mpi.gauge.twist import translated
-from ne_mpi.kernels.cpu import real_type
 from ne_mpi.kernels.layers import Layers
-from ne_mpi.kernels.random import seeded
+from ne_mpi.kernels.samplers import seeded
+from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
 from ne_mpi.models.sun import measuring
 from ne_mpi.models.sun.biasing import sweep_with_tests

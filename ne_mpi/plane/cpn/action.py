@@ -9,11 +9,9 @@ S = -2Nβ Re(v†F) + terms without v.
 
 import numpy as np
 
-from ne_mpi.kernels.across import widened
 from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.complex import conj, real_dot
-from ne_mpi.kernels.gathers import gather
-from ne_mpi.kernels.vectors import ComplexLanes, Lanes, full_like
+from ne_mpi.kernels.memory import gather
+from ne_mpi.kernels.vectors import ComplexLanes, Lanes, conj, full_like, real_dot, widened
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane.batches import (
     DOWN,

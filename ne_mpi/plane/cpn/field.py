@@ -9,12 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ne_mpi.kernels.across import times_i, totals
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.cpu import known_to_compiler, width_of
-from ne_mpi.kernels.gathers import Indices, indices
-from ne_mpi.kernels.memory import aligned_zeros, load, store
-from ne_mpi.kernels.vectors import Block, full_like
+from ne_mpi.kernels.memory import Indices, aligned_zeros, indices, load, store
+from ne_mpi.kernels.vectors import Block, full_like, known_to_compiler, times_i, totals, width_of
 from ne_mpi.plane.batches import AROUND, DOWN, DOWN2, Batches
 
 # Columns of the bonds. Add the direction μ to each.

@@ -8,14 +8,20 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ne_mpi.kernels.cache import Kernel, helper, inline
-from ne_mpi.kernels.complex import complex_like, conj, multiply_add, norm2, real_dot
-from ne_mpi.kernels.cpu import width_of
-from ne_mpi.kernels.gathers import Indices, gather, scatter
-from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.memory import aligned_zeros, store
-from ne_mpi.kernels.random import seeded, uniform
-from ne_mpi.kernels.vectors import ComplexLanes, full_like, where
+from ne_mpi.kernels.cache import Kernel, helper, inline, turned
+from ne_mpi.kernels.memory import Indices, aligned_zeros, gather, scatter, store
+from ne_mpi.kernels.samplers import seeded, uniform
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    complex_like,
+    conj,
+    full_like,
+    multiply_add,
+    norm2,
+    real_dot,
+    where,
+    width_of,
+)
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.lattice.torus import Lattice

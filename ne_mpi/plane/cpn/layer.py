@@ -1,9 +1,8 @@
 """The layer of a flow, over the links and then the sites of one region."""
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.gathers import gather, scatter
 from ne_mpi.kernels.layers import Layers, moebius, move_phase
-from ne_mpi.kernels.memory import load, store
+from ne_mpi.kernels.memory import gather, load, scatter, store
 from ne_mpi.kernels.vectors import Lanes, full_like
 from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.plane.batches import HERE, Batches, in_region, lanes_in_use, sites_at

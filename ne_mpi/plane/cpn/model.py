@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.cpu import real_type, width_of
 from ne_mpi.kernels.layers import Layers
-from ne_mpi.kernels.random import seeded
+from ne_mpi.kernels.samplers import seeded
+from ne_mpi.kernels.vectors import real_type, width_of
 from ne_mpi.keys.potential import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps, Swept

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ne_mpi.kernels.complex import conj, norm2
-from ne_mpi.kernels.gathers import gather, scatter
-from ne_mpi.kernels.vectors import full_like, sqrt
+from ne_mpi.kernels.memory import gather, scatter
+from ne_mpi.kernels.vectors import conj, full_like, norm2, sqrt
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane.batches import DOWN, HERE, UP, Batches, in_region, sites_at

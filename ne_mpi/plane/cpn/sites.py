@@ -6,12 +6,9 @@ all its sites at once; and the new z with its bonds.
 
 import numpy as np
 
-from ne_mpi.kernels.across import times_i, totals
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.gathers import Indices
-from ne_mpi.kernels.loops import turned
-from ne_mpi.kernels.memory import lane_of_rows, load, load_square, prefetch, store
-from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like
+from ne_mpi.kernels.cache import inline, turned
+from ne_mpi.kernels.memory import Indices, lane_of_rows, load, load_square, prefetch, store
+from ne_mpi.kernels.vectors import Block, ComplexLanes, Lanes, full_like, times_i, totals
 from ne_mpi.plane.batches import (
     DOWN,
     DOWN2,

@@ -6,9 +6,9 @@ the links feel the bias.
 
 import numpy as np
 
-from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
+from ne_mpi.kernels.vectors import total
 from ne_mpi.lattice.protocol import Sweeps
 from ne_mpi.plane.batches import Batches
 from ne_mpi.plane.bias import LinkBias, charge

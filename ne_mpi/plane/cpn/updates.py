@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ne_mpi.kernels.cache import inline
-from ne_mpi.kernels.loops import turned
+from ne_mpi.kernels.cache import inline, turned
 from ne_mpi.kernels.samplers import polar_angle
 from ne_mpi.kernels.vectors import Lanes, full_like, sqrt, where
 from ne_mpi.lattice.protocol import Sweeps

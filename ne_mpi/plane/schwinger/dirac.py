@@ -11,8 +11,8 @@ import numpy as np
 
 from ne_mpi.errors import RunError
 from ne_mpi.kernels.cache import Kernel
-from ne_mpi.kernels.cpu import width_of
 from ne_mpi.kernels.memory import aligned_zeros
+from ne_mpi.kernels.vectors import width_of
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane.schwinger import solver
 from ne_mpi.plane.schwinger.solver import EVEN, ODD

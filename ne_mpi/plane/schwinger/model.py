@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.kernels.cpu import real_type
+from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import WholePatchwork
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps

@@ -9,11 +9,18 @@ links vanish in the padding, so all results do too.
 
 import numpy as np
 
-from ne_mpi.kernels.across import total
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.complex import choose, multiply_add, norm2
 from ne_mpi.kernels.memory import lanes_of, load, store
-from ne_mpi.kernels.vectors import ComplexLanes, as_mask, complex_lanes, full_like
+from ne_mpi.kernels.vectors import (
+    ComplexLanes,
+    as_mask,
+    choose,
+    complex_lanes,
+    full_like,
+    multiply_add,
+    norm2,
+    total,
+)
 
 EVEN = 0
 ODD = 1

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ne_mpi.kernels.cache import Kernel, inline
-from ne_mpi.kernels.cpu import known_to_compiler
+from ne_mpi.kernels.vectors import known_to_compiler
 
 _CRC_POLYNOMIAL = 0xEDB88320
 

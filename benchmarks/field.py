@@ -31,11 +31,14 @@ _UPDATES = 3
 _IN_A_RELEASE = """
 import sys
 from benchmarks.gauge import Bench
+from ne_mpi.config.setup import all_keys
 from ne_mpi.sampling.schedules import region_updates
 benches = {}
 for line in sys.stdin:
     kind, keys = eval(line)
     if line not in benches:
+        if keys.get("gradient_flow") and "flow_until" in all_keys():
+            keys["flow_until"] = 0  # So that both flow equally far.
         new = benches[line] = Bench(**keys)
         updates = region_updates([-1] * 15, 4, 1)
         new.model.sweep(new.field, new.setup.theory.beta, updates, new.rng)
@@ -69,7 +72,7 @@ def all_staples(links: Links, sites: Sites, first: int, end: int, out: np.ndarra
 
 
 def _against_a_run(N: int, L: int, rounds: int) -> None:
-    bench = Bench(N, L=L, method="periodic", gradient_flow=_FLOW_TIME)
+    bench = Bench(N, L=L, method="periodic", gradient_flow=_FLOW_TIME, flow_until=0)
     model, beta = bench.model, bench.setup.theory.beta
     model.sweep(bench.field, beta, region_updates([WHOLE] * 10, 4, 1.0), bench.rng)
     U = GaugeField.from_array(bench.field.to_array())

@@ -171,7 +171,7 @@ def main(args: Namespace) -> None:
     others["local moves with L_d = 3"] = Bench(method="ncmc", L_d=3).move_timer()
     smoothings = {
         "30 cooling steps": Bench(gradient_flow=0, cooling_steps=30).measuring_timer(),
-        "the flow to t = 3": Bench(gradient_flow=3).measuring_timer(),
+        "the flow to t = 3": Bench(gradient_flow=3, flow_until=0).measuring_timer(),
     }
     timers = {"usual": Bench().link_timer()}
     timers["limit"] = multiply_add_timer(100_000 * _MULTIPLY_ADDS_PER_LINK, np.float32, 100_000)

@@ -93,6 +93,7 @@ def test_stopping_does_not_bias_the_result(length):
         assert ne_mpi.run(keys, workers=1)
         found.append(tuple(ne_mpi.analyze(f"run{seed}")["Q2"]))
     values, errors = np.transpose(found)
+    assert (errors <= target * values).all()
     mean = values.mean(), values.std(ddof=1) / np.sqrt(seeds)
     pulls = np.mean(((values - EXACT_Q2) / errors) ** 2), np.sqrt(2 / seeds)
     print(f"The mean is {mean}, and the squared pull {pulls}.")

@@ -31,8 +31,6 @@ from ne_mpi.production.preparation import continued, parse_part, prepare
 from ne_mpi.storage import folder
 from ne_mpi.storage.campaigns import record_points
 
-PILOTS = ".pilots"
-"""In a run's folder, until the run itself has begun. No search for runs looks there."""
 log = logging.getLogger(__name__)
 
 
@@ -134,7 +132,7 @@ def _run_point(team: Team, config: Config, options: Options) -> bool:
 
 
 def _with_pilots(config: Config, run: Callable[[Config], bool]) -> Config:
-    planner = Planner(config, Path(config.setup.output, PILOTS), run)
+    planner = Planner(config, Path(config.setup.output, folder.PILOTS), run)
     setup = planner.complete()
     if planner.is_frozen:
         log.info("Q has not changed in the pilot, so this run may give no results that need it.")
@@ -147,7 +145,7 @@ def _without_pilots(run: Callable[[Config], bool], path: Path) -> Callable[[Conf
     def run_and_clear(config: Config) -> bool:
         complete = run(config)
         if folder.is_run(path):
-            shutil.rmtree(path / PILOTS, ignore_errors=True)
+            shutil.rmtree(path / folder.PILOTS, ignore_errors=True)
         return complete
 
     return run_and_clear

@@ -55,7 +55,7 @@ def test_a_free_point_gets_the_periodic_chain_and_prints_its_plan(cli):
     printed = cli(write(FREE), "--workers", 1).err
     assert "Plan for u1" in printed and "method     periodic" in printed
     assert plan_of("runs/point").sampling.n_relax <= 3
-    assert not Path("runs/point", launch.PILOTS).exists()
+    assert not Path("runs/point", ".pilots").exists()
 
 
 def test_a_frozen_point_gets_a_method_that_finds_the_exact_result():

@@ -78,14 +78,15 @@ def test_a_jump_adds_one_unit_of_charge_at_the_cost_that_it_states(sign):
     "changes",
     [
         {"method": "periodic", "theta": 1.5},
-        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 4, "L": 12, "n_relax": 2},
+        {"method": "ptbc", "n_replicas": 3, "hierarchy": [], "beta": 4, "L": 12},
         HASTY | {"n_or": 0, "L": 12, "c_prior": 0.3, "L_d": 1},
     ],
     ids=["periodic", "ptbc", "ncmc"],
 )
 def test_chains_draw_with_the_bias(changes, length):
     config = COARSE | {"n_relax": 1, "n_therm": 100, "multicanonical": UNEVEN} | changes
-    found = ne_mpi.load(run(**config, n_ev=length(3000, 30_000)))
+    rows = 6000 if config["method"] == "ptbc" else 3000  # Its weights are the least even.
+    found = ne_mpi.load(run(**config, n_ev=length(rows, 30_000)))
     Q, P = distribution(config["beta"], config["L"] ** 2, config.get("theta", 0))
     biased = P * np.exp(-np.interp(Q, *np.transpose(UNEVEN)))
     for power in (1, 2):

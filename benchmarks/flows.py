@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.timing import shipped
 from ne_mpi.config.setup import Setup
-from ne_mpi.parallel.team import Team, with_team
+from ne_mpi.parallel.communicator import Communicator, with_communicator
 from ne_mpi.training.launch import Gain
 from ne_mpi.training.trainer import PriorChain, Trainer, TrainingTask, compare
 
@@ -40,11 +40,11 @@ CASES: dict[str, tuple[Setup, int]] = {
 
 def main(args: Namespace) -> None:
     for name, (setup, pairs) in CASES.items():
-        with_team(1, partial(_measure, name, setup, pairs, args.training))
+        with_communicator(1, partial(_measure, name, setup, pairs, args.training))
 
 
-def _measure(name: str, setup: Setup, pairs: int, seconds: float, team: Team) -> None:
-    trainer = Trainer(team, setup)
+def _measure(name: str, setup: Setup, pairs: int, seconds: float, comm: Communicator) -> None:
+    trainer = Trainer(comm, setup)
     began = sum(os.times()[:4])
     trainer.measure(seconds)
     knots, network = trainer.fit()

@@ -37,7 +37,7 @@ class Method(Section):
     """The keys of `Defect` that it uses."""
     has_work: ClassVar[bool] = False
     """Whether its snapshots go through evolutions, and so get a weight."""
-    has_way: ClassVar[bool] = False
+    has_prior: ClassVar[bool] = False
     """Whether its fields travel from a prior to the target. A bias must then be put on slowly."""
     has_patches: ClassVar[bool] = False
     needs: ClassVar[tuple[str, ...]] = ()
@@ -172,7 +172,7 @@ class Hierarchy(Method):
     hierarchy: tuple[Tier, ...] = tiers_key(Tier(2, 4), Tier(1, 2))
 
     defect_keys = ("L_d", "n_defects", "defect_shape")
-    has_way = True
+    has_prior = True
     unfreeze = "Raise L_d, n_defects or n_relax"
 
     def check(self, sampling: Sampling) -> None:

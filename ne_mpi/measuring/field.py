@@ -18,7 +18,7 @@ from ne_mpi.errors import InputError, RunError
 from ne_mpi.gauge.field import GaugeField
 from ne_mpi.measuring.index import Item
 from ne_mpi.measuring.keys import changed, extents_in, known_keys, say_what_is_assumed
-from ne_mpi.production.known import check_kernels
+from ne_mpi.production.self_test import check_kernels
 from ne_mpi.production.user_code import try_observables
 from ne_mpi.records import FINGERPRINT, FINGERPRINT_MARK, Columns, Record, in_real_parts
 from ne_mpi.sampling.measuring import Measurer, observables_of

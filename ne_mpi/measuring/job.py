@@ -22,9 +22,9 @@ from ne_mpi.measuring.field import FieldMeasurement, needs_isotropy, try_out
 from ne_mpi.measuring.index import Index
 from ne_mpi.measuring.keys import changed, extents_in, say_what_is_assumed
 from ne_mpi.measuring.sources import Source, source_of_files, source_of_run
+from ne_mpi.parallel.communicator import Communicator, with_communicator
 from ne_mpi.parallel.stopping import Stopped, slurm_deadline, stopping_within
-from ne_mpi.parallel.team import Team, with_team
-from ne_mpi.production.foreman import Foreman, Options
+from ne_mpi.production.controller import Options, RunController
 from ne_mpi.production.job import STOPPED, warn_of_too_few_cores
 from ne_mpi.production.launch import deadline_of
 from ne_mpi.production.memory import require_memory
@@ -57,23 +57,25 @@ def launch(
     """Return whether all is measured, or None on MPI ranks but 0. `nodes` are the user's keys."""
     refusals: list[str] = []
 
-    def lead(team: Team) -> bool:
+    def lead(comm: Communicator) -> bool:
         try:
             with stopping_within(0):
-                options = Options(Part(), team.stop_by(slurm_deadline()).stop, bar)
-                source, config, run = _prepare(sources, output, nodes, team)
-            team.start()
+                options = Options(Part(), comm.stop_by(slurm_deadline()).stop, bar)
+                source, config, run = _prepare(sources, output, nodes, comm)
+            comm.start()
             with Lock(output, Part()) as lock:
                 _tell(source, config)
-                warn_of_too_few_cores(team)
-                job = _MeasuringJob(team, lock, options, source, run)
+                warn_of_too_few_cores(comm)
+                job = _MeasuringJob(comm, lock, options, source, run)
                 complete = job.measure(config.setup)
                 refusals.extend(job.refusals)
                 return complete
         except Stopped:
             return False
 
-    complete = with_team(workers, lead, threads, deadline_of(time_limit, began), owns_process)
+    complete = with_communicator(
+        workers, lead, threads, deadline_of(time_limit, began), owns_process
+    )
     if complete and refusals:
         raise RunError(
             f"{output}: is incomplete, as {len(refusals)} file(s) could not be measured. The other "
@@ -86,7 +88,7 @@ def launch(
 
 
 def _prepare(
-    paths: Sequence[Path], output: Path, nodes: Nodes, team: Team
+    paths: Sequence[Path], output: Path, nodes: Nodes, comm: Communicator
 ) -> tuple[Source, Config, "_Output"]:
     runs = []
     for path in paths:
@@ -108,7 +110,7 @@ def _prepare(
         raise InputError(source.anisotropy)
     Index(source.items, [], {}, {})  # It refuses names that are ambiguous.
     with config.blaming():
-        require_memory(config.setup.changed(method="periodic"), team.ranks_on_node)  # One field.
+        require_memory(config.setup.changed(method="periodic"), comm.ranks_on_node)  # One field.
         try_out(config.setup)
     return source, config, run
 
@@ -196,11 +198,11 @@ def _has_met(earlier: Columns, source: Source) -> bool:
     )
 
 
-class _MeasuringJob(Foreman):
+class _MeasuringJob(RunController):
     """Rank 0's part: it gives each record its place in the ensemble, and keeps the index."""
 
     def __init__(
-        self, team: Team, lock: Lock, options: Options, source: Source, output: _Output
+        self, comm: Communicator, lock: Lock, options: Options, source: Source, output: _Output
     ) -> None:
         self.refusals: list[str] = []
         self._source = source
@@ -215,11 +217,11 @@ class _MeasuringJob(Foreman):
         is_work_saved = "work" in output.setup.measurement.save
         carried = {*BOOKKEEPING, "acceptance"} - (set() if is_work_saved else {"work"})
         self._carried = {name: c for name, c in source.columns.items() if name in carried}
-        log.info("%s: %d new field(s) on %d rank(s).", output.path, len(self._new), team.size)
+        log.info("%s: %d new field(s) on %d rank(s).", output.path, len(self._new), comm.size)
         total = len(stored_W) + len(self._new)
         progress = Progress(total, stored_W, output.setup.method.has_work, options.bar, "measuring")
         writer = SegmentWriter(output.path, output.setup, lock.job, **output.attributes)
-        super().__init__(team, lock, options, writer, progress)
+        super().__init__(comm, lock, options, writer, progress)
 
     def measure(self, setup: Setup) -> bool:
         """Return whether all is done."""

@@ -26,7 +26,7 @@ class InBeta(Ramp):
 
     name = "beta"
     has_work = True
-    has_way = True
+    has_prior = True
     needs = ("action",)
 
     def progress(self, target_beta: float, beta: float, c: np.ndarray) -> np.ndarray:

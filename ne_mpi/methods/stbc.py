@@ -61,7 +61,7 @@ class STBC(DefectRamp):
 
     name = "stbc"
     defect_keys = ("L_d", "n_defects", "defect_shape")
-    has_way = True
+    has_prior = True
     needs = ("translate",)
     thermalisations = 2  # It learns its weights in the first.
     unfreeze = "Raise L_d, open_share or n_relax, or lower c_prior"

@@ -9,10 +9,10 @@ import numpy as np
 
 from ne_mpi.config.reader import Config
 from ne_mpi.config.setup import Setup
+from ne_mpi.parallel.communicator import Communicator
 from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.stopping import stopping_within
-from ne_mpi.parallel.team import Team
-from ne_mpi.production.foreman import Foreman, Options
+from ne_mpi.production.controller import Options, RunController
 from ne_mpi.production.preparation import agree_with_stored, prepare
 from ne_mpi.production.progress import Progress
 from ne_mpi.production.simulation import Simulation
@@ -29,9 +29,9 @@ STOPPED = "Stopped with work left. Run the same command again to go on."
 log = logging.getLogger(__name__)
 
 
-def warn_of_too_few_cores(team: Team) -> None:
+def warn_of_too_few_cores(comm: Communicator) -> None:
     threads = sweep_threads()
-    cores = team.transport.cores_per_rank
+    cores = comm.transport.cores_per_rank
     if threads > 1 and cores < threads:
         log.warning(
             f"--threads is {threads}, but a rank has only {cores:.3g} core(s) to itself. Start "
@@ -40,14 +40,14 @@ def warn_of_too_few_cores(team: Team) -> None:
         )
 
 
-def run_one(team: Team, config: Config, options: Options) -> bool:
+def run_one(comm: Communicator, config: Config, options: Options) -> bool:
     """Start or resume a run, and return whether it is complete.
 
     Nothing is written before it has passed all checks.
     """
     with stopping_within(0):
-        setup = prepare(config, team.size, team.ranks_on_node, options.part).setup
-    team.start()
+        setup = prepare(config, comm.size, comm.ranks_on_node, options.part).setup
+    comm.start()
     with Lock(Path(setup.output), options.part) as lock:
         with config.blaming():  # Another job may have written here in the meantime.
             setup = agree_with_stored(setup)
@@ -56,7 +56,7 @@ def run_one(team: Team, config: Config, options: Options) -> bool:
                 setup = _with_bias_learned(setup, options)
         except learning.Halted:
             return False
-        return _Job(team, setup, lock, options).simulate()
+        return _Job(comm, setup, lock, options).simulate()
 
 
 def _with_bias_learned(setup: Setup, options: Options) -> Setup:
@@ -69,10 +69,10 @@ def _with_bias_learned(setup: Setup, options: Options) -> Setup:
     return setup
 
 
-class _Job(Foreman):
+class _Job(RunController):
     """Beside the records, it looks after the checkpoints."""
 
-    def __init__(self, team: Team, setup: Setup, lock: Lock, options: Options) -> None:
+    def __init__(self, comm: Communicator, setup: Setup, lock: Lock, options: Options) -> None:
         path = Path(setup.output)
         stored = _open_folder(path, setup)
         chains = range(options.part.number, int(setup.sampling.chains), options.part.of)
@@ -83,7 +83,7 @@ class _Job(Foreman):
         total = sum(todo.end for todo in self._todo.values())
         work = stored["W"][np.isin(stored["chain"], chains)]
         progress = Progress(total, work, setup.method.has_work, options.bar)
-        super().__init__(team, lock, options, SegmentWriter(path, setup, lock.job), progress)
+        super().__init__(comm, lock, options, SegmentWriter(path, setup, lock.job), progress)
 
     def simulate(self) -> bool:
         return self.run(self._todo, partial(Simulation, self._setup))

@@ -14,6 +14,7 @@ from ne_mpi.config.writer import describe_plan
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
+from ne_mpi.parallel.communicator import Communicator, with_communicator
 from ne_mpi.parallel.launcher import needs_mpi
 from ne_mpi.parallel.stopping import (
     Deadline,
@@ -22,9 +23,8 @@ from ne_mpi.parallel.stopping import (
     slurm_deadline,
     stopping_within,
 )
-from ne_mpi.parallel.team import Team, with_team
+from ne_mpi.production.controller import Options
 from ne_mpi.production.dry_run.summary import TargetNode, summary
-from ne_mpi.production.foreman import Options
 from ne_mpi.production.job import STOPPED, run_one, warn_of_too_few_cores
 from ne_mpi.production.pilots import Interrupted, Planner
 from ne_mpi.production.preparation import continued, parse_part, prepare
@@ -49,27 +49,27 @@ def launch(
 ) -> bool | None:
     """Run, resume or extend. Return whether all is complete, or None on MPI ranks but 0."""
 
-    def lead(team: Team) -> bool:
+    def lead(comm: Communicator) -> bool:
         try:
             with stopping_within(0):  # Also for a signal in an earlier call.
                 every_point = load_configs(source, overrides)
                 configs = _select(every_point, point)
-                options = Options(parse_part(part), team.stop_by(slurm_deadline()).stop, bar)
+                options = Options(parse_part(part), comm.stop_by(slurm_deadline()).stop, bar)
                 for config in configs:  # Refuse a bad point now, not after days on the others.
-                    _check(team, continued(config), options)
+                    _check(comm, continued(config), options)
                 record_points(every_point)
-            warn_of_too_few_cores(team)
-            complete = _run_in_turn(team, configs, options)
+            warn_of_too_few_cores(comm)
+            complete = _run_in_turn(comm, configs, options)
         except (Stopped, Interrupted):
             complete = False
         if not complete:
             log.info(STOPPED)
         return complete
 
-    return with_team(workers, lead, threads, deadline_of(time_limit, began), owns_process)
+    return with_communicator(workers, lead, threads, deadline_of(time_limit, began), owns_process)
 
 
-def _check(team: Team, config: Config, options: Options) -> None:
+def _check(comm: Communicator, config: Config, options: Options) -> None:
     setup = config.setup
     with config.blaming():
         check_targets(config)
@@ -79,7 +79,7 @@ def _check(team: Team, config: Config, options: Options) -> None:
                 "--part cannot share pilots or a target. Write the plan with `ne-mpi tune`, and "
                 "give it an n_ev in place of target_error.",
             )
-    prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
+    prepare(config, comm.size, comm.ranks_on_node, options.part, warm_up=False)
 
 
 def check_targets(config: Config) -> None:
@@ -93,17 +93,17 @@ def _needs_plan(config: Config) -> bool:
     return is_planned(config.given) and not folder.is_run(Path(config.setup.output))
 
 
-def _run_in_turn(team: Team, configs: list[Config], options: Options) -> bool:
+def _run_in_turn(comm: Communicator, configs: list[Config], options: Options) -> bool:
     for number, config in enumerate(configs):
         if number > 0 and options.time_is_up():
             return False
-        if not _run_point(team, continued(config), options):
+        if not _run_point(comm, continued(config), options):
             return False
         log.info("Done. For the results: ne-mpi analyze %s", shlex.quote(config.setup.output))
     return True
 
 
-def _run_point(team: Team, config: Config, options: Options) -> bool:
+def _run_point(comm: Communicator, config: Config, options: Options) -> bool:
     path = Path(config.setup.output)
     has_begun = False
 
@@ -113,16 +113,16 @@ def _run_point(team: Team, config: Config, options: Options) -> bool:
         if not has_begun and path.is_dir():
             (path / folder.STOP_FILE).unlink(missing_ok=True)
         has_begun = True
-        return not (path / folder.STOP_FILE).exists() and run_one(team, config, options)
+        return not (path / folder.STOP_FILE).exists() and run_one(comm, config, options)
 
     if _needs_plan(config):
         config = _with_pilots(config, run)
     if is_planned(config.given):
         log.info("%s", describe_plan(config.setup))
     with stopping_within(0):
-        preparation = prepare(config, team.size, team.ranks_on_node, options.part, warm_up=False)
-    log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, team.size)
-    if warning := preparation.feeding_warning(team.size, options.part):
+        preparation = prepare(config, comm.size, comm.ranks_on_node, options.part, warm_up=False)
+    log.info("%s: %s chain(s) on %d rank(s).", path, preparation.setup.sampling.chains, comm.size)
+    if warning := preparation.feeding_warning(comm.size, options.part):
         log.warning(warning)
     if not config.setup.target_error:
         return _without_pilots(run, path)(config)
@@ -170,11 +170,11 @@ def dry_run(
 ) -> str | None:
     """What the run would need, as text. Without `ranks`, it fills the node as a run would."""
 
-    def lead(team: Team) -> str:
+    def lead(comm: Communicator) -> str:
         if ranks is not None and not 1 <= ranks <= 10**6:
             raise InputError(f"--ranks is {ranks}. Choose 1 to 1000000.")
         node = TargetNode.from_flags(node_cores, node_memory)
-        planned_ranks = ranks or (team.size if workers or needs_mpi(workers) else None)
+        planned_ranks = ranks or (comm.size if workers or needs_mpi(workers) else None)
         with stopping_within(0):
             configs = [continued(c) for c in _select(load_configs(source, overrides), point)]
             plans = [describe_plan(config.setup) for config in configs if is_planned(config.given)]
@@ -183,7 +183,7 @@ def dry_run(
             needs = summary(list(map(_at_full_length, configs)), planned_ranks, node)
             return "\n".join([*plans, needs])
 
-    return with_team(workers, lead, threads)
+    return with_communicator(workers, lead, threads)
 
 
 def _at_full_length(config: Config) -> Config:

@@ -8,8 +8,8 @@ from pathlib import Path
 from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
 from ne_mpi.parallel.stopping import Stopped, stopping_within
-from ne_mpi.production.known import check_kernels
-from ne_mpi.production.miniature import miniature, shortened, with_little_smoothing
+from ne_mpi.production.proxy import proxy_of, shortened, with_little_smoothing
+from ne_mpi.production.self_test import check_kernels
 from ne_mpi.records import Record, State
 from ne_mpi.sampling.measuring import observables_of
 from ne_mpi.sampling.sampler import Chain, Sampler
@@ -40,7 +40,7 @@ def load_kernels(sampler: Sampler) -> None:
         return
     check_kernels(setup)
     most_sites = setup.description.timing_sites(setup.theory) // _LESS_TO_LOAD
-    small = with_little_smoothing(miniature(setup, setup.theory.shape, most_sites))
+    small = with_little_smoothing(proxy_of(setup, setup.theory.shape, most_sites))
     Sampler(small, build_model(small), dict.fromkeys(observables, lambda *_: 0.0)).warm_up()
 
 

@@ -35,7 +35,7 @@ class _NeverSeen(Exception):
 
 def needs_pilot(setup: Setup) -> bool:
     bias = setup.bias
-    is_wanted = bias.multicanonical == "auto" or (bias.is_on and setup.method.has_way)
+    is_wanted = bias.multicanonical == "auto" or (bias.is_on and setup.method.has_prior)
     return is_wanted and not setup.bias.learned.strength
 
 

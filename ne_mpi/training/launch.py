@@ -16,8 +16,8 @@ from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import duration
+from ne_mpi.parallel.communicator import Communicator, with_communicator
 from ne_mpi.parallel.stopping import stopping_within
-from ne_mpi.parallel.team import Team, with_team
 from ne_mpi.production.memory import require_memory
 from ne_mpi.storage.configs import require_writable, write_config
 from ne_mpi.storage.lock import claimed
@@ -76,39 +76,39 @@ def launch(
     """Write the config with a trained flow, and return a summary on rank 0."""
 
     @stopping_within(_SECONDS_TO_STOP)
-    def lead(team: Team) -> str:
+    def lead(comm: Communicator) -> str:
         seconds = duration("the budget", Node(str(budget or _BUDGET), "--budget"))
         nodes, place = open_source(source)
         config = resolve({k: n for k, n in (nodes | overrides).items() if k != "flow"}, place)
         require_writable(output, place)
         log_warnings([config])
         with config.blaming():
-            _require_trainable(config.setup, team)
+            _require_trainable(config.setup, comm)
         with claimed(output), config.blaming():
-            flow, summary = _train(team, config.setup, seconds)
+            flow, summary = _train(comm, config.setup, seconds)
             write_config(
                 config.setup.changed(flow=flow), output, f"Written by ne-mpi train.\n{summary}"
             )
         return summary
 
-    return with_team(workers, lead)
+    return with_communicator(workers, lead)
 
 
-def _require_trainable(setup: Setup, team: Team) -> None:
+def _require_trainable(setup: Setup, comm: Communicator) -> None:
     require_layers(setup)
     if setup.as_keys()["beta_prior"] == setup.theory.beta:
         message = "beta_prior equals beta, so there is no work to save. Change it."
         raise SettingError("beta_prior", message)
-    require_memory(on_training_lattice(setup), team.ranks_on_node)
+    require_memory(on_training_lattice(setup), comm.ranks_on_node)
     if not importlib.util.find_spec("jax"):
         raise InputError("train needs JAX. Install it: pip install 'ne-mpi[train]'")
 
 
-def _train(team: Team, setup: Setup, seconds: float) -> tuple[Flow, str]:
+def _train(comm: Communicator, setup: Setup, seconds: float) -> tuple[Flow, str]:
     """The best flow that is found in this time, and a summary of what it gains."""
     began = time.monotonic()
-    log.info("Training for %.0f s on %d rank(s).", seconds, team.size)
-    trainer = Trainer(team, setup)
+    log.info("Training for %.0f s on %d rank(s).", seconds, comm.size)
+    trainer = Trainer(comm, setup)
     # A first compile and the fit may not take more than half of a short budget.
     left = max(began + 0.97 * seconds - _SECONDS_TO_FIT - time.monotonic(), seconds / 2)
     trainer.measure(_SHARE_TO_MEASURE * left)
@@ -126,7 +126,7 @@ def _train(team: Team, setup: Setup, seconds: float) -> tuple[Flow, str]:
         f"Var W goes from {gain.variances[0]:.3g} to {gain.variances[1]:.3g}. It falls by "
         f"{gain.shown(gain.at_equal_steps)} at equal n_step,\nand by "
         f"{gain.shown(gain.at_equal_time)} at equal core time.\n"
-        + gain.verdict(team.size * (time.monotonic() - began))
+        + gain.verdict(comm.size * (time.monotonic() - began))
     )
 
 

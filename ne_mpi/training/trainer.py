@@ -21,8 +21,8 @@ from ne_mpi.config.flow import Flow
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field
+from ne_mpi.parallel.communicator import Communicator
 from ne_mpi.parallel.stopping import signalled
-from ne_mpi.parallel.team import Team
 from ne_mpi.pool import core_time
 from ne_mpi.sampling.sampler import parts_of
 from ne_mpi.training.friction import NODES, Staircase, steps_per_stretch
@@ -137,14 +137,14 @@ def zero_flow(setup: Setup) -> Flow:
 
 
 class Trainer:
-    def __init__(self, team: Team, setup: Setup) -> None:
+    def __init__(self, comm: Communicator, setup: Setup) -> None:
         """Thermalise and choose the cells. Processes that are forked later inherit the kernels."""
-        self._team = team
+        self._comm = comm
         self._numbers = count()
         self._zero = zero_flow(setup)
         self.setup = on_training_lattice(setup).changed(flow=self._zero)
         prior = PriorChain(TrainingTask(self.setup, None, next(self._numbers)))
-        self._starts = [prior.advance(_THERMALISATION)] * team.working
+        self._starts = [prior.advance(_THERMALISATION)] * comm.working
         compare(TrainingTask(self.setup.changed(n_step=1), self._starts[0], 0), least=1)
         field = prior.next_field()
         began = time.monotonic()
@@ -188,14 +188,14 @@ class Trainer:
     def try_out(self, flow: Flow, seconds: float) -> tuple[Setup, np.ndarray]:
         """As `compare`, with fewer steps than the config has if time is short."""
         seconds_per_step = self._seconds_per_stretch / steps_per_stretch(self.setup)
-        affordable = int(self._team.working * seconds / _WANTED_EVOLUTIONS / seconds_per_step)
+        affordable = int(self._comm.working * seconds / _WANTED_EVOLUTIONS / seconds_per_step)
         fewest = max(_FEWEST_STEPS, 4 * steps_per_stretch(self.setup))
         n_step = min(self.setup.as_keys()["n_step"], max(fewest, affordable))
         setup = self.setup.changed(flow=flow, n_step=n_step)
         return setup, np.concatenate(self._share(compare, self._tasks(setup, seconds)))
 
     def _share(self, job: Callable[[TrainingTask], T], tasks: list[TrainingTask]) -> list[T]:
-        results = self._team.map(job, tasks)
+        results = self._comm.map(job, tasks)
         _stop_if_signalled()
         return results
 

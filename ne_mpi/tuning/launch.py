@@ -17,9 +17,9 @@ from ne_mpi.errors import RunError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.paths import as_written, default_output
 from ne_mpi.keys.values import duration
+from ne_mpi.parallel.communicator import Communicator, with_communicator
 from ne_mpi.parallel.stopping import Stopped, signalled, stopping_within
-from ne_mpi.parallel.team import Team, with_team
-from ne_mpi.production.foreman import Options
+from ne_mpi.production.controller import Options
 from ne_mpi.production.job import run_one
 from ne_mpi.production.launch import check_targets
 from ne_mpi.production.pilots import Interrupted, Planner
@@ -41,15 +41,15 @@ def launch(
 ) -> str | None:
     """Return the plan as a few lines of text, or None on MPI ranks but 0."""
 
-    def lead(team: Team) -> str:
+    def lead(comm: Communicator) -> str:
         limit = (
             math.inf if budget is None else duration("the budget", Node(str(budget), "--budget"))
         )
-        run = partial(run_one, team, options=Options(Part(), time.time() + limit, bar=False))
+        run = partial(run_one, comm, options=Options(Part(), time.time() + limit, bar=False))
         with stopping_within(0):
             configs = read_request(source, overrides, output)
         pilots = output.with_name(f".{output.name}.pilots")
-        team.start()  # Before the claim, which the other processes must not inherit.
+        comm.start()  # Before the claim, which the other processes must not inherit.
         with claimed(output):
             plans = [_plan(config, pilots, run) for config in configs]
             text = "\n".join(own for _, own in plans)
@@ -59,7 +59,7 @@ def launch(
             shutil.rmtree(pilots, ignore_errors=True)
         return text
 
-    return with_team(workers, lead, threads)
+    return with_communicator(workers, lead, threads)
 
 
 def read_request(source: Source, overrides: Nodes, output: Path) -> list[Config]:

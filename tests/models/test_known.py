@@ -6,7 +6,7 @@ from numba.core.codegen import JITCodeLibrary
 from ne_mpi import RunError
 from ne_mpi.kernels import cache
 from ne_mpi.models.sun.observables import plaquette
-from ne_mpi.production.known import check_kernels
+from ne_mpi.production.self_test import check_kernels
 from tests.helpers import small_setup, write_config
 
 SU3 = {"model": "sun", "N": 3, "precision": "single"}
@@ -26,7 +26,7 @@ SU3 = {"model": "sun", "N": 3, "precision": "single"}
 )
 def test_sound_kernels_pass_and_a_field_with_other_values_does_not(point, monkeypatch):
     check_kernels(small_setup(**point))
-    monkeypatch.setattr("ne_mpi.production.known._TOLERANCE", -1)
+    monkeypatch.setattr("ne_mpi.production.self_test._TOLERANCE", -1)
     with pytest.raises(RunError, match="of a known field is"):
         check_kernels(small_setup(**point))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.parallel.team import with_team
+from ne_mpi.parallel.communicator import with_communicator
 from ne_mpi.production.simulation import build_sampler
 from tests.helpers import SMALL, small_setup
 
@@ -27,7 +27,7 @@ def doubled_with_rank(array):
 
 def test_large_arrays_travel_whole_and_in_order():
     arrays = [np.arange(10**6) + k for k in range(7)]
-    found = with_team(None, lambda team: team.map(doubled_with_rank, arrays))
+    found = with_communicator(None, lambda comm: comm.map(doubled_with_rank, arrays))
     assert (found is None) == (world().rank != 0)
     assert found is None or len({rank for _, rank in found}) > 1
     for k, (array, _) in enumerate(found or []):

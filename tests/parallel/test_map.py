@@ -6,7 +6,7 @@ import time
 import pytest
 
 from ne_mpi.errors import InputError
-from ne_mpi.parallel.team import with_team
+from ne_mpi.parallel.communicator import with_communicator
 
 
 def squared(number):
@@ -22,26 +22,26 @@ def make_squared():
 
 @pytest.mark.parametrize(("workers", "count"), [(1, 0), (1, 20), (3, 300)])
 def test_the_results_are_in_order_and_all_ranks_take_part(workers, count):
-    found = with_team(workers, lambda team: team.map(squared, range(count)))
+    found = with_communicator(workers, lambda comm: comm.map(squared, range(count)))
     assert [square for square, _ in found] == [number**2 for number in range(count)]
     assert len({process for _, process in found}) == min(workers, count)
 
 
 def test_bad_input_on_any_rank_is_raised_on_rank_0_and_the_ranks_can_go_on():
-    def lead(team):
+    def lead(comm):
         with pytest.raises(InputError, match="-7 is negative"):
-            team.map(squared, [1, 2, -7, *range(50)])
-        return team.map(squared, [3])
+            comm.map(squared, [1, 2, -7, *range(50)])
+        return comm.map(squared, [3])
 
-    assert with_team(3, lead)[0][0] == 9
+    assert with_communicator(3, lead)[0][0] == 9
 
 
 def test_it_stops_when_asked_to_and_says_that_work_is_left():
     found = {}
 
-    def lead(team):
-        return team.for_each(make_squared, range(10**5), found.__setitem__, found.__len__)
+    def lead(comm):
+        return comm.for_each(make_squared, range(10**5), found.__setitem__, found.__len__)
 
-    assert with_team(2, lead) is False
+    assert with_communicator(2, lead) is False
     assert 0 < len(found) < 10**5
     assert all(square == place**2 for place, (square, _) in found.items())

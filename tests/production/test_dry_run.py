@@ -15,7 +15,7 @@ from ne_mpi.lattice.torus import Lattice
 from ne_mpi.production.dry_run import geometry, timing
 from ne_mpi.production.dry_run.geometry import Geometry
 from ne_mpi.production.memory import memory_per_rank, readable_size
-from ne_mpi.production.miniature import shrunk
+from ne_mpi.production.proxy import shrunk
 from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.sampling.sampler import Sampler
 from ne_mpi.threads import sweep_threads
@@ -186,16 +186,16 @@ def test_a_users_model_is_really_timed(cli):
     "keys",
     [{}, {"L": [12, 11, 11, 12]}, {"n_defects": 32}, {"method": "ncmc", "L": [22, 8, 8, 8]}],
 )
-def test_a_miniature_loads_the_kernels_of_the_run(keys, monkeypatch):
+def test_a_proxy_loads_the_kernels_of_the_run(keys, monkeypatch):
     loaded = set()
     load = cache._load
     monkeypatch.setattr(cache, "_load", lambda *kernel: loaded.add(kernel) or load(*kernel))
     sampler = build_sampler(small_setup(**SU3 | {"L": 12, "cooling_steps": 1} | keys))
     load_kernels(sampler)
-    of_miniature = loaded.copy()
+    of_proxy = loaded.copy()
     loaded.clear()
     sampler.warm_up()
-    assert loaded == of_miniature
+    assert loaded == of_proxy
 
 
 def test_the_memory_counts_the_flow_beside_saved_fields_and_long_schedules():

@@ -86,7 +86,7 @@ def test_a_config_that_cannot_be_written_leaves_the_old_file(cli, monkeypatch):
     def full_disk(file):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    def train(team, setup, seconds):
+    def train(comm, setup, seconds):
         monkeypatch.setattr(os, "fsync", full_disk)
         return zero_flow(setup), "summary"
 

@@ -80,10 +80,10 @@ def test_the_plan_depends_on_neither_the_ranks_nor_interruptions(monkeypatch):
     command(write(point), "--set", "output=mpi", launcher=mpirun(2))
     run_one, calls = launch.run_one, []
 
-    def stopping_after_each_new_stage(team, config, options):
+    def stopping_after_each_new_stage(comm, config, options):
         is_new = (stage := (config.setup.output, config.setup.n_ev)) not in calls
         calls.append(stage)
-        return run_one(team, config, options) and not is_new
+        return run_one(comm, config, options) and not is_new
 
     monkeypatch.setattr(launch, "run_one", stopping_after_each_new_stage)
     while not ne_mpi.run(point, output="run", workers=1):

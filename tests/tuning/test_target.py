@@ -41,10 +41,10 @@ def test_interruptions_change_no_round(monkeypatch):
     assert ne_mpi.run(keys, output="undisturbed", workers=1)
     run_one, rounds = launch.run_one, set()
 
-    def stopping_after_each_new_round(team, config, options):
+    def stopping_after_each_new_round(comm, config, options):
         is_new = config.setup.n_ev not in rounds
         rounds.add(config.setup.n_ev)
-        return run_one(team, config, options) and not is_new
+        return run_one(comm, config, options) and not is_new
 
     monkeypatch.setattr(launch, "run_one", stopping_after_each_new_round)
     while not ne_mpi.run(keys, workers=1):

@@ -17,7 +17,7 @@ from ne_mpi.config.building import build_model
 from ne_mpi.config.description import Round
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE, Model
-from ne_mpi.production.miniature import shrunk
+from ne_mpi.production.proxy import shrunk
 from ne_mpi.production.user_code import blaming_model
 from ne_mpi.sampling.sampler import parts_of
 

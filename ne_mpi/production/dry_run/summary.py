@@ -12,8 +12,8 @@ from typing import NamedTuple
 from ne_mpi.config.reader import Config
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
+from ne_mpi.parallel.communicator import usable_cores
 from ne_mpi.parallel.layout import Costs
-from ne_mpi.parallel.team import usable_cores
 from ne_mpi.production.dry_run.geometry import Geometry
 from ne_mpi.production.dry_run.timing import Seconds, Timer
 from ne_mpi.production.memory import (

@@ -20,7 +20,7 @@ from ne_mpi.errors import InputError
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Model
 from ne_mpi.pool import core_time
 from ne_mpi.production.dry_run.geometry import Geometry, Visits, with_steps
-from ne_mpi.production.miniature import miniature, with_little_smoothing
+from ne_mpi.production.proxy import proxy_of, with_little_smoothing
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.sampling.bias import Bias, bias_of
@@ -93,7 +93,7 @@ class Timer:
         if alike and time.monotonic() > self._ends_at:
             nearest = min(alike, key=lambda known: _distance(known.setup, setup))
             return replace(nearest, remark="The times are scaled from those of a like point.")
-        name = json.dumps(miniature(setup, geometry.shape, _timing_sites(setup)).as_dict())
+        name = json.dumps(proxy_of(setup, geometry.shape, _timing_sites(setup)).as_dict())
         if name not in self._known:
             self._known[name] = _time(setup, geometry)
         return self._known[name]
@@ -105,7 +105,7 @@ def _time(setup: Setup, geometry: Geometry) -> Timings:
     remark = ""
     try:
         for size in sizes:
-            try_user_code(miniature(setup, geometry.shape, size))
+            try_user_code(proxy_of(setup, geometry.shape, size))
     except InputError:  # A user's code may know only the real size.
         if math.prod(geometry.shape) <= size:
             raise
@@ -128,7 +128,7 @@ class _Proxy:
     def __init__(self, real: Setup, geometry: Geometry, most_sites: int) -> None:
         self._real = real
         self._rng = np.random.default_rng(0)
-        self._setup = miniature(real, geometry.shape, most_sites).changed(
+        self._setup = proxy_of(real, geometry.shape, most_sites).changed(
             n_or=min(real.sampling.n_or, _MOST_SWEEPS),
             n_therm=real.sampling.n_relax,
             n_relax=real.sampling.n_relax,

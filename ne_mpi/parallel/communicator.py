@@ -34,7 +34,7 @@ T = TypeVar("T")
 _SECONDS_TO_END = 10.0  # A failed rank gives rank 0 so long to save its results and end the job.
 MAX_WORKERS = 1024
 _NO_DEADLINE = Deadline()
-_survivors: "Team | None" = None
+_survivors: "Communicator | None" = None
 """The ranks that are left after a loss. They cannot finalise MPI, so later calls reuse them."""
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Shutdown(NamedTuple):
     no_rank_is_lost: bool
 
 
-class Team:
+class Communicator:
     """One rank's view of the job: its transport, its messages and its heartbeat."""
 
     def __init__(self, transport: LocalTransport | MpiTransport, watchdog: Watchdog) -> None:
@@ -158,7 +158,7 @@ class Team:
             raise
 
     def _follow_as_child(self, transport: LocalTransport) -> None:
-        Team(transport, self.watchdog).follow()
+        Communicator(transport, self.watchdog).follow()
 
 
 def describe(rank: int, error: BaseException) -> str:
@@ -168,9 +168,9 @@ def describe(rank: int, error: BaseException) -> str:
     return f"rank {rank} failed: {type(error).__name__}: {error}\n{trace}"
 
 
-def with_team(
+def with_communicator(
     workers: int | None,
-    lead: Callable[[Team], T],
+    lead: Callable[[Communicator], T],
     threads: int = 1,
     deadline: Deadline = _NO_DEADLINE,
     owns_process: bool = False,
@@ -190,20 +190,20 @@ def with_team(
             stack.callback(watchdog.stop)
         if not uses_mpi:
             transport = LocalTransport(_local_size(workers, threads))
-            team = Team(transport, watchdog)
+            comm = Communicator(transport, watchdog)
             stack.enter_context(catching_signals())
             stack.callback(transport.close)
-            stack.callback(team.heartbeat.stop)
-            return lead(team)
-        team = _survivors or Team(MpiTransport(deadline), watchdog)
-        assert isinstance(team.transport, MpiTransport)
-        team.watchdog = watchdog
-        watchdog.mpi = team.transport
-        if owns_process and team.transport.rank != 0:
+            stack.callback(comm.heartbeat.stop)
+            return lead(comm)
+        comm = _survivors or Communicator(MpiTransport(deadline), watchdog)
+        assert isinstance(comm.transport, MpiTransport)
+        comm.watchdog = watchdog
+        watchdog.mpi = comm.transport
+        if owns_process and comm.transport.rank != 0:
             # When rank 0 exits with status 75, `srun -K` sends this, and would report it instead.
             stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
         stack.enter_context(catching_signals())  # Until now they kill, also inside MPI_Init.
-        return _with_mpi(team, team.transport, lead)
+        return _with_mpi(comm, comm.transport, lead)
 
 
 def usable_cores() -> int:
@@ -230,41 +230,43 @@ def _local_size(workers: int | None, threads: int) -> int:
     return workers or (1 if alone else max(1, usable_cores() // threads))
 
 
-def _with_mpi(team: Team, transport: MpiTransport, lead: Callable[[Team], T]) -> T | None:
+def _with_mpi(
+    comm: Communicator, transport: MpiTransport, lead: Callable[[Communicator], T]
+) -> T | None:
     """After bad input all ranks leave in order. After any other error only an abort is safe."""
-    team.start()
+    comm.start()
     if transport.rank != 0:
-        _leave_mpi(team, transport, team.follow(), status=0)
+        _leave_mpi(comm, transport, comm.follow(), status=0)
         return None
     try:
-        result = lead(team)
+        result = lead(comm)
     except InputError:
-        _dismiss(team, transport, status=2)
+        _dismiss(comm, transport, status=2)
         raise
     except KeyboardInterrupt:  # The others may be deep in a task, and would not hear a dismissal.
         transport.abort("ne-mpi: stopped by a signal. Run the same command again.", WORK_LEFT)
     except BaseException as error:
         transport.abort(f"ne-mpi: {error if isinstance(error, RunError) else describe(0, error)}")
-    _dismiss(team, transport, status=WORK_LEFT if result is False else 0)
+    _dismiss(comm, transport, status=WORK_LEFT if result is False else 0)
     return result
 
 
-def _dismiss(team: Team, transport: MpiTransport, status: int) -> None:
-    order = Shutdown(no_rank_is_lost=not team.heartbeat.lost)
-    team.tell_others(order)
-    _leave_mpi(team, transport, order, status)
+def _dismiss(comm: Communicator, transport: MpiTransport, status: int) -> None:
+    order = Shutdown(no_rank_is_lost=not comm.heartbeat.lost)
+    comm.tell_others(order)
+    _leave_mpi(comm, transport, order, status)
 
 
-def _leave_mpi(team: Team, transport: MpiTransport, order: Shutdown, status: int) -> None:
+def _leave_mpi(comm: Communicator, transport: MpiTransport, order: Shutdown, status: int) -> None:
     """Leave MPI together if all ranks are there. Otherwise keep them for a later call."""
     global _survivors
-    serialiser = team.messenger.serialiser
+    serialiser = comm.messenger.serialiser
     if order.no_rank_is_lost:
-        team.heartbeat.stop()
+        comm.heartbeat.stop()
         if transport.close(lambda: serialiser.receive() is not None or serialiser.is_moving()):
             return
-        team.heartbeat.start()
-    _survivors = team
+        comm.heartbeat.start()
+    _survivors = comm
     atexit.unregister(_end_without_finalize)
     atexit.register(_end_without_finalize, transport, status)
 

@@ -15,7 +15,7 @@ _MOST_SWEEPS = 4
 _SHORT_DEFECT = 4
 
 
-def miniature(setup: Setup, shape: Sides, most_sites: int) -> Setup:
+def proxy_of(setup: Setup, shape: Sides, most_sites: int) -> Setup:
     """The proxy with at most so many sites. `shape` has all the sides of the real lattice."""
     small_shape = shrunk(shape, most_sites, setup.description.shortest_side(setup.theory))
     small = shortened(setup.changed(L=small_shape[: len(setup.theory.L)]))

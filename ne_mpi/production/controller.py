@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ne_mpi.parallel.communicator import Communicator
 from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.stopping import signalled
-from ne_mpi.parallel.team import Team
 from ne_mpi.parallel.work import Work
 from ne_mpi.production.progress import Progress
 from ne_mpi.records import Columns
@@ -33,11 +33,16 @@ class Options:
         return signalled() or time.time() >= self.deadline
 
 
-class Foreman:
+class RunController:
     def __init__(
-        self, team: Team, lock: Lock, options: Options, writer: SegmentWriter, progress: Progress
+        self,
+        comm: Communicator,
+        lock: Lock,
+        options: Options,
+        writer: SegmentWriter,
+        progress: Progress,
     ) -> None:
-        self._team = team
+        self._comm = comm
         self._lock = lock
         self._options = options
         self._writer = writer
@@ -47,7 +52,7 @@ class Foreman:
     def run(self, todo: dict[int, Todo], make_work: Callable[[], Work]) -> bool:
         """Store the records of these chains, and return whether all are done."""
         with self._storing():
-            return self._team.schedule(todo, make_work, self.gather, self._must_stop)
+            return self._comm.schedule(todo, make_work, self.gather, self._must_stop)
 
     def for_each(
         self,
@@ -55,9 +60,9 @@ class Foreman:
         items: Sequence[Any],
         gather: Callable[[int, T], None],
     ) -> bool:
-        """As `Team.for_each`, with the clock, the stop file and the saving of a run."""
+        """As `Communicator.for_each`, with the clock, the stop file and the saving of a run."""
         with self._storing():
-            return self._team.for_each(make_function, items, gather, self._must_stop)
+            return self._comm.for_each(make_function, items, gather, self._must_stop)
 
     def gather(self, columns: Columns) -> None:
         self._writer.add(columns)

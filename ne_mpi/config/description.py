@@ -2,13 +2,105 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from ne_mpi.config.bias import Multicanonical
-from ne_mpi.config.measurement import Measurement
-from ne_mpi.config.rules import Rules
-from ne_mpi.config.theory import Theory
+from ne_mpi.config.regions import Level, Tier
+from ne_mpi.config.sections import Measurement, Multicanonical, Theory
 from ne_mpi.lattice.defect import Defect
+
+# Near the defects, heat baths dissipate less than over-relaxation.
+_LEVELS = Level(0, 1, 0), Level(1, 3, 0), Level(3, 12, 1), Level(6, 36, 2), Level(12, 108, 2)
+
+
+class Rules:
+    """`theory` is always the model's own `Theory`."""
+
+    frozen_method: ClassVar[str] = "jarzynski"
+    """The method for a point at which the periodic chain is frozen."""
+    planned: ClassVar[Mapping[str, Any]] = {"precision": "single"}
+    """Keys for any run that is planned."""
+    recommended: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "jarzynski": {
+            "c_prior": 0.1,
+            "n_or": 9,
+            "hierarchy": (Tier(6, 2), Tier(2, 2)),
+            "levels": _LEVELS,
+        },
+        "ptbc": {"hierarchy": (Tier(4, 4), Tier(1, 4)), "replicas": "tuned"},
+        "exchange": {"hierarchy": (Tier(6, 2), Tier(2, 4))},
+    }
+    """For each method, the keys that are better than its defaults."""
+    defects_per_box: ClassVar[float] = 2.5
+    """How many defects suit a box of side ℓ."""
+    periodic_interval: ClassVar[int] = 3
+    """Updates between a pilot's measurements. A defect pays if Q takes over a dozen of them."""
+    results: ClassVar[tuple[str, ...]] = ()
+    """Those of the model's own that `target_error` may name, beside its ratios."""
+
+    def defaults(self, theory: Any, spacing: float | None, flow: float) -> dict[str, Any]:
+        """The defaults of any config that depend on its point. Results do depend on these."""
+        return {}
+
+    def measurement(self, theory: Any, spacing: float | None, keys: Mapping[str, Any]) -> Any:
+        """The keys that a target, physical units or `gradient_flow: auto` ask for."""
+        return {}
+
+    def length(self, theory: Any) -> float | None:
+        """ℓ in lattice units, if it is known: a large box of this side has ⟨Q²⟩ ≈ 1."""
+        return None
+
+    def expected_Q2(self, theory: Any) -> float:
+        """A rough value, which tells a frozen chain from a free one. It is 0 if unknown."""
+        length = self.length(theory)
+        return theory.volume / length ** len(theory.shape) if length else 0.0
+
+    def is_frozen(self, theory: Any) -> bool:
+        """Whether the periodic chain is so surely slow that it needs no trial."""
+        return False
+
+    def defect(self, theory: Any) -> dict[str, Any]:
+        """The keys of a defect that charge passes through."""
+        return {"L_d": 2}
+
+    def steps_per_link(self, theory: Any) -> float:
+        """With so many local steps for each of its links, a defect closes with Var W ≈ 1."""
+        return 32
+
+    def method_keys(self, theory: Any, method: str, L_d: int) -> dict[str, Any]:
+        """`recommended`, for this point and this defect."""
+        return dict(self.recommended.get(method, {}))
+
+    def pilot_side(self, theory: Any) -> float:
+        """A lattice of this side behaves like any larger one."""
+        length = self.length(theory)
+        return max(128, 2.3 * length) if length else float("inf")
+
+    def measuring_cost(self, measurement: Any) -> float:
+        """In updates."""
+        return 1 + 0.15 * measurement.cooling_steps * measurement.uses("cooling_steps")
+
+    # A model that has physical units answers the rest too.
+
+    def spacing(self, theory: Any) -> float | None:
+        """An estimate in fm, or None if the model has no physical units."""
+        return None
+
+    def beta_at(self, theory: Any, spacing: float) -> float:
+        """The inverse of `spacing`."""
+        raise NotImplementedError
+
+    def coarsest_spacing(self, theory: Any) -> float:
+        """Beyond it the model describes no continuum theory."""
+        raise NotImplementedError
+
+    def scale_pilot(self, theory: Any, spacing: float) -> dict[str, Any] | None:
+        """The keys of a run that measures the spacing, unless the estimate is good enough."""
+        return None
+
+    def measured_spacing(self, theory: Any, columns: Mapping[str, Any]) -> float:
+        """In fm, from the records of that run."""
+        raise NotImplementedError
+
 
 T = TypeVar("T", bound=Theory)
 

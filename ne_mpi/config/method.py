@@ -15,7 +15,7 @@ import numpy as np
 from ne_mpi.config.description import Description
 from ne_mpi.config.flow import Flow, read_flow, restore_flow
 from ne_mpi.config.regions import Level, Region, Tier, check_levels, levels_key, tiers_key
-from ne_mpi.config.sampling import Sampling
+from ne_mpi.config.sections import Sampling
 from ne_mpi.errors import SettingError
 from ne_mpi.keys import paths
 from ne_mpi.keys.section import Section, key

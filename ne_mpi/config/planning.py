@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from ne_mpi.config import catalog
-from ne_mpi.config.rules import Rules
+from ne_mpi.config.description import Rules
+from ne_mpi.config.sections import LONGEST_SIDE, SHORTEST_SIDE, Theory
 from ne_mpi.config.setup import UNITS, Setup, planned_spacing
-from ne_mpi.config.theory import LONGEST_SIDE, SHORTEST_SIDE, Theory
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.defect import Defect
 

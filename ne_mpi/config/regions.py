@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ne_mpi.config.sampling import read_n_or
+from ne_mpi.config.sections import read_n_or
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import integer, list_of, record

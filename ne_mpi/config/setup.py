@@ -10,12 +10,9 @@ from functools import cache
 from typing import Any, TypeVar
 
 from ne_mpi.config import catalog
-from ne_mpi.config.bias import Multicanonical
 from ne_mpi.config.description import Description
-from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.method import Method
-from ne_mpi.config.sampling import Sampling
-from ne_mpi.config.theory import Theory
+from ne_mpi.config.sections import Measurement, Multicanonical, Sampling, Theory
 from ne_mpi.keys import paths, values
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import Key, Section, key

@@ -4,6 +4,7 @@ Scalars stay text, and the key decides what they mean. PyYAML's own guesses woul
 a string, `010` as 8 and `1:30` as 90, and let the last of two equal keys win.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,27 @@ from typing import Any, NoReturn
 import yaml
 
 from ne_mpi.errors import InputError
-from ne_mpi.keys.text import read_bytes
+
+MAX_BYTES = 64 * 2**20
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: is larger than {MAX_BYTES >> 20} MB. Is it the right file?")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    """A table of numbers in any Unicode encoding, with plain line ends."""
+    raw = read_bytes(path)
+    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
 
 MAX_VALUES = 2_000_000
 MAX_DEPTH = 20

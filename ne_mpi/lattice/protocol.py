@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 
 Field: TypeAlias = Any
 """A configuration in whatever form suits the model. Nothing else looks inside."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from ne_mpi.analysis.revision import revised_one
 from ne_mpi.config.building import build_model
-from ne_mpi.config.measurement import Measurement
 from ne_mpi.config.reader import Config, Nodes
+from ne_mpi.config.sections import Measurement
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.gauge.field import GaugeField

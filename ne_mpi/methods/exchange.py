@@ -28,7 +28,7 @@ import numpy as np
 from ne_mpi.config.description import Description
 from ne_mpi.config.method import DefectRamp
 from ne_mpi.config.regions import Tier
-from ne_mpi.config.sampling import Sampling
+from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.protocol import WHOLE, Field, Model, Sweeps

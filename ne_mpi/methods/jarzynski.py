@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.method import DefectRamp, Hierarchy
-from ne_mpi.config.sampling import Sampling
+from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import key

@@ -14,7 +14,7 @@ import numpy as np
 from ne_mpi.config.description import Description
 from ne_mpi.config.method import DefectRamp
 from ne_mpi.config.regions import Level, check_levels, levels_key
-from ne_mpi.config.sampling import Sampling
+from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import integer, word_or

@@ -27,7 +27,7 @@ import numpy as np
 
 from ne_mpi.config.description import Description
 from ne_mpi.config.method import DefectRamp
-from ne_mpi.config.sampling import Sampling
+from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError, SettingError
 from ne_mpi.keys.section import key

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ne_mpi.config.regions import Level
-from ne_mpi.config.theory import Theory
+from ne_mpi.config.sections import Theory
 from ne_mpi.lattice.defect import Defect, census
 
 MOVE_DEFAULTS: dict[str, Any] = {

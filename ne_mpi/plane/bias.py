@@ -15,7 +15,7 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.memory import aligned_zeros, gather, load, store
 from ne_mpi.kernels.samplers import uniform
 from ne_mpi.kernels.vectors import ComplexLanes, Lanes, any_lane, conj, full_like, where, width_of
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.plane.batches import HERE, UP, Batches, sites_at
 from ne_mpi.plane.links import staples, update_link
 

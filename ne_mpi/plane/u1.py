@@ -14,7 +14,7 @@ from ne_mpi.kernels.layers import Layers, move_phase, needs_action
 from ne_mpi.kernels.memory import gather, scatter
 from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import ComplexLanes, real_dot, real_type, total, width_of
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import SitePatchwork
 from ne_mpi.lattice.protocol import Arrays, Known, Sweeps, Swept

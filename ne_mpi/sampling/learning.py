@@ -10,8 +10,8 @@ from typing import cast
 import numpy as np
 
 from ne_mpi.config import catalog
-from ne_mpi.config.bias import Learned
 from ne_mpi.config.building import build_model
+from ne_mpi.config.sections import Learned
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.lattice.protocol import Biasable

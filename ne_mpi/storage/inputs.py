@@ -14,7 +14,7 @@ from typing import Any
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.keys import paths
-from ne_mpi.keys.potential import as_text
+from ne_mpi.keys.paths import as_text
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import checkpoints
 from ne_mpi.storage.atomic import write_atomically

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.setup import Setup
-from ne_mpi.keys.potential import as_text
+from ne_mpi.keys.paths import as_text
 from ne_mpi.storage.configs import write_config as write_settings
 from tests.helpers import small_setup, write_config
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description, Round
-from ne_mpi.config.measurement import Cooling
-from ne_mpi.config.theory import Term, Theory, read_N
+from ne_mpi.config.sections import Cooling, Term, Theory, read_N
 from ne_mpi.keys.section import key
 from ne_mpi.lattice.defect import Defect, census
 from ne_mpi.lattice.patches import full_vectors

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from ne_mpi.config.description import Rules
 from ne_mpi.config.regions import Level
-from ne_mpi.config.rules import Rules
 
 _LONG_HOLD = Level(2, 1, 9), Level(5, 2, 99), Level(11, 8, 99)
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description
-from ne_mpi.config.measurement import Cooling
-from ne_mpi.config.theory import Theory, read_N
+from ne_mpi.config.sections import Cooling, Theory, read_N
 from ne_mpi.keys.section import key
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ne_mpi.config.description import Description
 from ne_mpi.config.regions import Level
-from ne_mpi.config.theory import Term, Theory
+from ne_mpi.config.sections import Term, Theory
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real

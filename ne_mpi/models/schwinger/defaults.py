@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from ne_mpi.config.rules import Rules
+from ne_mpi.config.description import Rules
 
 
 class SchwingerRules(Rules):

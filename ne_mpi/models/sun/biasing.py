@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.gauge.field import GaugeField
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.protocol import Sweeps, Swept
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from ne_mpi.config.description import Rules
 from ne_mpi.config.regions import Level, Tier
-from ne_mpi.config.rules import Rules
 from ne_mpi.errors import SettingError
 from ne_mpi.models.sun import spacing as scale
 from ne_mpi.models.sun.measurement import GaugeMeasurement

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ne_mpi.config.bias import Multicanonical
-from ne_mpi.config.measurement import Measurement
+from ne_mpi.config.sections import Measurement, Multicanonical
 from ne_mpi.errors import SettingError
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.section import key

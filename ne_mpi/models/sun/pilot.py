@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.config.bias import Learned
 from ne_mpi.config.building import build_model
+from ne_mpi.config.sections import Learned
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.models.sun.biasing import propose

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ne_mpi.config.theory import Term, Theory, read_N
+from ne_mpi.config.sections import Term, Theory, read_N
 from ne_mpi.errors import SettingError
 from ne_mpi.gauge.action import ACTIONS, LARGEST_N, NO_TWIST, PLANES, GaugeAction
 from ne_mpi.keys.document import Node

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ne_mpi.config.description import Description, Round
-from ne_mpi.config.theory import Term, Theory
+from ne_mpi.config.sections import Term, Theory
 from ne_mpi.lattice.defect import Defect, census
 from ne_mpi.models import plane
 from ne_mpi.models.u1.defaults import U1Rules

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ne_mpi.config.rules import Rules
+from ne_mpi.config.description import Rules
 
 
 class U1Rules(Rules):

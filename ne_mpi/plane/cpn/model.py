@@ -9,7 +9,7 @@ from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import real_type, width_of
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps, Swept
 from ne_mpi.lattice.torus import Lattice

@@ -12,8 +12,7 @@ from typing import Any
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
 from ne_mpi.keys.document import Node
-from ne_mpi.keys.paths import as_written
-from ne_mpi.keys.potential import read_table
+from ne_mpi.keys.paths import as_written, read_table
 from ne_mpi.storage import folder
 from ne_mpi.storage.authors import side_files, translation
 from ne_mpi.storage.authors.input_file import GAUGE, SPINS, START_FROM_FILE, InputFile

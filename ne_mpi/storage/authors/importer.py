@@ -12,7 +12,7 @@ import numpy as np
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.keys.document import Node
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.records import Columns, join_columns
 from ne_mpi.storage import folder, segments
 from ne_mpi.storage.authors import gauge_run, side_files, spin_run, translation

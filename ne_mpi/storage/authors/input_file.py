@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
-from ne_mpi.keys.document import Node
-from ne_mpi.keys.text import read_text
+from ne_mpi.keys.document import Node, read_text
 
 
 class Dialect(NamedTuple):

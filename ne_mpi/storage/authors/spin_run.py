@@ -13,7 +13,7 @@ import numpy as np
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.keys.potential import Table
+from ne_mpi.keys.paths import Table
 from ne_mpi.records import Columns
 from ne_mpi.storage.authors import side_files
 from ne_mpi.storage.authors.input_file import InputFile

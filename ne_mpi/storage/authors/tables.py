@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.keys.text import MAX_BYTES, read_text
+from ne_mpi.keys.document import MAX_BYTES, read_text
 
 log = logging.getLogger(__name__)
 _SHORT_START = 3

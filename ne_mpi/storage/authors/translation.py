@@ -8,9 +8,8 @@ from ne_mpi.config.reader import Nodes, resolve
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.keys import values
-from ne_mpi.keys.document import Node, from_python
-from ne_mpi.keys.potential import Table, read_table
-from ne_mpi.keys.text import read_text
+from ne_mpi.keys.document import Node, from_python, read_text
+from ne_mpi.keys.paths import Table, read_table
 from ne_mpi.storage.authors import side_files
 from ne_mpi.storage.authors.input_file import GAUGE, SPINS, InputFile, read_real
 

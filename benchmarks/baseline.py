@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import Timer, shipped, thermalised, timer
+from ne_mpi.formats import authors_spins
+from ne_mpi.formats.label import Label
 from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.formats import authors_spins
-from ne_mpi.storage.formats.label import Label
 from tests import oracle
 
 _SAMPLE_INPUT = Path(__file__).parent.parent / "tests/data/authors/run/input"

@@ -17,7 +17,7 @@ from benchmarks.timing import CONFIGS, shipped
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.config.building import build_model
 from ne_mpi.sampling.schedules import repeated, update
-from ne_mpi.storage.sealed import read_sealed
+from ne_mpi.storage.checksummed import read_checksummed
 
 SLICES = 4
 LAG = 20
@@ -60,7 +60,7 @@ def _take_turns(output: Path) -> np.ndarray:
         ne_mpi.run(config, workers=1, n_ev=n_ev, output=str(output), save=["configurations"])
         for path in sorted(set(output.glob("records/*.h5")) - seen):
             seen.add(path)
-            ends = read_sealed(path).arrays
+            ends = read_checksummed(path).arrays
             for W, Q, U in zip(ends["W"], ends["Q"], ends["configuration/U"], strict=True):
                 hmc = hmc or PlainHMC(U)
                 rows.append((W, Q, *hmc.walk(U)))

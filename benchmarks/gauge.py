@@ -122,7 +122,7 @@ class Bench:
 
     def move_timer(self) -> Timer:
         moves: Any = parts_of(self.setup, self.model).markov
-        place = moves.patchwork.places(self.rng)[0]
+        place = moves.local_blocks.places(self.rng)[0]
         links = 4 * len(place) * moves.visits_per_move
         return timer(lambda: moves.propose(self.field, place, self.rng), links)
 

@@ -68,7 +68,7 @@ def move_timer() -> Timer:
     rng = np.random.default_rng(1)
     moves: Any = parts_of(setup, model).markov
     walker = moves.begin(field)
-    visits = moves.patchwork.count * moves.visits_per_move
+    visits = moves.local_blocks.count * moves.visits_per_move
     return timer(lambda: moves.move(walker, rng), visits / _VISITS_PER_UPDATE)
 
 

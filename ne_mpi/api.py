@@ -110,7 +110,7 @@ def export(
     configurations, format
         A folder with a file for each saved field, and `weights.csv`. For `sun` the default is ILDG.
     """
-    from ne_mpi.analysis.revision import revised
+    from ne_mpi.analysis.rounding import with_charge
     from ne_mpi.storage.export import export_configurations, write_csv
     from ne_mpi.storage.folder import read_run
 
@@ -125,7 +125,7 @@ def export(
         usual = stored.setup.description.export_format
         export_configurations(Path(run), Path(configurations), (format or usual).lower())
     if csv is not None:
-        write_csv(revised(stored).columns, Path(csv))
+        write_csv(with_charge(stored).columns, Path(csv))
     if pyerrors is not None:
         from ne_mpi.analysis.pyerrors_json import write_pyerrors
 

@@ -12,7 +12,7 @@ Columns: TypeAlias = dict[str, np.ndarray]
 
 COSTS = ("prior_visits", "prior_seconds", "visits", "seconds", "volume")
 SOURCE_KEY = "source_key"
-"""Of a field that was measured later. See storage/listing.py."""
+"""Of a field that was measured later. See storage/row_index.py."""
 FINGERPRINT = "fingerprint"
 """Of the links of a file, whatever its format and gauge."""
 FINGERPRINT_MARK = 1 << 48

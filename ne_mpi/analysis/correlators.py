@@ -23,7 +23,7 @@ _FLAT_SIGMAS = 2
 _NOISIEST_MASS = 0.2  # A relative error.
 
 
-class Plateau(NamedTuple):
+class EffectiveMasses(NamedTuple):
     effective: list[Any]
     """The masses between t and t + 1, from t = 0 on, for as long as the correlator is clear."""
     t: int | None
@@ -42,7 +42,7 @@ def correlator_matrix(ensemble: Ensemble, name: str) -> Any:
     return pe.Corr([half[min(t, L0 - t)] for t in range(L0)])
 
 
-def lightest_mass(ensemble: Ensemble, column: np.ndarray) -> Plateau:
+def lightest_mass(ensemble: Ensemble, column: np.ndarray) -> EffectiveMasses:
     operators = _without_vacuum(ensemble, column)
     best = np.einsum("rxik,i->rxk", operators, _best_combination(ensemble, operators))[:, :, None]
     L0 = operators.shape[1]
@@ -54,7 +54,7 @@ def lightest_mass(ensemble: Ensemble, column: np.ndarray) -> Plateau:
             break
         clear.append(C)
     effective = [_cosh_mass(clear[t] / clear[t + 1], L0 / 2 - t) for t in range(len(clear) - 1)]
-    return Plateau(effective, _first_flat(ensemble, effective))
+    return EffectiveMasses(effective, _first_flat(ensemble, effective))
 
 
 def _without_vacuum(ensemble: Ensemble, column: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ def add_efficiency(results: Results, sample: Sample) -> None:
     if not sample.has_errors:
         results.estimates["tau_int"] = Estimate(0.5, None)
         return
-    own = sample.series.spread(sample.reweighted(sample.columns["Q"] ** 2))
+    own = sample.series.autocorrelation(sample.reweighted(sample.columns["Q"] ** 2))
     if not own.variance:  # A constant has no autocorrelation time.
         return
     results.estimates["tau_int"] = tau = Estimate(own.tau, own.tau_error)

@@ -119,7 +119,7 @@ class Ensemble:
         if not hasattr(obs, "deltas"):
             return Estimate(float(obs), None)
         own = [s.series for s in self.samples if s.series.name in obs.e_names]
-        variance = sum(series.spread(obs).variance for series in own)
+        variance = sum(series.autocorrelation(obs).variance for series in own)
         if foreign := set(obs.e_names) - {series.name for series in own}:
             obs.gamma_method()
             variance += sum(obs.e_dvalue[name] ** 2 for name in foreign)

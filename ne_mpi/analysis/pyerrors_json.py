@@ -9,8 +9,8 @@ from typing import Any
 from ne_mpi.analysis.autocorrelation import pe
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.summary import summarise
+from ne_mpi.atomic import write_atomically
 from ne_mpi.errors import InputError
-from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.folder import StoredRun
 
 log = logging.getLogger(__name__)

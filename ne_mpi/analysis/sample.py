@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.analysis.identity import identify
-from ne_mpi.analysis.revision import revised
+from ne_mpi.analysis.rounding import with_charge
 from ne_mpi.analysis.series import SHORTEST_REPLICA, Series
 from ne_mpi.errors import InputError
 from ne_mpi.records import FIELD_LABEL, Columns, in_real_parts, measured_numbers
@@ -30,7 +30,7 @@ class Sample:
         self.has_costs = "visits" in run.columns
         self.paths = run.paths
         self.complex_names = {name for name, c in run.columns.items() if np.iscomplexobj(c)}
-        self.with_discarded = columns = in_real_parts(revised(run).without_gaps())
+        self.with_discarded = columns = in_real_parts(with_charge(run).without_gaps())
         self.notes = _notes(run, len(columns["W"]))
         if not (kept := columns["index"] >= discard).any():
             longest = columns["index"].max() + 1
@@ -111,7 +111,7 @@ class Sample:
         """Of Q²: n ESS / (2 τ_int)."""
         if not self.has_errors:
             return self.size * self.ess
-        tau = self.series.spread(self.reweighted(self.columns["Q"] ** 2)).tau
+        tau = self.series.autocorrelation(self.reweighted(self.columns["Q"] ** 2)).tau
         return self.size * self.ess / (2 * tau)
 
     @cached_property
@@ -122,7 +122,7 @@ class Sample:
         """
         if self.setup.bias.is_on and self.has_errors:
             mean = self.reweighted(Q2 := self.columns["Q"] ** 2)
-            if variance := self.series.spread(mean).variance:
+            if variance := self.series.autocorrelation(mean).variance:
                 return float(np.mean(self.weights * (Q2 - mean.value) ** 2) / variance)
         return self.independent_samples
 

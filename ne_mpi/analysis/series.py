@@ -68,7 +68,7 @@ class Series:
         filled[self._is_kept] = (values - np.mean(values, dtype=float)) * (self.size / len(values))
         return self._split(filled)
 
-    def spread(self, obs: Any) -> Autocorrelation:
+    def autocorrelation(self, obs: Any) -> Autocorrelation:
         """The Γ-method, and what slow modes add to it. See autocorrelation.py."""
         chains = [obs.deltas[replica] for replica in obs.e_content[self.name]]
         plain = autocorrelation.windowed(chains)

@@ -10,7 +10,7 @@ from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import analysis_of_model
 from ne_mpi.analysis.quantities import quantities
 from ne_mpi.analysis.results import Results
-from ne_mpi.analysis.revision import nearest_sector
+from ne_mpi.analysis.rounding import nearest_sector
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.verdict import withhold_unsupported
 

@@ -215,7 +215,7 @@ def odd(sample: Sample) -> str | None:
     if not sample.setup.theory.is_even_in_Q:
         return None
     charge = sample.reweighted(sample.columns["Q"])
-    error = np.sqrt(sample.series.spread(charge).variance)
+    error = np.sqrt(sample.series.autocorrelation(charge).variance)
     if abs(charge.value) <= _ODD_SIGMAS * error:
         return None
     return (
@@ -280,7 +280,7 @@ def _drift(sample: Sample, name: str, values: np.ndarray, least_variance: float)
     if late.sum() < 10:
         return None
     settled = Series("late", chain, place, late, {"Q": values[late]})
-    tau = settled.spread(settled.mean(values[late])).tau
+    tau = settled.autocorrelation(settled.mean(values[late])).tau
     variance = max(values[late].var(), least_variance)
     for part in (3, 10, 100):
         early = part * place < length
@@ -331,7 +331,9 @@ def runs_disagree(ensemble: Ensemble, name: str, column: str, power: int) -> str
     """χ² of the means of the runs. One that is too short to know its error is left out."""
     samples = [sample for sample in ensemble.samples if sample.worth >= 50 and not sample.is_frozen]
     means = [sample.reweighted(sample.columns[column] ** power) for sample in samples]
-    variances = np.array([s.series.spread(m).variance for s, m in zip(samples, means, strict=True)])
+    variances = np.array(
+        [s.series.autocorrelation(m).variance for s, m in zip(samples, means, strict=True)]
+    )
     if len(samples) < 2 or not variances.all():
         return None
     values = np.array([mean.value for mean in means])

@@ -50,7 +50,7 @@ class WritableFormats:
     """The choices of --format. They are looked up late, or every command would load NumPy."""
 
     def __iter__(self) -> Iterator[str]:
-        from ne_mpi.storage import formats
+        from ne_mpi import formats
 
         return iter(formats.choices())
 

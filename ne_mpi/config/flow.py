@@ -36,9 +36,9 @@ class Flow:
 
     def with_values(self, knots: Iterable[Any], units: Iterable[Any]) -> "Flow":
         """The flow with new weights, which come as one array for each kind of variable."""
-        return replace(self, knots=_rounded(knots), units=_rounded(units)).sealed()
+        return replace(self, knots=_rounded(knots), units=_rounded(units)).with_checksum()
 
-    def sealed(self) -> "Flow":
+    def with_checksum(self) -> "Flow":
         content = json.dumps(asdict(replace(self, checksum="")))
         return replace(self, checksum=f"crc-{zlib.crc32(content.encode()):08x}")
 
@@ -80,6 +80,6 @@ def read_flow(key: str, node: Node) -> Flow | None:
     is_table = len(flow.knots) == len(flow.units) and len(knots) == len(units) == 1
     if not is_table or min(knots) < 4 or min(knots) % 2 or min(units) % UNIT:
         node.fail(f"the flow is damaged: its rows have the wrong lengths. {_AGAIN}")
-    if flow != flow.sealed():
+    if flow != flow.with_checksum():
         node.fail(f"the flow is damaged: its values do not match its checksum. {_AGAIN}")
     return flow

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ne_mpi import formats
 from ne_mpi.errors import InputError
 from ne_mpi.gauge import arguments, loops
 from ne_mpi.gauge.action import ACTIONS, PLANES, GaugeAction, Loop, phase_of_path, shapes
@@ -131,12 +132,12 @@ class GaugeField:
 
         `row` picks one of several fields, and `L` is for a file that does not state its sides.
         """
-        from ne_mpi.storage import configurations
+        from ne_mpi.storage.configurations import read_configuration, require_flags
 
         path = arguments.path(file)
         sides = () if L is None else arguments.sides(L)
-        setup, found = configurations.read_configuration(path, row, sides)
-        configurations.require_flags(path, setup, sides, None)
+        setup, found = read_configuration(path, row, sides)
+        require_flags(path, setup, sides, None)
         if found.model != "sun":
             raise InputError(f"{path}: is of the model {found.model}. Give an SU(N) gauge field.")
         for warning in found.warnings:
@@ -157,8 +158,6 @@ class GaugeField:
 
     def write(self, file: PathLike, format: str = "ildg") -> None:
         """Write a gauge file from which `read` gives this field back, or else refuse."""
-        from ne_mpi.storage import formats
-
         self._unblocked("be written")
         format = arguments.one_of("format", format, formats.choices())
         label = (self.label or formats.Label()).stating(twist=self.twist, boundary=self.boundary)
@@ -462,7 +461,7 @@ class GaugeField:
 
     def _require_isotropic(self) -> None:
         if self._source:
-            from ne_mpi.storage.formats.links import require_isotropic
+            from ne_mpi.formats.links import require_isotropic
 
             require_isotropic(self._source, self.to_array(), self.geometry.wilson.is_open)
             self._source = None

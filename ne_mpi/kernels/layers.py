@@ -53,7 +53,7 @@ class Layers(NamedTuple):
 
     amount: np.ndarray
     """[sweep]: the step of the protocol that it serves, or 0 for an update."""
-    way: np.ndarray
+    progress: np.ndarray
     """[sweep]: the place in the protocol, from 0 to 1."""
     work: np.ndarray
     """[sweep, stream, lane]: ΔS - ln J is added here, in double precision."""
@@ -75,10 +75,10 @@ class Layers(NamedTuple):
 
 
 @inline
-def network(units: Any, rho0: Any, rho1: Any, x0: Any, x1: Any, x2: Any, way: Any) -> Any:
+def network(units: Any, rho0: Any, rho1: Any, x0: Any, x1: Any, x2: Any, progress: Any) -> Any:
     """Add one hidden layer to ρ. Training differentiates this very function."""
     for j in range(len(units)):
-        h = (units[j, 3] * way + units[j, 4]) + units[j, 0] * x0 + units[j, 1] * x1
+        h = (units[j, 3] * progress + units[j, 4]) + units[j, 0] * x0 + units[j, 1] * x1
         h = h + units[j, 2] * x2
         active = h / (1.0 + h * h)
         rho0 = rho0 + units[j, 5] * active
@@ -106,12 +106,12 @@ def moebius(
     scale = where(moves, 0.5 * layers.amount[n], 0.0) * inverse
 
     knots = layers.knots[kind]
-    way = layers.way[n]
-    place = way * (len(knots) - 1)
+    progress = layers.progress[n]
+    place = progress * (len(knots) - 1)
     k = min(int(place), len(knots) - 2)
     rho0 = full_like(ff, knots[k, 0] + (place - k) * (knots[k + 1, 0] - knots[k, 0]))
     rho1 = full_like(ff, knots[k, 1] + (place - k) * (knots[k + 1, 1] - knots[k, 1]))
-    rho0, rho1 = network(layers.units[kind], rho0, rho1, x0, x1, x2, way)
+    rho0, rho1 = network(layers.units[kind], rho0, rho1, x0, x1, x2, progress)
 
     if len(layers.tape):
         row = min(layers.taped[0], len(layers.tape) - 1)

@@ -167,7 +167,7 @@ def sites_in_region(defect: Defect, margin: int, sides: Sides) -> int:
 
 
 @cache
-def census(
+def count_region(
     defect: Defect,
     margin: int,
     sides: Sides,

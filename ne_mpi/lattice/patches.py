@@ -49,7 +49,7 @@ class Patches:
         return np.ravel_multi_index(np.ix_(*axes), self._whole, "wrap", "F").ravel(order="F")
 
 
-class SitePatchwork:
+class SiteBlocks:
     """For a model whose field is one array[site, ...]. A second, small one sweeps the patches."""
 
     def __init__(self, patches: Patches, small: Reversible) -> None:
@@ -72,7 +72,7 @@ class SitePatchwork:
         return field
 
 
-class WholePatchwork:
+class WholeLatticeBlock:
     """For a model whose field is opaque. The one patch is all of it, shifted at random.
 
     The shift is an update of its own, which leaves exp(-S) stationary and comes before the move. So

@@ -36,7 +36,7 @@ class Swept(NamedTuple):
     """By how much the sweep has raised the bias, by changing Q."""
 
 
-class Known(NamedTuple):
+class ExactField(NamedTuple):
     """A field whose observables are known by formula."""
 
     arrays: Arrays
@@ -129,8 +129,8 @@ class Stepper(Protocol):
         """Until then, the field itself may be out of date."""
 
 
-class Patchwork(Protocol):
-    """How local moves reach into a field. A built-in model returns its own from `patchwork()`."""
+class LocalBlocks(Protocol):
+    """How local moves reach into a field. A built-in model has its own `local_blocks()`."""
 
     count: int
     """The moves in one round. They do not interact."""

@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.analysis.revision import revised_one
+from ne_mpi import formats
+from ne_mpi.analysis.rounding import with_charge_of_one
 from ne_mpi.config.building import build_model
 from ne_mpi.config.reader import Config, Nodes
 from ne_mpi.config.sections import Measurement
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
+from ne_mpi.formats import links
+from ne_mpi.formats.common import Found
+from ne_mpi.formats.label import WEIGHTED, Label, LabelledLinks
 from ne_mpi.gauge.field import GaugeField
 from ne_mpi.measuring.index import Item
 from ne_mpi.measuring.keys import changed, extents_in, known_keys, say_what_is_assumed
@@ -22,10 +26,7 @@ from ne_mpi.production.self_test import check_kernels
 from ne_mpi.production.user_code import try_observables
 from ne_mpi.records import FINGERPRINT, FINGERPRINT_MARK, Columns, Record, in_real_parts
 from ne_mpi.sampling.measuring import Measurer, observables_of
-from ne_mpi.storage import configurations, folder, formats
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Found
-from ne_mpi.storage.formats.label import WEIGHTED, Label, LabelledLinks
+from ne_mpi.storage import configurations, folder
 from ne_mpi.storage.saved import FieldReader, Place
 
 log = logging.getLogger(__name__)
@@ -157,7 +158,9 @@ def measure_one(
     del found  # The flow needs the room.
     record = Measurer(setup, model, observables_of(setup)).measure(field)
     numbers = in_real_parts({name: np.asarray(x) for name, x in record.items() if np.ndim(x) == 0})
-    return revised_one(setup, {name: float(x) for name, x in numbers.items()}, columns) | weight
+    return (
+        with_charge_of_one(setup, {name: float(x) for name, x in numbers.items()}, columns) | weight
+    )
 
 
 def _columns_of_its_run(path: Path, wanted: Setup) -> Columns | None:

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ne_mpi.errors import InputError
+from ne_mpi.formats.label import TABLE
 from ne_mpi.records import FINGERPRINT, NO_TRAJECTORY, SOURCE_KEY, Columns
-from ne_mpi.storage.formats.label import TABLE
 
 _NUMBER = re.compile(r"([0-9]{1,18})")
 _FORMAT = re.compile(
@@ -173,7 +173,7 @@ class Index:
         return mine == theirs and abs(energy - other_energy) < 1e-6
 
     def table(self) -> Columns:
-        """As it is stored. See storage/listing.py."""
+        """As it is stored. See storage/row_index.py."""
         entries = self.sort_out()[0] + self._awaited
         position = np.array([entry.position for entry in entries], np.int64)
         table = {

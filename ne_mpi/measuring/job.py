@@ -31,10 +31,10 @@ from ne_mpi.production.memory import require_memory
 from ne_mpi.production.preparation import require_free
 from ne_mpi.production.progress import Progress
 from ne_mpi.records import BOOKKEEPING, SOURCE_KEY, Columns, Record, as_columns
-from ne_mpi.storage import folder, listing
+from ne_mpi.storage import folder, row_index
 from ne_mpi.storage.checkpoints import set_aside
+from ne_mpi.storage.checksummed import Contents, write_checksummed
 from ne_mpi.storage.lock import Lock, Part
-from ne_mpi.storage.sealed import Contents, write_sealed
 from ne_mpi.storage.segments import SegmentWriter
 
 _MOST_WARNINGS = 5  # The files of one program all get the same.
@@ -138,7 +138,7 @@ class _Output:
     def of(cls, path: Path, setup: Setup, source: Source) -> "_Output":
         """`options` are part of the theory, so those for new observables are kept beside it."""
         attributes = {
-            listing.MEASURED: True,
+            row_index.MEASURED: True,
             "imported": source.imported,
             "options": json.dumps(setup.theory.options, sort_keys=True),
         }
@@ -156,7 +156,7 @@ class _Output:
             now, before = (str(value)[:200] for value in differences[key])
             raise InputError(f"{self.path}: has {key} = {before}, but now it is {now}. {_REMEDY}")
         is_same_kind = source.imported == header.attributes["imported"]
-        if not is_same_kind or not _has_met(listing.from_datasets(header.arrays), source):
+        if not is_same_kind or not _has_met(row_index.from_datasets(header.arrays), source):
             raise InputError(f"{self.path}: holds the measurements of other files. {_REMEDY}")
 
     def open(self, source: Source) -> tuple[Index, np.ndarray]:
@@ -170,7 +170,7 @@ class _Output:
                 log.warning("%s What it held is being redone.", cause)
                 if path.name != folder.HEADER:
                     set_aside(path)
-            earlier = listing.from_datasets(stored.header.arrays)
+            earlier = row_index.from_datasets(stored.header.arrays)
             rows = stored.rows if SOURCE_KEY in stored.rows else {}
         return Index(source.items, source.awaited, earlier, rows), rows.get("W", np.zeros(0))
 
@@ -182,7 +182,7 @@ def _earlier_header(path: Path) -> Contents | None:
             require_free(path)
             return None
         header = folder.read_header(path, {})
-        if not header.attributes.get(listing.MEASURED):
+        if not header.attributes.get(row_index.MEASURED):
             raise InputError(f"{path}: holds a run that `measure` did not make. Choose another.")
         return header if folder.has_records(path) else None
 
@@ -285,6 +285,8 @@ class _MeasuringJob(RunController):
         self.refusals = self._source.refusals + self._index.sort_out()[2]
         self._written = self._index.count_left_out()
         setup = self._output.setup.changed(n_ev=max(1, len(table["chain"])))
-        datasets = listing.as_datasets(table, self.refusals)
-        write_sealed(self._output.path / folder.HEADER, setup, datasets, **self._output.attributes)
+        datasets = row_index.as_datasets(table, self.refusals)
+        write_checksummed(
+            self._output.path / folder.HEADER, setup, datasets, **self._output.attributes
+        )
         return table

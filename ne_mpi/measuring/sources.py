@@ -9,20 +9,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ne_mpi import formats
 from ne_mpi.config.catalog import describe
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
+from ne_mpi.formats import links
+from ne_mpi.formats.common import Found
+from ne_mpi.formats.label import TABLE, Label, read_table
 from ne_mpi.measuring.index import Item
 from ne_mpi.measuring.keys import known_keys
 from ne_mpi.records import Columns
-from ne_mpi.storage import configurations, folder, formats
+from ne_mpi.storage import configurations, folder
+from ne_mpi.storage.checksummed import SAVED
 from ne_mpi.storage.configurations import Origin
 from ne_mpi.storage.export import CONFIG, missing_files
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Found
-from ne_mpi.storage.formats.label import TABLE, Label, read_table
 from ne_mpi.storage.saved import field_keys, read_with_places
-from ne_mpi.storage.sealed import SAVED
 
 _PROBE_BYTES = 2**14
 _MOST_NAMED = 20

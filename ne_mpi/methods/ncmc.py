@@ -18,8 +18,8 @@ from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import integer, word_or
-from ne_mpi.lattice.patches import WholePatchwork
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model, Patchwork, Sweeps
+from ne_mpi.lattice.patches import WholeLatticeBlock
+from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, LocalBlocks, Model, Sweeps
 from ne_mpi.pool import Pool
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
 from ne_mpi.sampling.parts import Parts
@@ -97,10 +97,10 @@ def closing_half(method: NCMC) -> Sweeps:
     return joined(hold, local_sweeps(method.levels, np.arange(method.n_step), c))
 
 
-def _patchwork_of(setup: Setup, model: Any) -> Patchwork:
-    if hasattr(model, "patchwork"):
-        return model.patchwork()
-    return WholePatchwork(require_sweep_back(setup, model))
+def _local_blocks_of(setup: Setup, model: Any) -> LocalBlocks:
+    if hasattr(model, "local_blocks"):
+        return model.local_blocks()
+    return WholeLatticeBlock(require_sweep_back(setup, model))
 
 
 class Moves:
@@ -114,13 +114,13 @@ class Moves:
         self._beta = setup.theory.beta
         self._model = model
         self._bias = bias
-        self.patchwork = _patchwork_of(setup, model)
+        self.local_blocks = _local_blocks_of(setup, model)
         self._closing = closing_half(self._method)
         self._opening = reversed_sweeps(self._closing)
         self._plain = region_updates([WHOLE], setup.sampling.n_or, 1.0)
-        self.visits_per_move = 2 * count_visits(self.patchwork, self._closing.margin)
+        self.visits_per_move = 2 * count_visits(self.local_blocks, self._closing.margin)
         plain_visits = count_visits(model, self._plain.margin)
-        self.visits_per_update = plain_visits + self.patchwork.count * self.visits_per_move
+        self.visits_per_update = plain_visits + self.local_blocks.count * self.visits_per_move
         self.sweeps_per_update = len(self._plain.c) + 2 * len(self._closing.c)
 
     def begin(self, field: Field) -> MoveState:
@@ -136,7 +136,7 @@ class Moves:
 
     def move(self, state: MoveState, rng: np.random.Generator) -> np.ndarray:
         """Do the moves of a round, and return their work."""
-        places = self.patchwork.places(rng)
+        places = self.local_blocks.places(rng)
         jobs = list(zip(places, rng.spawn(len(places)), strict=True))
         works = []
         with Pool() as pool:
@@ -151,9 +151,9 @@ class Moves:
         self, field: Field, place: np.ndarray, rng: np.random.Generator
     ) -> tuple[Field, np.ndarray]:
         """A group of patches after the round trip, and the work W = β Σ Δc S_defect of each."""
-        patch = self.patchwork.cut(field, place)
-        opening = self.patchwork.sweep(patch, self._beta, self._opening, False, rng)
-        closing = self.patchwork.sweep(patch, self._beta, self._closing, True, rng)
+        patch = self.local_blocks.cut(field, place)
+        opening = self.local_blocks.sweep(patch, self._beta, self._opening, False, rng)
+        closing = self.local_blocks.sweep(patch, self._beta, self._closing, True, rng)
         defect_actions = np.concatenate([opening, closing[1:]])
         c = np.concatenate([[1], self._opening.c, self._closing.c, [1]])
         work = self._beta * (np.diff(c)[:, None] * defect_actions).sum(axis=0)
@@ -169,7 +169,7 @@ class Moves:
     ) -> np.ndarray:
         """Accept or reject each move of a group. Return the work on which that was decided."""
         kept = rng.standard_exponential(len(work)) > work
-        state.field = self.patchwork.paste(state.field, patch, place, kept)
+        state.field = self.local_blocks.paste(state.field, patch, place, kept)
         return work
 
     def pack(self, state: MoveState) -> Arrays:
@@ -195,17 +195,17 @@ class BiasedMoves(Moves):
         work: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        old = self.patchwork.cut(state.field, place)
+        old = self.local_blocks.cut(state.field, place)
         V = self._bias.potential(state.field)
         work = work.copy()
         for move, alone in enumerate(np.eye(len(work), dtype=bool)):
-            state.field = self.patchwork.paste(state.field, patch, place, alone)
+            state.field = self.local_blocks.paste(state.field, patch, place, alone)
             proposed = self._bias.potential(state.field)
             work[move] += proposed - V
             if rng.standard_exponential() > work[move]:
                 V = proposed
             else:
-                state.field = self.patchwork.paste(state.field, old, place, alone)
+                state.field = self.local_blocks.paste(state.field, old, place, alone)
         return work
 
 

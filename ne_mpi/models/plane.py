@@ -4,7 +4,7 @@ from typing import Any
 
 from ne_mpi.config.regions import Level
 from ne_mpi.config.sections import Theory
-from ne_mpi.lattice.defect import Defect, census
+from ne_mpi.lattice.defect import Defect, count_region
 
 MOVE_DEFAULTS: dict[str, Any] = {
     "c_prior": 0.08,
@@ -16,4 +16,4 @@ MOVE_DEFAULTS: dict[str, Any] = {
 
 
 def region_sites(theory: Theory, defect: Defect, margin: int) -> int:
-    return census(defect, margin, theory.shape)
+    return count_region(defect, margin, theory.shape)

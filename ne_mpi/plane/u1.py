@@ -16,8 +16,8 @@ from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import ComplexLanes, real_dot, real_type, total, width_of
 from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
-from ne_mpi.lattice.patches import SitePatchwork
-from ne_mpi.lattice.protocol import Arrays, Known, Sweeps, Swept
+from ne_mpi.lattice.patches import SiteBlocks
+from ne_mpi.lattice.protocol import Arrays, ExactField, Sweeps, Swept
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links, patches_of
 from ne_mpi.plane.batches import (
@@ -174,11 +174,11 @@ class U1:
         rise = -beta * change.real - self._theta / (2 * np.pi) * change.imag
         return (field * twist).astype(self._dtype), float(rise)
 
-    def patchwork(self) -> SitePatchwork:
+    def local_blocks(self) -> SiteBlocks:
         defect = self._lattice.defect
         patches = patches_of(self._lattice.shape, defect, max(self._margins), reach=1)
         on_patch = U1(patches.shape, defect, self._margins, self._theta, self._precision)
-        return SitePatchwork(patches, on_patch)
+        return SiteBlocks(patches, on_patch)
 
     def defect_action(self, field: np.ndarray) -> float:
         return float(self._defect_action(field, self._batches))
@@ -195,11 +195,11 @@ class U1:
         charges = links.charges(links.charge_densities(plaquettes), self._lattice)
         return {"energy": 1 - mean, "plaquette": mean} | charges
 
-    def known(self, rng: np.random.Generator) -> Known:
+    def exact_field(self, rng: np.random.Generator) -> ExactField:
         """One quantum of flux, spread evenly."""
         shape = self._lattice.shape
         U = in_gauge(np.exp(1j * uniform_flux(*shape)), random_phases(shape, rng))
-        return Known({"U": U}, {"plaquette": np.cos(2 * np.pi / self._lattice.volume), "Q": 1})
+        return ExactField({"U": U}, {"plaquette": np.cos(2 * np.pi / self._lattice.volume), "Q": 1})
 
     def copy(self, field: np.ndarray) -> np.ndarray:
         return field.copy()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ne_mpi.atomic import TEMPORARY
 from ne_mpi.parallel.communicator import Communicator
 from ne_mpi.parallel.messages import Todo
 from ne_mpi.parallel.stopping import signalled
@@ -14,7 +15,6 @@ from ne_mpi.parallel.work import Work
 from ne_mpi.production.progress import Progress
 from ne_mpi.records import Columns
 from ne_mpi.storage import folder
-from ne_mpi.storage.atomic import TEMPORARY
 from ne_mpi.storage.lock import FOLDER as LOCKS
 from ne_mpi.storage.lock import Lock, Part
 from ne_mpi.storage.segments import SegmentWriter

@@ -20,8 +20,8 @@ from ne_mpi.records import Columns
 from ne_mpi.sampling import learning
 from ne_mpi.storage import folder, inputs
 from ne_mpi.storage.checkpoints import Checkpoints, set_aside
+from ne_mpi.storage.checksummed import write_checksummed
 from ne_mpi.storage.lock import Lock
-from ne_mpi.storage.sealed import write_sealed
 from ne_mpi.storage.segments import SegmentWriter
 from ne_mpi.threads import sweep_threads
 
@@ -106,10 +106,10 @@ def _open_folder(path: Path, setup: Setup) -> Columns:
     """Write the header, set aside what is damaged, and return the sound records."""
     header = path / folder.HEADER
     if not folder.is_run(path):
-        write_sealed(header, setup, {})
+        write_checksummed(header, setup, {})
     stored = folder.read_run(path)
     if header in stored.damaged or stored.setup.n_ev < setup.n_ev:
-        write_sealed(header, setup, {})
+        write_checksummed(header, setup, {})
     inputs.keep_start(setup)
     inputs.keep_potential(setup)
     for file, cause in stored.damaged.items():

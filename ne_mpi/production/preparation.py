@@ -15,8 +15,8 @@ from ne_mpi.production.memory import require_memory
 from ne_mpi.production.simulation import build_sampler, load_kernels
 from ne_mpi.production.user_code import try_user_code
 from ne_mpi.storage import folder, inputs, lock
-from ne_mpi.storage.listing import MEASURED
 from ne_mpi.storage.lock import Part
+from ne_mpi.storage.row_index import MEASURED
 
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 

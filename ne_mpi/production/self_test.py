@@ -9,7 +9,7 @@ import numpy as np
 from ne_mpi.config.building import build_model
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError
-from ne_mpi.lattice.protocol import WHOLE, Known, Sweeps
+from ne_mpi.lattice.protocol import WHOLE, ExactField, Sweeps
 
 _TOLERANCE = 1e-3
 
@@ -27,7 +27,7 @@ def check_kernels(setup: Setup, with_sweeps: bool = True) -> None:
     )
     model = build_model(small)
     rng = np.random.default_rng(0)
-    known: Known = model.known(rng)  # type: ignore[attr-defined]
+    known: ExactField = model.exact_field(rng)  # type: ignore[attr-defined]
     field = model.unpack(known.arrays)
     if with_sweeps and known.is_stationary:
         model.sweep(field, 1.0, Sweeps(np.ones(1), np.full(1, WHOLE), np.zeros(1, bool)), rng)

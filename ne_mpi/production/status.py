@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.errors import InputError, RunError
+from ne_mpi.formats.label import read_table
 from ne_mpi.storage import folder
 from ne_mpi.storage.campaigns import runs_of
 from ne_mpi.storage.export import missing_files
-from ne_mpi.storage.formats.label import read_table
 from ne_mpi.storage.lock import living_jobs
 
 _WATCHED_AT_ONCE = 64  # It takes a moment to see whether a job on another node lives.

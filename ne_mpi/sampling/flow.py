@@ -25,7 +25,7 @@ class Layered:
         units = np.array(flow.units, real)
         self.blank = Layers(
             amount=np.zeros(0),
-            way=np.zeros(0),
+            progress=np.zeros(0),
             work=np.zeros((0, getattr(model, "streams", 1), width_of(real))),
             offset=0,
             bulk=float(bool(setup.defect)),
@@ -47,7 +47,7 @@ class Layered:
 
     def layers(self, amount: np.ndarray, progress: np.ndarray) -> Layers:
         work = np.zeros((len(amount), *self.blank.work.shape[1:]))
-        return self.blank._replace(amount=amount, way=progress, work=work)
+        return self.blank._replace(amount=amount, progress=progress, work=work)
 
     def sweep(
         self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator, layers: Layers

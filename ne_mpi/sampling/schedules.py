@@ -9,7 +9,7 @@ from ne_mpi.config.method import Ramp
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
-from ne_mpi.lattice.protocol import WHOLE, Model, Patchwork, Reversible, Sweeps
+from ne_mpi.lattice.protocol import WHOLE, LocalBlocks, Model, Reversible, Sweeps
 
 # Work is cut into blocks of a fraction of a second, between which a rank can turn to other things.
 # Changing these changes which random numbers go where.
@@ -22,7 +22,7 @@ def repeats_per_block(setup: Setup, visits: float, n_sweeps: int) -> int:
     return max(1, min(int(_BLOCK_VISITS / cost), _BLOCK_SWEEPS // n_sweeps))
 
 
-def count_visits(model: Model | Patchwork, margin: np.ndarray) -> int:
+def count_visits(model: Model | LocalBlocks, margin: np.ndarray) -> int:
     margins, counts = np.unique(margin, return_counts=True)
     return sum(model.sites(int(m)) * int(n) for m, n in zip(margins, counts, strict=True))
 

@@ -7,11 +7,11 @@ from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
+from ne_mpi.atomic import write_atomically
 from ne_mpi.config.campaign import INDEX, CampaignIndex, load_configs
 from ne_mpi.config.reader import Config
 from ne_mpi.errors import InputError
 from ne_mpi.storage import folder
-from ne_mpi.storage.atomic import write_atomically
 
 log = logging.getLogger(__name__)
 

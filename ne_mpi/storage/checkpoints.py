@@ -12,8 +12,8 @@ from pathlib import Path
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.records import State
+from ne_mpi.storage.checksummed import DamagedFile, read_checksummed, write_checksummed
 from ne_mpi.storage.lock import moved
-from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
 FOLDER = "checkpoints"
 _KEPT = 2  # The second is there in case the first gets damaged.
@@ -30,12 +30,12 @@ class Checkpoints:
             raise moved(self._folder.parent)
         path = self._folder / f"{state.chain:05d}-{state.updates:012d}.h5"
         place = {"chain": state.chain, "updates": state.updates, "seconds": state.seconds}
-        write_sealed(path, self._setup, state.arrays, **place)
+        write_checksummed(path, self._setup, state.arrays, **place)
 
     def load(self, chain: int, first_missing: int) -> State | None:
         for path in self._usable(f"{chain:05d}", {chain: first_missing})[chain]:
             try:
-                found = read_sealed(path)
+                found = read_checksummed(path)
                 if found.setup.differences(self._setup):
                     raise DamagedFile(f"{path}: belongs to another run.")
             except DamagedFile as error:

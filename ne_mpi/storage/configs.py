@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
+from ne_mpi.atomic import write_atomically
 from ne_mpi.config.setup import Setup
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
-from ne_mpi.storage.atomic import write_atomically
 
 
 def require_writable(path: Path, source: str) -> None:

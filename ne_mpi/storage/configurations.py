@@ -10,13 +10,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ne_mpi import formats
 from ne_mpi.config.setup import FREE_KEYS, Setup, all_keys, readers
 from ne_mpi.errors import InputError
+from ne_mpi.formats.common import Found, require_row
+from ne_mpi.formats.label import TABLE, THEORY_KEYS, Label, Row
 from ne_mpi.keys.document import from_python
-from ne_mpi.storage import formats
-from ne_mpi.storage.formats.common import Found, require_row
-from ne_mpi.storage.formats.label import TABLE, THEORY_KEYS, Label, Row
-from ne_mpi.storage.sealed import PREFIX, SAVED, Contents, read_sealed
+from ne_mpi.storage.checksummed import PREFIX, SAVED, Contents, read_checksummed
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +89,7 @@ def read_configuration(
         found = formats.read_field(path, row, L)
         return setup_of(path, found), found
     number = formats.whole_row(row)
-    contents = read_sealed(path, row=max(number, 0))
+    contents = read_checksummed(path, row=max(number, 0))
     is_checkpoint = "updates" in contents.attributes
     found = (_checkpoint if is_checkpoint else _saved_field)(path, contents, number)
     return contents.setup, found.chosen(path, row)

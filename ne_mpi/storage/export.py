@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi import formats
+from ne_mpi.atomic import TEMPORARY, replacing, write_atomically
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError, RunError
+from ne_mpi.formats.label import TABLE, WEIGHTED, Label, Row, read_table, table_text
 from ne_mpi.records import COSTS, FINGERPRINT, Columns, in_real_parts
-from ne_mpi.storage import folder, formats
-from ne_mpi.storage.atomic import TEMPORARY, replacing, write_atomically
+from ne_mpi.storage import folder
+from ne_mpi.storage.checksummed import DamagedFile
 from ne_mpi.storage.configurations import Origin, stated_by
-from ne_mpi.storage.formats.label import TABLE, WEIGHTED, Label, Row, read_table, table_text
 from ne_mpi.storage.lock import claimed
 from ne_mpi.storage.saved import FieldReader, read_with_places
-from ne_mpi.storage.sealed import DamagedFile
 
 CONFIG = "config.json"
 _FIRST = ("chain", "index", "W", "Q", "energy")

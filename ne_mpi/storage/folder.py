@@ -14,8 +14,8 @@ import numpy as np
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
 from ne_mpi.records import Columns, join_columns, row_numbers
-from ne_mpi.storage import checkpoints, listing, lock, segments
-from ne_mpi.storage.sealed import Contents, DamagedFile, read_sealed
+from ne_mpi.storage import checkpoints, lock, row_index, segments
+from ne_mpi.storage.checksummed import Contents, DamagedFile, read_checksummed
 
 log = logging.getLogger(__name__)
 HEADER = "run.h5"
@@ -84,7 +84,7 @@ class StoredRun:
         return {name: column[keep] for name, column in self.columns.items()}
 
 
-class Records(NamedTuple):
+class FolderContents(NamedTuple):
     """All that a folder holds, as it was written."""
 
     header: Contents
@@ -168,13 +168,13 @@ def read_header(path: Path, damaged: dict[Path, str]) -> Contents:
         inner = find_runs(path)[0]
         raise InputError(f"{path}: is a campaign. Give one of the runs in it, like {inner}.")
     try:
-        return read_sealed(path / HEADER)
+        return read_checksummed(path / HEADER)
     except (DamagedFile, FileNotFoundError):
         damaged[path / HEADER] = f"{path / HEADER}: is damaged or missing."
     for folder in (segments.FOLDER, checkpoints.FOLDER):
         for other in sorted((path / folder).glob("*.h5"), reverse=True):
             try:
-                return read_sealed(other)
+                return read_checksummed(other)
             except DamagedFile:
                 continue
     raise InputError(f"{path / HEADER}: is damaged, and no other file is sound. Remove the folder.")
@@ -182,13 +182,13 @@ def read_header(path: Path, damaged: dict[Path, str]) -> Contents:
 
 def read_run(path: Path, skip: Collection[str] = BULKY, with_places: bool = False) -> StoredRun:
     header, rows, damaged, rates = read_records(path, skip, with_places)
-    planned = listing.from_datasets(header.arrays)
-    rows = listing.numbered(rows, planned)
+    planned = row_index.from_datasets(header.arrays)
+    rows = row_index.numbered(rows, planned)
     _, order = np.unique(row_numbers(rows), return_index=True)
     columns = {name: column[order] for name, column in rows.items()}
     imported = bool(header.attributes.get("imported"))
-    measured = bool(header.attributes.get(listing.MEASURED))
-    refused = listing.refusals_in(header.arrays)
+    measured = bool(header.attributes.get(row_index.MEASURED))
+    refused = row_index.refusals_in(header.arrays)
     return StoredRun(
         path,
         header.setup,
@@ -203,12 +203,14 @@ def read_run(path: Path, skip: Collection[str] = BULKY, with_places: bool = Fals
     )
 
 
-def read_records(path: Path, skip: Collection[str] = BULKY, with_places: bool = False) -> Records:
+def read_records(
+    path: Path, skip: Collection[str] = BULKY, with_places: bool = False
+) -> FolderContents:
     with readable(path):
         return _read_records(path, skip, with_places)
 
 
-def _read_records(path: Path, skip: Collection[str], with_places: bool) -> Records:
+def _read_records(path: Path, skip: Collection[str], with_places: bool) -> FolderContents:
     damaged: dict[Path, str] = {}
     header = read_header(path, damaged)
     if os.path.lexists(records := path / segments.FOLDER):
@@ -227,4 +229,4 @@ def _read_records(path: Path, skip: Collection[str], with_places: bool) -> Recor
         job = segment.attributes
         rates[job["job"]] = float(job["job_records"] / job["job_seconds"])
     empty = {"chain": np.zeros(0, int), "index": np.zeros(0, int), "W": np.zeros(0)}
-    return Records(header, join_columns(parts) if parts else empty, damaged, rates)
+    return FolderContents(header, join_columns(parts) if parts else empty, damaged, rates)

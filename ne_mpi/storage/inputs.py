@@ -11,15 +11,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ne_mpi.atomic import write_atomically
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import SettingError
 from ne_mpi.keys import paths
 from ne_mpi.keys.paths import as_text
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.storage import checkpoints
-from ne_mpi.storage.atomic import write_atomically
+from ne_mpi.storage.checksummed import DamagedFile, read_checksummed, write_checksummed
 from ne_mpi.storage.configurations import read_configuration
-from ne_mpi.storage.sealed import DamagedFile, read_sealed, write_sealed
 
 START = Path("inputs", "start.h5")
 POTENTIAL = Path("inputs", "potential.dat")
@@ -54,7 +54,7 @@ def check_start(setup: Setup) -> None:
 def keep_start(setup: Setup) -> None:
     """Copy the start field into the run's folder, unless it is there."""
     if _can_be_kept(setup):
-        write_sealed(_kept(setup), setup, _read_outside(setup), updates=0)
+        write_checksummed(_kept(setup), setup, _read_outside(setup), updates=0)
 
 
 def keep_potential(setup: Setup) -> None:
@@ -65,7 +65,7 @@ def keep_potential(setup: Setup) -> None:
 
 def read_start(setup: Setup) -> Arrays:
     try:
-        kept = read_sealed(_kept(setup))
+        kept = read_checksummed(_kept(setup))
         if kept.setup.sampling.start_sha256 == setup.sampling.start_sha256:
             return kept.arrays
     except DamagedFile as error:

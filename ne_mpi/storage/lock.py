@@ -19,9 +19,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from ne_mpi.atomic import write_atomically, writing
 from ne_mpi.errors import InputError, RunError
 from ne_mpi.processes import Process
-from ne_mpi.storage.atomic import write_atomically, writing
 
 FOLDER = "locks"
 LEASE_SECONDS = 20.0

@@ -10,12 +10,12 @@ import h5py
 import numpy as np
 
 from ne_mpi.errors import InputError
+from ne_mpi.formats.label import Label, LabelledLinks, Row
 from ne_mpi.lattice.protocol import Arrays
 from ne_mpi.records import FINGERPRINT, Columns, row_numbers
 from ne_mpi.storage import folder
+from ne_mpi.storage.checksummed import SAVED, DamagedFile, is_whole
 from ne_mpi.storage.configurations import stated_by
-from ne_mpi.storage.formats.label import Label, LabelledLinks, Row
-from ne_mpi.storage.sealed import SAVED, DamagedFile, is_whole
 
 
 class Place(NamedTuple):

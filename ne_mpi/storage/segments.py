@@ -10,7 +10,13 @@ import numpy as np
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.records import Columns
-from ne_mpi.storage.sealed import Contents, DamagedFile, is_saved, read_sealed, write_sealed
+from ne_mpi.storage.checksummed import (
+    Contents,
+    DamagedFile,
+    is_saved,
+    read_checksummed,
+    write_checksummed,
+)
 
 FOLDER = "records"
 _FULL_BYTES = 2 * 2**20
@@ -57,7 +63,7 @@ class SegmentWriter:
         for name, parts in self._parts.items():
             if not is_saved(name):  # One write is quicker than many, and the copy is small.
                 parts[:] = [np.concatenate(parts)]
-        write_sealed(
+        write_checksummed(
             self._folder / f"{self._job}-{self._number:06d}.h5",
             self._setup,
             self._parts,
@@ -80,7 +86,7 @@ def read_segments(
     """The sound segments, oldest job first. The others are entered in `damaged`, with the cause."""
     for path in sorted((run / FOLDER).glob("[!.]*.h5")):
         try:
-            yield path, read_sealed(path, skip)
+            yield path, read_checksummed(path, skip)
         except DamagedFile as error:
             damaged[path] = str(error)
         except FileNotFoundError:  # A job has just set it aside.

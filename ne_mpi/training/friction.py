@@ -122,7 +122,7 @@ class Staircase(Layered):
         tape = layers.tape.swapaxes(1, 2).reshape(-1, TAPE_COLUMNS)
         tape = tape[tape[:, ORIGIN] >= 0]
         sweep, kind = np.divmod(tape[:, ORIGIN].astype(int), self._kinds)
-        step = np.searchsorted(self._progress, layers.way - _CREEP / 2000)[sweep]
+        step = np.searchsorted(self._progress, layers.progress - _CREEP / 2000)[sweep]
         node, stretch = np.divmod(step // self._length, self._stretches)
         visits = TapedVisits(tape[:, :SLOPE0], tape[:, [SLOPE0, SLOPE1]], stretch)
         is_settled = stretch > 0

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ne_mpi.atomic import write_atomically
 from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.reader import Config, Nodes, Source
 from ne_mpi.config.setup import Setup
@@ -23,7 +24,6 @@ from ne_mpi.production.controller import Options
 from ne_mpi.production.job import run_one
 from ne_mpi.production.launch import check_targets
 from ne_mpi.production.pilots import Interrupted, Planner
-from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.configs import require_writable
 from ne_mpi.storage.lock import Part, claimed
 

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.setup import Setup
+from ne_mpi.storage.checksummed import write_checksummed
 from ne_mpi.storage.folder import StoredRun
-from ne_mpi.storage.sealed import write_sealed
 
 DELTA_F = -393.0
 Q2 = 4 + 1 / 12  # Of a rounded Gaussian of width 2.
@@ -54,6 +54,6 @@ def as_sample(data, seed=0, **changes):
 def stored(output, data, seed=0, **changes):
     run, output = as_run(data, seed, **changes), Path(output)
     job = {"job": "job", "job_records": run.done, "job_seconds": 1.0}
-    write_sealed(output / "records/job-0-000000.h5", run.setup, run.columns, **job)
-    write_sealed(output / "run.h5", run.setup, {})
+    write_checksummed(output / "records/job-0-000000.h5", run.setup, run.columns, **job)
+    write_checksummed(output / "run.h5", run.setup, {})
     return output

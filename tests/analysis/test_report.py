@@ -9,7 +9,7 @@ import pytest
 
 import ne_mpi
 from ne_mpi.analysis.report.across_runs import comparison_plots
-from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.report.rows import ReportedRun
 from ne_mpi.analysis.sample import load_sample
 from ne_mpi.analysis.summary import summarise
 from tests.analysis import synthetic
@@ -43,7 +43,7 @@ def scan():
 
 def plots(paths):
     samples = [load_sample(path, 0) for path in paths]
-    return list(comparison_plots([Row(str(s.path), s, summarise([s])) for s in samples]))
+    return list(comparison_plots([ReportedRun(str(s.path), s, summarise([s])) for s in samples]))
 
 
 def test_one_run_gets_its_results_and_warnings_and_then_its_figures(cli):

@@ -159,7 +159,9 @@ def test_uneven_gaps_do_not_change_the_error(rows):
             index = np.insert(np.arange(0, 2000, 8), 1, 1)
         values = 1 + synthetic.correlated(rng, 5, (1, 2000))[0, index]
         series = Series("run", 0 * index, index, index >= 0, {"Q": values})
-        estimates.append((values.mean(), series.spread(series.mean(values)).variance ** 0.5))
+        estimates.append(
+            (values.mean(), series.autocorrelation(series.mean(values)).variance ** 0.5)
+        )
     assert_covers(estimates, 1, rows)
 
 

@@ -13,8 +13,8 @@ from ne_mpi.config.campaign import load_configs
 from ne_mpi.config.setup import Setup
 from ne_mpi.config.writer import written_keys
 from ne_mpi.models.sun.spacing import estimated_beta, estimated_spacing, estimated_t0
+from ne_mpi.storage.checksummed import write_checksummed
 from ne_mpi.storage.folder import read_run
-from ne_mpi.storage.sealed import write_sealed
 from tests.helpers import ROOT, assert_agrees, binned, exported, run, small_setup, undisturbed
 
 SU3 = {"model": "sun", "N": 3}
@@ -76,7 +76,7 @@ def test_a_config_that_drops_a_key_of_the_physics_is_refused():
 
 def test_a_stored_run_is_not_continued_at_another_spacing():
     setup = planned(STUDY | {"output": "run"})
-    write_sealed(Path("run/run.h5"), setup, {})
+    write_checksummed(Path("run/run.h5"), setup, {})
     with pytest.raises(ne_mpi.InputError, match=r"spacing is 0\.12, but the run"):
         ne_mpi.run(STUDY, output="run", spacing=0.12)
 

@@ -14,8 +14,8 @@ from scipy.linalg import expm
 
 import ne_mpi
 from ne_mpi import GaugeField, InputError
-from ne_mpi.storage.formats import write_links
-from ne_mpi.storage.formats.label import Label, Row
+from ne_mpi.formats import write_links
+from ne_mpi.formats.label import Label, Row
 from tests import loop_oracle as oracle
 from tests.helpers import ROOT, assert_agrees, binned, command
 from tests.sun_oracle import at, dagger, path, plaquettes_from, trace, traceless

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage.formats import links
+from ne_mpi.formats import links
 from tests.measuring import common
 from tests.measuring.common import HERE, flip_a_byte, gauge_fields
 from tests.storage import gauge_files as make

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import ne_mpi
 from ne_mpi.analysis import identity
+from ne_mpi.formats.label import Row, read_table
 from ne_mpi.measuring.index import read_names
 from ne_mpi.records import NO_TRAJECTORY
-from ne_mpi.storage.formats.label import Row, read_table
 from tests.helpers import run
 from tests.measuring.common import SU3, gauge_fields, measure
 from tests.storage import gauge_files as make

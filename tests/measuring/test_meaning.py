@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage import formats
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.label import Label
+from ne_mpi import formats
+from ne_mpi.formats import links
+from ne_mpi.formats.label import Label
 from tests.helpers import run
 from tests.measuring.common import SU3, gauge_fields, measure
 from tests.storage import gauge_files as make

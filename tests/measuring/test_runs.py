@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage import formats
+from ne_mpi import formats
 from ne_mpi.storage.lock import claimed
 from tests.helpers import command, exported, mpirun, run, write_config
 from tests.measuring import common

@@ -128,15 +128,15 @@ def test_patches_keep_the_action_of_the_whole_lattice(name):
     levels = [{"margin": 1, "every": 1}]
     moves = {"method": "ncmc", "L_d": 1, "levels": levels, "hold_levels": levels}
     bench = Bench(name, **moves, L=[8, 6, 6, 6])
-    patchwork = bench.model.patchwork()
+    local_blocks = bench.model.local_blocks()
     U = bench.U
     before = bench.whole_action()
-    for place in [place for _ in range(6) for place in patchwork.places(bench.rng)]:
-        patch = patchwork.cut(bench.field, place)
+    for place in [place for _ in range(6) for place in local_blocks.places(bench.rng)]:
+        patch = local_blocks.cut(bench.field, place)
         overrelaxation = Sweeps(np.ones(2), np.ones(2, int), np.zeros(2, bool))
-        patchwork.sweep(patch, bench.beta, overrelaxation, False, bench.rng)
-        bench.field = patchwork.paste(bench.field, patch, place, np.ones(len(place), bool))
-    assert patchwork.count >= 4 and abs(bench.U - U).max() > 0.1
+        local_blocks.sweep(patch, bench.beta, overrelaxation, False, bench.rng)
+        bench.field = local_blocks.paste(bench.field, patch, place, np.ones(len(place), bool))
+    assert local_blocks.count >= 4 and abs(bench.U - U).max() > 0.1
     assert bench.whole_action() == approx(before, abs=ROUNDING)
 
 

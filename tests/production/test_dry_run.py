@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from ne_mpi.kernels import cache
-from ne_mpi.lattice.defect import Defect, census
+from ne_mpi.lattice.defect import Defect, count_region
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.production.dry_run import geometry, timing
 from ne_mpi.production.dry_run.geometry import Geometry
@@ -75,7 +75,7 @@ def test_regions_on_a_lattice_too_large_to_build_are_counted_one_by_one(shape, m
     monkeypatch.setattr("ne_mpi.lattice.defect._LARGEST_COUNTED", 20_000)
     for margin in (0, 1, 2):
         built = Lattice((24,) * 4, defect).region(margin)
-        assert census.__wrapped__(defect, margin, (24,) * 4) == len(built)
+        assert count_region.__wrapped__(defect, margin, (24,) * 4) == len(built)
 
 
 def test_sides_stay_even_or_odd():

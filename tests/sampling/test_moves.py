@@ -49,16 +49,16 @@ def in_equilibrium(name, **changes):
 @each_model
 def test_reversed_sweeps_undo_overrelaxation(name):
     config, model, moves, field, rng = in_equilibrium(name)
-    patchwork, before = moves.patchwork, model.pack(field)
-    place = patchwork.places(rng)[0]
+    local_blocks, before = moves.local_blocks, model.pack(field)
+    place = local_blocks.places(rng)[0]
     there = Sweeps(np.array([0.7, 0.2, 0.0]), np.array([1, 0, 1]), np.zeros(3, bool))
     back = Sweeps(*(column[::-1].copy() for column in there))
 
     def distance_after(backward):
-        patch = patchwork.cut(field, place)
-        patchwork.sweep(patch, config.theory.beta, there, False, rng)
-        patchwork.sweep(patch, config.theory.beta, back, backward, rng)
-        moved = patchwork.paste(model.unpack(before), patch, place, np.ones(len(place), bool))
+        patch = local_blocks.cut(field, place)
+        local_blocks.sweep(patch, config.theory.beta, there, False, rng)
+        local_blocks.sweep(patch, config.theory.beta, back, backward, rng)
+        moved = local_blocks.paste(model.unpack(before), patch, place, np.ones(len(place), bool))
         return max(abs(a - before[key]).max() for key, a in model.pack(moved).items())
 
     assert distance_after(backward=True) < 1e-9
@@ -68,9 +68,9 @@ def test_reversed_sweeps_undo_overrelaxation(name):
 @each_model
 def test_a_move_of_overrelaxation_alone_undoes_itself(name):
     _, model, moves, field, rng = in_equilibrium(name, **NO_HEAT)
-    before, place = model.pack(field), moves.patchwork.places(rng)[0]
+    before, place = model.pack(field), moves.local_blocks.places(rng)[0]
     patch, work = moves.propose(field, place, rng)
-    after = model.pack(moves.patchwork.paste(field, patch, place, np.ones(len(work), bool)))
+    after = model.pack(moves.local_blocks.paste(field, patch, place, np.ones(len(work), bool)))
     assert abs(work).max() < 1e-8
     assert max(abs(after[key] - before[key]).max() for key in before) < 1e-8
 
@@ -80,12 +80,12 @@ def test_under_overrelaxation_the_work_is_the_change_of_the_whole_action(name):
     """So patches hold all that a move feels, and the moves of a round do not interact."""
     config, model, moves, field, rng = in_equilibrium(name, **NO_HEAT, theta=0)
     moves._opening = moves._opening._replace(c=moves._opening.c**2)  # Or nothing would change.
-    before, places = model.action(field), moves.patchwork.places(rng)
+    before, places = model.action(field), moves.local_blocks.places(rng)
     proposals = [moves.propose(field, place, rng) for place in places]
     for place, (patch, work) in zip(places, proposals, strict=True):
-        field = moves.patchwork.paste(field, patch, place, np.ones(len(work), bool))
+        field = moves.local_blocks.paste(field, patch, place, np.ones(len(work), bool))
     works = np.concatenate([work for _, work in proposals])
-    assert len(works) == moves.patchwork.count > 1
+    assert len(works) == moves.local_blocks.count > 1
     assert abs(works).min() > 1e-5
     assert config.theory.beta * (model.action(field) - before) == pytest.approx(
         works.sum(), abs=1e-8
@@ -97,7 +97,7 @@ def test_the_work_of_proposals_obeys_the_fluctuation_theorem(name, length):
     """⟨exp(-W)⟩ = 1 holds for any round trip. The second identity needs its time reverse too."""
     *_, moves, field, rng = in_equilibrium(name, c_prior=0.5, n_step=8)
     state, works = moves.begin(field), []
-    for _ in range(length(1500, 15_000) // moves.patchwork.count * 2):
+    for _ in range(length(1500, 15_000) // moves.local_blocks.count * 2):
         moves.advance(state, range(1), rng)
         works.append(moves.move(state, rng))
     W = np.concatenate(works)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage.sealed import read_sealed, write_sealed
+from ne_mpi.storage.checksummed import read_checksummed, write_checksummed
 from tests.helpers import DATA, ROOT, command, mpirun, run, small_setup, write_config
 from tests.storage import gauge_files as make
 
@@ -19,7 +19,7 @@ SAVING = {"save": ["configurations"], "n_ev": 3, "chains": 1}
 def checkpoint(updates=20, **keys):
     """Of a chain whose `n_therm` is 20."""
     arrays = {"z": np.full((8, 8, 4), 0.5 + 0j), "U": np.ones((8, 8, 2), complex)}
-    write_sealed(
+    write_checksummed(
         Path("state.h5"), small_setup(**keys), arrays, chain=0, updates=updates, seconds=0.0
     )
     return Path("state.h5")
@@ -64,7 +64,7 @@ def test_a_saved_field_gives_its_weight(cli):
     for row in 1, 2:  # The second replaces the line of the first.
         Path("new").unlink(missing_ok=True)
         assert "weights.csv" in cli("convert", path, "--row", row, "-o", "new").err
-        assert ne_mpi.measure("new")["W"] == read_sealed(path).arrays["W"][row]
+        assert ne_mpi.measure("new")["W"] == read_checksummed(path).arrays["W"][row]
 
 
 def test_one_of_many_fields_is_not_taken_in_silence(cli):

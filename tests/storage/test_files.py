@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
-from ne_mpi.storage import sealed
+from ne_mpi.storage import checksummed
 from ne_mpi.storage.folder import read_run
 from ne_mpi.storage.segments import SegmentWriter
 from tests import oracle
@@ -55,12 +55,12 @@ def test_a_run_of_each_format_opens_whole_and_goes_on(folder):
 
 
 def test_the_current_format_has_a_sample():
-    assert (DATA / f"format{sealed.FORMAT_VERSION}/run/run.h5").exists()
+    assert (DATA / f"format{checksummed.FORMAT_VERSION}/run/run.h5").exists()
 
 
 def test_a_later_format_is_refused_by_name(monkeypatch, cli):
     with monkeypatch.context() as patch:
-        patch.setattr(sealed, "FORMAT_VERSION", 99)
+        patch.setattr(checksummed, "FORMAT_VERSION", 99)
         run()
     assert "has format 99" in cli("analyze", "run", status=2).err
 
@@ -109,8 +109,8 @@ def test_a_stale_handle_on_nfs_is_read_again(monkeypatch):
 
 def test_status_forecasts_the_time_to_a_target_and_not_to_the_end_of_a_round():
     synthetic.stored("run", synthetic.columns(length=400), target_error={"Q2": 0.01})
-    header = sealed.read_sealed(Path("run/run.h5")).setup
-    sealed.write_sealed(Path("run/run.h5"), header.changed(n_ev=2000), {})
+    header = checksummed.read_checksummed(Path("run/run.h5")).setup
+    checksummed.write_checksummed(Path("run/run.h5"), header.changed(n_ev=2000), {})
     status = ne_mpi.status("run")
     chi = ne_mpi.analyze("run")["Q2"]
     needed = status.done * (chi.error / chi.value / 0.01) ** 2

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ne_mpi
-from ne_mpi.storage import formats
-from ne_mpi.storage.formats import links
+from ne_mpi import formats
+from ne_mpi.formats import links
 from tests.helpers import DATA
 from tests.storage import gauge_files as make
 from tests.storage.gauge_files import read_configuration

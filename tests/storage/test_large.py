@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import ne_mpi
-from ne_mpi.storage.sealed import SAVED, DamagedFile, read_sealed, write_sealed
+from ne_mpi.storage.checksummed import SAVED, DamagedFile, read_checksummed, write_checksummed
 from ne_mpi.storage.segments import SegmentWriter
 from tests.helpers import exported, run, small_setup
 
@@ -40,20 +40,20 @@ def record(index, size):
 
 def test_no_whole_copy_is_made_to_write_or_to_check_a_file():
     field, path, given = np.arange(4.0 * MB), Path("field.h5"), small_setup()
-    assert peak_bytes(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
-    assert bytes_read(lambda: write_sealed(path, given, {"U": field})) < field.nbytes / 8
-    assert peak_bytes(lambda: read_sealed(path, skip=["U"])) < field.nbytes / 8
-    assert peak_bytes(lambda: read_sealed(path)) < 1.2 * field.nbytes
-    assert np.array_equal(read_sealed(path).arrays["U"], field)
+    assert peak_bytes(lambda: write_checksummed(path, given, {"U": field})) < field.nbytes / 8
+    assert bytes_read(lambda: write_checksummed(path, given, {"U": field})) < field.nbytes / 8
+    assert peak_bytes(lambda: read_checksummed(path, skip=["U"])) < field.nbytes / 8
+    assert peak_bytes(lambda: read_checksummed(path)) < 1.2 * field.nbytes
+    assert np.array_equal(read_checksummed(path).arrays["U"], field)
 
 
 def test_arrays_of_any_layout_and_type_are_sealed_as_they_are_stored():
     wide = np.arange(4000.0).reshape(2, 50, 40)
     parts = [wide[:1], wide[:0], wide.astype(np.float32), wide[::-1], wide * 2]
     arrays = {"big": wide.astype(">c8"), "strided": wide.T, "flags": wide > 7, "one": np.array(2.0)}
-    write_sealed(Path("file.h5"), small_setup(), arrays | {"configuration/U": parts})
+    write_checksummed(Path("file.h5"), small_setup(), arrays | {"configuration/U": parts})
     expected = arrays | {"configuration/U": np.concatenate(parts)}
-    np.testing.assert_equal(read_sealed(Path("file.h5")).arrays, expected)
+    np.testing.assert_equal(read_checksummed(Path("file.h5")).arrays, expected)
 
 
 def test_the_writer_neither_copies_nor_keeps_large_configurations():
@@ -63,8 +63,8 @@ def test_the_writer_neither_copies_nor_keeps_large_configurations():
     assert peak_bytes(lambda: [writer.add(records.pop()) for _ in range(2)]) < 4 * MB
     assert [ref() for ref in watched] == [None, None]
     (path,) = Path("run/records").iterdir()
-    assert peak_bytes(lambda: read_sealed(path, row=1)) < 20 * MB
-    assert read_sealed(path).arrays["configuration/U"][:, -1].tolist() == [1, 0]
+    assert peak_bytes(lambda: read_checksummed(path, row=1)) < 20 * MB
+    assert read_checksummed(path).arrays["configuration/U"][:, -1].tolist() == [1, 0]
 
 
 def test_status_analysis_and_a_resume_do_not_read_saved_configurations():
@@ -93,9 +93,9 @@ def test_damage_anywhere_is_found_by_whoever_reads_that_part():
     for at, data in (flips | {-1: sound[:-1], -2: sound + b"\0"}).items():
         path.write_bytes(data)
         with pytest.raises(DamagedFile):
-            read_sealed(path)
+            read_checksummed(path)
         try:
-            read_sealed(path, skip=[SAVED])
+            read_checksummed(path, skip=[SAVED])
             unseen.append(at)
         except DamagedFile:
             continue
@@ -117,13 +117,13 @@ def test_a_damaged_configuration_is_refused_and_can_be_redone(cli):
 @pytest.mark.parametrize("room", [100, 3000, MB])
 def test_a_full_disk_leaves_the_old_file(room):
     path, given = Path("folder/field.h5"), small_setup()
-    write_sealed(path, given, {"U": np.ones(3)})
+    write_checksummed(path, given, {"U": np.ones(3)})
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
         with pytest.raises(ne_mpi.RunError, match="cannot be written: File too large"):
-            write_sealed(path, given, {"U": np.zeros(MB)})
+            write_checksummed(path, given, {"U": np.zeros(MB)})
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert list(path.parent.iterdir()) == [path]
-    assert read_sealed(path).arrays["U"].tolist() == [1, 1, 1]
+    assert read_checksummed(path).arrays["U"].tolist() == [1, 1, 1]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ne_mpi.storage import formats
+from ne_mpi import formats
 from tests.storage import gauge_files as make
 from tests.storage.gauge_files import read_configuration
 from tests.storage.test_formats import EVEN, FILE, ODD, field, read, refusal

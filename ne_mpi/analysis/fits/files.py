@@ -12,7 +12,7 @@ from typing import Any
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.fits.result import Fit, Name, as_formula, one_line
 from ne_mpi.analysis.style import own_style
-from ne_mpi.storage.atomic import replacing
+from ne_mpi.atomic import replacing
 
 _IN_MATH = (
     {sign: "\\" + unicodedata.name(sign).split()[-1].lower() for sign in "αβθξρστχ"}

@@ -109,7 +109,7 @@ class Point:
     def estimate(self, obs: Any) -> Estimate:
         """Like `Ensemble.estimate`, where several parts may hold one Markov chain."""
         longest = {s.series.name: s.series for s in sorted(self.samples, key=lambda s: s.size)}
-        variance = sum(longest[name].spread(obs).variance for name in obs.mc_names)
+        variance = sum(longest[name].autocorrelation(obs).variance for name in obs.mc_names)
         variance += sum(known.errsq() for known in obs.covobs.values())
         return Estimate(float(obs), math.sqrt(variance))
 

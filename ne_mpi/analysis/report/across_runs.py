@@ -12,7 +12,7 @@ from ne_mpi.analysis.report import quantities as q
 from ne_mpi.analysis.report.rows import (
     ALGORITHM,
     PHYSICS,
-    Row,
+    ReportedRun,
     by_point,
     describe_point,
     group,
@@ -28,7 +28,7 @@ class Scatter(NamedTuple):
     y: q.Axis
     series: tuple[str, ...]
     """Runs that agree on these keys, and on the algorithm, share a symbol."""
-    reference: Callable[[Any, Sequence[Row]], None] | None = None
+    reference: Callable[[Any, Sequence[ReportedRun]], None] | None = None
     is_scan: bool = False
     """Whether a series is of use only if it has several x."""
 
@@ -117,7 +117,7 @@ _OVER_ALL_POINTS = (
 )
 
 
-def comparison_plots(rows: Sequence[Row]) -> Iterator[Plot]:
+def comparison_plots(rows: Sequence[ReportedRun]) -> Iterator[Plot]:
     rows = [row for row in rows if row.sample.has_errors]
     yield from filter(None, (_scatter(spec, rows) for spec in _OVER_ALL_POINTS))
     points = by_point(rows)
@@ -130,7 +130,7 @@ def comparison_plots(rows: Sequence[Row]) -> Iterator[Plot]:
             yield replace(plot, name=plot.name + suffix, caption=caption)
 
 
-def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
+def _scatter(spec: Scatter, rows: Sequence[ReportedRun]) -> Plot | None:
     keys = spec.series + ALGORITHM
     usable = [r for r in _closing_a_defect(rows) if spec.x.is_given(r) and spec.y.is_given(r)]
     series = [s for s in group(usable, keys) if not spec.is_scan or len(set(map(spec.x.of, s))) > 1]
@@ -156,11 +156,11 @@ def _scatter(spec: Scatter, rows: Sequence[Row]) -> Plot | None:
     return plot
 
 
-def _closing_a_defect(rows: Sequence[Row]) -> list[Row]:
+def _closing_a_defect(rows: Sequence[ReportedRun]) -> list[ReportedRun]:
     return [row for row in rows if row.sample.setup.method.has_work and row.sample.setup.defect]
 
 
-def _overlays(point: Sequence[Row]) -> Iterator[Plot]:
+def _overlays(point: Sequence[ReportedRun]) -> Iterator[Plot]:
     rows = _closing_a_defect(point)
     if scan := _longest_scan(rows, "n_step", ("L_d",)):
         where = f"for L_d = {scan[0][0].setting('L_d')}."
@@ -175,8 +175,8 @@ def _overlays(point: Sequence[Row]) -> Iterator[Plot]:
 
 
 def _longest_scan(
-    rows: Sequence[Row], varied: str, fixed: tuple[str, ...]
-) -> tuple[list[Row], list[str]] | None:
+    rows: Sequence[ReportedRun], varied: str, fixed: tuple[str, ...]
+) -> tuple[list[ReportedRun], list[str]] | None:
     """Up to four runs that differ in one key, and their labels."""
     scans = [[same[0] for same in group(g, (varied,))] for g in group(rows, fixed + ALGORITHM)]
     scan = max(scans, key=len, default=[])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.report.one_run import work_distribution
-from ne_mpi.analysis.report.rows import ALGORITHM, Row, group, label
+from ne_mpi.analysis.report.rows import ALGORITHM, ReportedRun, group, label
 from ne_mpi.analysis.results import LABELS
 from ne_mpi.analysis.style import Plot
 
@@ -20,7 +20,7 @@ HEADER = [
 ]
 
 
-def pairs(point: Sequence[Row]) -> list[tuple[Row, Row]]:
+def pairs(point: Sequence[ReportedRun]) -> list[tuple[ReportedRun, ReportedRun]]:
     """For each run with a flow, the one without that differs least in n_step, and in no more."""
     found = []
     usable = [row for row in point if row.sample.has_errors and row.sample.has_costs]
@@ -33,7 +33,7 @@ def pairs(point: Sequence[Row]) -> list[tuple[Row, Row]]:
     return found
 
 
-def lines(plain: Row, flowing: Row) -> Iterator[list[str]]:
+def lines(plain: ReportedRun, flowing: ReportedRun) -> Iterator[list[str]]:
     """Var W falls as 1 / n_step. The time of an evolution includes its measurement."""
     a, da = plain.results["var_W"]
     b, db = flowing.results["var_W"]
@@ -44,7 +44,7 @@ def lines(plain: Row, flowing: Row) -> Iterator[list[str]]:
         yield [*keys, *(row.results.shown(name) for name in _SHOWN), *last]
 
 
-def work_plots(point: Sequence[Row]) -> Iterator[Plot]:
+def work_plots(point: Sequence[ReportedRun]) -> Iterator[Plot]:
     for number, pair in enumerate(pairs(point)[:_MOST_PLOTS], 1):
         names = zip(("no flow", "flow"), pair, strict=True)
         labels = [f"{name}, {label(row, pair, ['n_step'])}".rstrip(", ") for name, row in names]
@@ -52,9 +52,9 @@ def work_plots(point: Sequence[Row]) -> Iterator[Plot]:
         yield replace(plot, name=f"work_with_flow{number}")
 
 
-def _steps(row: Row) -> float:
+def _steps(row: ReportedRun) -> float:
     return float(row.setting("n_step"))
 
 
-def _seconds(row: Row) -> float:
+def _seconds(row: ReportedRun) -> float:
     return float(np.median(row.sample.columns["seconds"]))

@@ -8,14 +8,14 @@ from matplotlib.ticker import MaxNLocator
 
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import analysis_of_model
-from ne_mpi.analysis.report.rows import Row
-from ne_mpi.analysis.revision import nearest_sector
+from ne_mpi.analysis.report.rows import ReportedRun
+from ne_mpi.analysis.rounding import nearest_sector
 from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, history, new_plot
 
 _BINS = 40
 
 
-def run_plots(row: Row) -> Iterator[Plot]:
+def run_plots(row: ReportedRun) -> Iterator[Plot]:
     has_work = row.sample.setup.method.has_work
     if row.sample.size > 1:
         yield history(row.sample, "Q")
@@ -30,7 +30,7 @@ def run_plots(row: Row) -> Iterator[Plot]:
     yield from analysis_of_model(row.sample.setup).plots(row.results, Ensemble([row.sample]))
 
 
-def _sectors(row: Row) -> Plot:
+def _sectors(row: ReportedRun) -> Plot:
     caption = "Distribution of the charge" + (", reweighted." if row.sample.is_weighted else ".")
     plot, axes = new_plot("P_Q", caption, "$Q$", "$P(Q)$")
     name = "reweighted" if row.sample.setup.bias.is_on else ""
@@ -44,7 +44,7 @@ def _sectors(row: Row) -> Plot:
     return plot
 
 
-def _add_drawn_charges(row: Row, axes: Any) -> None:
+def _add_drawn_charges(row: ReportedRun, axes: Any) -> None:
     drawn = nearest_sector(row.sample.columns["Q"], row.sample.setup.theory.charge_offset)
     Q, counts = np.unique(drawn, return_counts=True)
     axes.bar(Q, counts / counts.sum(), 0.5, color=colour(1), alpha=0.3, label="drawn with the bias")
@@ -61,7 +61,7 @@ def _histograms(axes: Any, series: Sequence[np.ndarray], labels: Sequence[str], 
         axes.stairs(density, edges, color=colour(number), linewidth=1.2, label=label)
 
 
-def work_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) -> Plot:
+def work_distribution(rows: Sequence[ReportedRun], labels: Sequence[str], caption: str) -> Plot:
     plot, axes = new_plot("work_distribution", caption, "$W$", "probability density")
     _histograms(axes, [row.sample.columns["W"] for row in rows], labels, np.inf)
     best = max(rows, key=lambda row: row.sample.size * row.sample.ess)
@@ -72,7 +72,7 @@ def work_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) 
     return plot
 
 
-def weight_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str) -> Plot:
+def weight_distribution(rows: Sequence[ReportedRun], labels: Sequence[str], caption: str) -> Plot:
     plot, axes = new_plot(
         "weight_distribution", caption, r"$w = e^{-(W - \Delta F)}$", "probability density"
     )
@@ -83,7 +83,9 @@ def weight_distribution(rows: Sequence[Row], labels: Sequence[str], caption: str
     return plot
 
 
-def autocorrelation(rows: Sequence[Row], labels: Sequence[str], name: str, caption: str) -> Plot:
+def autocorrelation(
+    rows: Sequence[ReportedRun], labels: Sequence[str], name: str, caption: str
+) -> Plot:
     plot, axes = new_plot(name, caption, f"$t$ ({rows[0].results.counted})", r"$\rho(t)$")
     axes.axhline(0, color="grey", linewidth=0.6)
     lags = max(10, round(10 * max(row.results["tau_int"].value for row in rows))) + 1

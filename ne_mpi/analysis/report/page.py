@@ -16,16 +16,16 @@ from tqdm import tqdm
 from ne_mpi.analysis.identity import each_once
 from ne_mpi.analysis.report.across_runs import comparison_plots
 from ne_mpi.analysis.report.one_run import run_plots
-from ne_mpi.analysis.report.rows import Row, describe_point
+from ne_mpi.analysis.report.rows import ReportedRun, describe_point
 from ne_mpi.analysis.report.spacings import over_spacings
 from ne_mpi.analysis.report.tables import comparison_tables
 from ne_mpi.analysis.report.temperatures import scans_in_beta
 from ne_mpi.analysis.sample import NothingYet, Sample
 from ne_mpi.analysis.style import Plot, own_style
 from ne_mpi.analysis.summary import summarise
+from ne_mpi.atomic import write_atomically
 from ne_mpi.config.writer import as_yaml
 from ne_mpi.errors import InputError
-from ne_mpi.storage.atomic import write_atomically
 from ne_mpi.storage.campaigns import runs_of
 from ne_mpi.storage.folder import read_run
 from ne_mpi.version import __version__
@@ -47,7 +47,7 @@ def write_report(paths: Sequence[Path], folder: Path, discard: int) -> Path:
     return folder / "index.html"
 
 
-def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str]]:
+def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[ReportedRun], list[str]]:
     """A run that cannot be shown does not keep the others from it. The page says why it is not."""
     left_out: list[str] = []
     stored = []
@@ -60,13 +60,13 @@ def _read_rows(paths: Sequence[Path], discard: int) -> tuple[list[Row], list[str
     for run in each_once(stored, left_out.append):
         try:
             sample = Sample(run, discard)
-            rows.append(Row(str(run.path), sample, summarise([sample])))
+            rows.append(ReportedRun(str(run.path), sample, summarise([sample])))
         except NothingYet as error:
             left_out.append(str(error))
     return rows, left_out
 
 
-def _render(rows: Sequence[Row], left_out: Sequence[str], folder: Path) -> str:
+def _render(rows: Sequence[ReportedRun], left_out: Sequence[str], folder: Path) -> str:
     runs = []
     gallery = _Gallery(folder)
     scales, limits = over_spacings(rows)

@@ -8,15 +8,15 @@ import numpy as np
 from ne_mpi.analysis.efficiency import updates_per_evolution
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.extension import analysis_of_model
-from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.report.rows import ReportedRun
 
 
 class Axis(NamedTuple):
     label: str
-    of: Callable[[Row], Any]
+    of: Callable[[ReportedRun], Any]
     log: bool = False
 
-    def is_given(self, row: Row) -> bool:
+    def is_given(self, row: ReportedRun) -> bool:
         """A run is left out of a figure that would show a result which it lacks."""
         try:
             self.of(row)
@@ -25,7 +25,7 @@ class Axis(NamedTuple):
         return True
 
 
-def label_of(axis: Axis, row: Row) -> str:
+def label_of(axis: Axis, row: ReportedRun) -> str:
     """χ in lattice units carries a power of the spacing for each dimension."""
     dimensions = row.sample.setup.theory.dimensions
     return rf"$a^{dimensions}\chi$" if axis is CHI and dimensions else axis.label
@@ -35,7 +35,7 @@ def _result(name: str, label: str, log: bool = False) -> Axis:
     return Axis(label, lambda row: row.results[name], log)
 
 
-def _variance_at_equilibrium(row: Row) -> Estimate:
+def _variance_at_equilibrium(row: ReportedRun) -> Estimate:
     """Var(χ) of the target distribution, as the run implies it: n error² ESS / (2 τ_int)."""
     sample = row.sample
     value = (row.results["chi"].error or 0) ** 2 * sample.worth
@@ -49,12 +49,12 @@ def _variance_at_equilibrium(row: Row) -> Estimate:
     )
 
 
-def _cost_over_ess(row: Row) -> Estimate:
+def _cost_over_ess(row: ReportedRun) -> Estimate:
     ess = row.results["ESS"]
     return ess.scaled(updates_per_evolution(row.sample) / ess.value**2)
 
 
-def _steps_per_link(row: Row) -> float:
+def _steps_per_link(row: ReportedRun) -> float:
     setup = row.sample.setup
     links = setup.defect.n_defects * setup.defect.count_links(setup.theory.dimensions or 2)
     return float(row.setting("n_step") / links)
@@ -83,13 +83,13 @@ def _band(axes: Any, estimate: Estimate, label: str) -> None:
     )
 
 
-def _best_tempering(point: Sequence[Row]) -> Row | None:
+def _best_tempering(point: Sequence[ReportedRun]) -> ReportedRun | None:
     runs = [row for row in point if row.sample.setup.method.n_fields > 1]
     runs = [row for row in runs if "var_chi_cost" in row.results]
     return min(runs, key=lambda row: row.results["var_chi_cost"].value, default=None)
 
 
-def reference_chi(axes: Any, point: Sequence[Row]) -> None:
+def reference_chi(axes: Any, point: Sequence[ReportedRun]) -> None:
     """A published value, or else a PTBC run, or else the mean of the runs."""
     setup = point[0].sample.setup
     if published := analysis_of_model(setup).published_chi(setup):
@@ -105,13 +105,13 @@ def reference_chi(axes: Any, point: Sequence[Row]) -> None:
         _band(axes, Estimate(values.sum(), float(np.linalg.norm(errors))), "mean of the runs")
 
 
-def reference_merit(axes: Any, point: Sequence[Row]) -> None:
+def reference_merit(axes: Any, point: Sequence[ReportedRun]) -> None:
     if tempering := _best_tempering(point):
         _band(axes, tempering.results["var_chi_cost"], tempering.setting("method").upper())
 
 
 def curve(function: Callable[[np.ndarray], np.ndarray], label: str) -> Callable[..., None]:
-    def draw(axes: Any, rows: Sequence[Row]) -> None:
+    def draw(axes: Any, rows: Sequence[ReportedRun]) -> None:
         x = np.linspace(0, axes.get_xlim()[1], 200)
         axes.plot(x, function(x), "k--", linewidth=1, label=label)
 

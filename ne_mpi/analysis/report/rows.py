@@ -40,7 +40,7 @@ _SYMBOLS = {
 
 
 @dataclass(frozen=True)
-class Row:
+class ReportedRun:
     name: str
     sample: Sample
     results: Results
@@ -57,20 +57,20 @@ class Row:
         return "×".join(map(str, value)) if key == "L" else f"{'none' if value is None else value}"
 
 
-def group(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:
+def group(rows: Sequence[ReportedRun], keys: Sequence[str]) -> list[list[ReportedRun]]:
     """Rows that agree on these keys, in rising order of the numerical ones."""
     numerical = [key for key in keys if key in _SYMBOLS]
-    groups: dict[str, list[Row]] = {}
+    groups: dict[str, list[ReportedRun]] = {}
     for row in sorted(rows, key=lambda row: [row.setting(key) for key in numerical]):
         groups.setdefault(repr([row.setting(key) for key in keys]), []).append(row)
     return list(groups.values())
 
 
-def by_point(rows: Sequence[Row]) -> list[list[Row]]:
+def by_point(rows: Sequence[ReportedRun]) -> list[list[ReportedRun]]:
     return group(rows, PHYSICS)
 
 
-def label(row: Row, among: Sequence[Row], keys: Sequence[str]) -> str:
+def label(row: ReportedRun, among: Sequence[ReportedRun], keys: Sequence[str]) -> str:
     """For a legend: those of the keys in which the rows differ."""
     parts = []
     for key in keys:
@@ -82,5 +82,5 @@ def label(row: Row, among: Sequence[Row], keys: Sequence[str]) -> str:
     return ", ".join(parts)
 
 
-def describe_point(row: Row) -> str:
+def describe_point(row: ReportedRun) -> str:
     return str(row.sample.setup.theory)

@@ -8,13 +8,13 @@ from ne_mpi.analysis.extension import Scale, analysis_of_model
 from ne_mpi.analysis.fits.limits import fit_continuum
 from ne_mpi.analysis.fits.points import SMOOTHING_KEYS, grouped, physics_without
 from ne_mpi.analysis.fits.result import Fit
-from ne_mpi.analysis.report.rows import Row
+from ne_mpi.analysis.report.rows import ReportedRun
 from ne_mpi.analysis.report.tables import Table
 from ne_mpi.analysis.style import Plot
 from ne_mpi.errors import InputError
 
 
-def over_spacings(rows: Sequence[Row]) -> tuple[list[Table], list[Plot]]:
+def over_spacings(rows: Sequence[ReportedRun]) -> tuple[list[Table], list[Plot]]:
     tables = []
     plots: list[Plot] = []
     for scan, scale in _scans(rows):
@@ -35,7 +35,7 @@ def over_spacings(rows: Sequence[Row]) -> tuple[list[Table], list[Plot]]:
     return tables, plots
 
 
-def _scans(rows: Sequence[Row]) -> Iterator[tuple[list[Row], Scale]]:
+def _scans(rows: Sequence[ReportedRun]) -> Iterator[tuple[list[ReportedRun], Scale]]:
     """The runs of each theory that has a scale and several β, in order of β."""
     ordered = sorted(rows, key=lambda row: (row.setting("beta"), row.setting("L")))
     free = ("beta", "L", *SMOOTHING_KEYS)
@@ -46,7 +46,7 @@ def _scans(rows: Sequence[Row]) -> Iterator[tuple[list[Row], Scale]]:
             yield scan, scale
 
 
-def _scales(scan: Sequence[Row], scale: Scale) -> Table:
+def _scales(scan: Sequence[ReportedRun], scale: Scale) -> Table:
     label = scan[0].results.label
     lengths = (scale.name, *scale.others)
     header = ["run", "β", "L", *map(label, lengths), f"L/{scale.length}"]
@@ -61,7 +61,7 @@ def _scales(scan: Sequence[Row], scale: Scale) -> Table:
     return Table("The scales, in order of β.", [*header, label(scale.usual_quantity)], lines)
 
 
-def _physical_side(row: Row, scale: Scale) -> str:
+def _physical_side(row: ReportedRun, scale: Scale) -> str:
     """L / x^(1/n) has 1/n times the relative error of x."""
     if scale.name not in row.results:
         return "–"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ne_mpi.analysis.report import flows
-from ne_mpi.analysis.report.rows import ALGORITHM, Row, by_point, describe_point, group
+from ne_mpi.analysis.report.rows import ALGORITHM, ReportedRun, by_point, describe_point, group
 
 _EVOLUTION = ("L_d", "n_step", "n_relax")
 
@@ -15,7 +15,7 @@ class Table(NamedTuple):
     lines: list[list[str]]
 
 
-def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
+def comparison_tables(rows: Sequence[ReportedRun]) -> Iterator[Table]:
     if len(rows) < 2:
         return
     points = by_point(rows)
@@ -39,7 +39,9 @@ def comparison_tables(rows: Sequence[Row]) -> Iterator[Table]:
             yield _table(caption, ordered, ("N", "beta", "L", *_EVOLUTION), ("tau_int", "ESS"))
 
 
-def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequence[str]) -> Table:
+def _table(
+    caption: str, rows: Sequence[ReportedRun], keys: Sequence[str], names: Sequence[str]
+) -> Table:
     names = [name for name in names if any(row.results.shown(name) != "–" for row in rows)]
     lines = [
         [row.shown(key) if row.setting(key) else "–" for key in keys]
@@ -51,6 +53,6 @@ def _table(caption: str, rows: Sequence[Row], keys: Sequence[str], names: Sequen
     return Table(caption, [*keys, *labels, "n_ev", "warnings"], lines)
 
 
-def _range(rows: Sequence[Row], key: str) -> str:
+def _range(rows: Sequence[ReportedRun], key: str) -> str:
     values = sorted({row.setting(key) for row in rows} - {0})
     return " to ".join(map(str, values[:1] + values[1:][-1:])) or "–"

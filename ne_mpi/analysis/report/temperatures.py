@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ne_mpi.analysis.report.rows import PHYSICS, Row, group
+from ne_mpi.analysis.report.rows import PHYSICS, ReportedRun, group
 from ne_mpi.analysis.style import Plot, add_legend, draw_points, new_plot
 
 _SCANS = {
@@ -12,7 +12,7 @@ _SCANS = {
 _MAY_DIFFER = ("beta", "L", "cooling_steps", "gradient_flow")
 
 
-def scans_in_beta(rows: Sequence[Row]) -> Iterator[Plot]:
+def scans_in_beta(rows: Sequence[ReportedRun]) -> Iterator[Plot]:
     """Each lattice has its own symbol, so that the peak can be followed as the volume grows."""
     thermal = [row for row in rows if _is_thermal(row)]
     theories = group(thermal, [key for key in PHYSICS if key not in _MAY_DIFFER])
@@ -31,6 +31,6 @@ def scans_in_beta(rows: Sequence[Row]) -> Iterator[Plot]:
             yield plot
 
 
-def _is_thermal(row: Row) -> bool:
+def _is_thermal(row: ReportedRun) -> bool:
     time, *space = row.sample.setup.theory.shape
     return _SCANS.keys() <= {*row.results} and time < min(space)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.sections import Cooling, Term, Theory, read_N
 from ne_mpi.keys.section import key
-from ne_mpi.lattice.defect import Defect, census
+from ne_mpi.lattice.defect import Defect, count_region
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models import plane
 from ne_mpi.models.cpn.defaults import CPNRules
@@ -28,7 +28,7 @@ class CPNTheory(Theory):
 def _round(theory: CPNTheory, defect: Defect, widest_margin: int) -> Round:
     patches = patches_of(theory.shape, defect, widest_margin, theory.reach)
     moves = full_vectors(patches.count)
-    return Round(moves, lambda margin: census(defect_of_moves(defect), margin, patches.shape))
+    return Round(moves, lambda margin: count_region(defect_of_moves(defect), margin, patches.shape))
 
 
 DESCRIPTION = Description(

@@ -3,7 +3,7 @@
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.regions import Level, Tier
 from ne_mpi.gauge.regions import count_sites, patches_of
-from ne_mpi.lattice.defect import Defect, census
+from ne_mpi.lattice.defect import Defect, count_region
 from ne_mpi.lattice.patches import full_vectors
 from ne_mpi.models.sun.defaults import GaugeRules
 from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement
@@ -21,7 +21,7 @@ _MOVES = {
 def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
     patches = patches_of(theory.gauge_action, defect, widest_margin)
     moves = full_vectors(patches.count)
-    return Round(moves, lambda margin: census(defect, margin, patches.shape, count_sites))
+    return Round(moves, lambda margin: count_region(defect, margin, patches.shape, count_sites))
 
 
 def _working_bytes(theory: GaugeTheory, measurement: GaugeMeasurement, field_bytes: int) -> int:
@@ -43,7 +43,9 @@ DESCRIPTION = Description(
     reals_per_site=lambda theory: 8 * theory.N**2,
     table_bytes_per_site=80,
     working_bytes=_working_bytes,
-    region_sites=lambda theory, defect, margin: census(defect, margin, theory.shape, count_sites),
+    region_sites=lambda theory, defect, margin: count_region(
+        defect, margin, theory.shape, count_sites
+    ),
     round=_round,
     shortest_side=lambda theory: 2 * theory.reach + 2,
     timing_sites=lambda theory: 16**4 * 27 // max(theory.N, 3) ** 3,

@@ -15,10 +15,10 @@ from ne_mpi.gauge.twist import translated
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import real_type
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
+from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps
 from ne_mpi.models.sun import measuring
 from ne_mpi.models.sun.biasing import sweep_with_tests
-from ne_mpi.models.sun.known import known_field
+from ne_mpi.models.sun.exact_fields import exact_field
 from ne_mpi.models.sun.measurement import CooledBias, GaugeMeasurement
 from ne_mpi.models.sun.theory import GaugeTheory
 
@@ -76,7 +76,7 @@ class SUN:
     def stepper(self, field: GaugeField, beta: float, rng: np.random.Generator) -> SingleSweeps:
         return SingleSweeps(self.sweeper, field.data, beta, seeded(rng, self.streams))
 
-    def patchwork(self) -> PatchesInLanes:
+    def local_blocks(self) -> PatchesInLanes:
         return PatchesInLanes(self._action, self.geometry.layout, self._setup.method.margins)
 
     def charge(self, field: GaugeField) -> float:
@@ -99,8 +99,8 @@ class SUN:
         nearest = offset + np.rint(found["Q_clover"] - offset)
         return found | {"Q": found["Q_clover"] if self._theory.is_open else nearest}
 
-    def known(self, rng: np.random.Generator) -> Known:
-        return known_field(self._theory, rng)
+    def exact_field(self, rng: np.random.Generator) -> ExactField:
+        return exact_field(self._theory, rng)
 
     def copy(self, field: GaugeField) -> GaugeField:
         return field.copy()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ne_mpi.config.description import Description, Round
 from ne_mpi.config.sections import Term, Theory
-from ne_mpi.lattice.defect import Defect, census
+from ne_mpi.lattice.defect import Defect, count_region
 from ne_mpi.models import plane
 from ne_mpi.models.u1.defaults import U1Rules
 from ne_mpi.plane import patches_of
@@ -21,7 +21,7 @@ class U1Theory(Theory):
 
 def _round(theory: U1Theory, defect: Defect, widest_margin: int) -> Round:
     patches = patches_of(theory.shape, defect, widest_margin, theory.reach)
-    return Round(patches.count, lambda margin: census(defect, margin, patches.shape))
+    return Round(patches.count, lambda margin: count_region(defect, margin, patches.shape))
 
 
 DESCRIPTION = Description(

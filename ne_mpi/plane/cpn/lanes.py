@@ -186,8 +186,8 @@ def run_sweeps_in_lanes(
         store(defect_action, n + 1, 0, -2 * couplings.N * defect_terms(field, batches))
 
 
-class LanePatchwork:
-    """The `Patchwork` of CP(N-1), for the lattice with these batches."""
+class BlocksInLanes:
+    """The `LocalBlocks` of CP(N-1), for the lattice with these batches."""
 
     def __init__(
         self,

@@ -11,14 +11,14 @@ from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import real_type, width_of
 from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps, Swept
+from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps, Swept
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links
 from ne_mpi.plane.batches import STEPS, make_batches
 from ne_mpi.plane.bias import LinkBias, charge
 from ne_mpi.plane.cpn import C1, C2, action, observables
 from ne_mpi.plane.cpn.field import CPNField, empty_field, empty_scratch, refresh_bonds, spins
-from ne_mpi.plane.cpn.lanes import LanePatchwork
+from ne_mpi.plane.cpn.lanes import BlocksInLanes
 from ne_mpi.plane.cpn.observables import cool
 from ne_mpi.plane.cpn.sweeps import defect_sum, run_sweeps, run_sweeps_back
 from ne_mpi.plane.cpn.updates import Couplings
@@ -146,13 +146,13 @@ class CPN:
         by_step = {f"{key}_cooling": np.array([h[key] for h in history]) for key in history[0]}
         return found | history[-1] | by_step
 
-    def known(self, rng: np.random.Generator) -> Known:
+    def exact_field(self, rng: np.random.Generator) -> ExactField:
         """The vacuum, in a random gauge."""
         shape = self._lattice.shape
         phase = random_phases(shape, rng)
         z = phase[..., None] * random_phases((self._N,), rng) / np.sqrt(self._N)
         values = {"energy": 0, "Q_plaq": 0, "G0": self._lattice.volume * (1 - 1 / self._N)}
-        return Known({"z": z, "U": in_gauge(np.ones((*shape, 2)), phase)}, values)
+        return ExactField({"z": z, "U": in_gauge(np.ones((*shape, 2)), phase)}, values)
 
     def copy(self, field: CPNField) -> CPNField:
         new = empty_field(self._lattice.volume, self._N, self._real)
@@ -172,8 +172,8 @@ class CPN:
         self._refresh_bonds(field, self._batches, self._lattice.region(WHOLE))
         return field
 
-    def patchwork(self) -> LanePatchwork:
-        return LanePatchwork(
+    def local_blocks(self) -> BlocksInLanes:
+        return BlocksInLanes(
             self._lattice, self._batches, self._margins, self._N, self._theta, self._real
         )
 

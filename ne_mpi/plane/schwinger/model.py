@@ -17,8 +17,8 @@ import numpy as np
 
 from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.defect import Defect, Sides
-from ne_mpi.lattice.patches import WholePatchwork
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Known, Sweeps
+from ne_mpi.lattice.patches import WholeLatticeBlock
+from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links
 from ne_mpi.plane.links import in_gauge, random_phases
@@ -46,7 +46,7 @@ class SchwingerField:
     """The last determinant, while it holds. Computing it again gives the same bits."""
 
 
-class _SchwingerPatchwork(WholePatchwork):
+class _SchwingerBlock(WholeLatticeBlock):
     def paste(
         self, field: SchwingerField, patch: SchwingerField, place: np.ndarray, kept: np.ndarray
     ) -> SchwingerField:
@@ -126,8 +126,8 @@ class Schwinger:
 
     sweep_back = partialmethod(sweep, backward=True)
 
-    def patchwork(self) -> WholePatchwork:
-        return _SchwingerPatchwork(self)
+    def local_blocks(self) -> WholeLatticeBlock:
+        return _SchwingerBlock(self)
 
     def _trajectory(
         self, field: SchwingerField, beta: float, c: float, rng: np.random.Generator
@@ -192,7 +192,7 @@ class Schwinger:
             found["window_acceptance"] = field.window_sum / max(field.window_updates, 1)
         return found | measure_fermions(self._dirac, field.U)
 
-    def known(self, rng: np.random.Generator) -> Known:
+    def exact_field(self, rng: np.random.Generator) -> ExactField:
         """Free fermions, in a random gauge: tr D⁻¹(p) = 2 M / (M² + Σ sin² p_μ)."""
         shape = self._lattice.shape
         n0, n1 = np.indices(shape)
@@ -200,7 +200,7 @@ class Schwinger:
         M = self._mass + (1 - np.cos(p)).sum(axis=0)
         condensate = np.mean(2 * M / (M**2 + (np.sin(p) ** 2).sum(axis=0)))
         U = in_gauge(np.ones((*shape, 2)), random_phases(shape, rng))
-        return Known({"U": U}, {"condensate": condensate}, is_stationary=False)
+        return ExactField({"U": U}, {"condensate": condensate}, is_stationary=False)
 
     def pack(self, field: SchwingerField) -> Arrays:
         history = [self._origin, *(getattr(field, name) for name in _HISTORY)]

@@ -96,7 +96,7 @@ class _StandIn:
     def sites(self, margin: int) -> int:
         return self._volume if margin == WHOLE else self._geometry.sites(margin)
 
-    def patchwork(self) -> Any:
+    def local_blocks(self) -> Any:
         moves, sites = self._geometry.round()
         return SimpleNamespace(count=moves, sites=sites)
 

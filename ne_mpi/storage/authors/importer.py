@@ -19,9 +19,9 @@ from ne_mpi.storage.authors import gauge_run, side_files, spin_run, translation
 from ne_mpi.storage.authors.input_file import GAUGE, InputFile, read_real
 from ne_mpi.storage.authors.methods import method_that_ran
 from ne_mpi.storage.authors.translation import EVOLUTIONS, theory_keys
+from ne_mpi.storage.checksummed import write_checksummed
 from ne_mpi.storage.export import require_writable
 from ne_mpi.storage.lock import claimed
-from ne_mpi.storage.sealed import write_sealed
 
 log = logging.getLogger(__name__)
 _RECORDS = Path(segments.FOLDER, "imported-0-000000.h5")
@@ -172,8 +172,8 @@ def _write(output: Path, setup: Setup, columns: Columns) -> None:
     job = {"job": "imported", "job_records": setup.n_ev, "job_seconds": 1.0, "imported": True}
     with claimed(output):
         _require_free(output)
-        write_sealed(output / _RECORDS, setup, columns, **job)
-        write_sealed(output / folder.HEADER, setup, {}, imported=True)
+        write_checksummed(output / _RECORDS, setup, columns, **job)
+        write_checksummed(output / folder.HEADER, setup, {}, imported=True)
 
 
 def _find_input(source: Path) -> Path:

@@ -11,7 +11,7 @@ from ne_mpi.analysis.models.sectors import excess_of_Q2
 from ne_mpi.analysis.models.sun.scales import box_is_too_small, flow_times
 from ne_mpi.analysis.models.sun.spectrum import GLUEBALLS
 from ne_mpi.analysis.results import Results
-from ne_mpi.analysis.revision import fit_alpha
+from ne_mpi.analysis.rounding import fit_alpha
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.config.setup import Setup
 from ne_mpi.models.sun.theory import GaugeTheory

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ne_mpi.analysis.correlators import Plateau, lightest_mass
+from ne_mpi.analysis.correlators import EffectiveMasses, lightest_mass
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Objection
 from ne_mpi.analysis.results import Results
@@ -28,7 +28,7 @@ _NO_PLATEAU = "The effective mass is lost in noise before it has a plateau."
 
 
 @lru_cache(maxsize=1)
-def _plateaus(ensemble: Ensemble) -> dict[str, Plateau]:
+def _plateaus(ensemble: Ensemble) -> dict[str, EffectiveMasses]:
     columns = {name: ensemble.common_column(column) for name, column in COLUMNS.items()}
     return {name: lightest_mass(ensemble, own) for name, own in columns.items() if own is not None}
 
@@ -76,7 +76,9 @@ def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
     yield Objection(missing, f"{_NO_PLATEAU} {ensemble.samples[0].more_rows}.")
 
 
-def _of_the_box(results: Results, torelon: Plateau, theory: GaugeTheory) -> Iterator[Objection]:
+def _of_the_box(
+    results: Results, torelon: EffectiveMasses, theory: GaugeTheory
+) -> Iterator[Objection]:
     """A torelon that noise hides is heavy. Any other has at most its last clear effective mass."""
     if not torelon.effective:
         return

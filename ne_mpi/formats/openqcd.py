@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ne_mpi.atomic import replacing
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checks, links
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
-from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats import checks, links
+from ne_mpi.formats.common import Format, Found, Hints, Writer, read_head
+from ne_mpi.formats.label import Label
+from ne_mpi.formats.payload import (
     LONGEST_SIDE,
     Extents,
     Loading,
@@ -28,6 +27,7 @@ from ne_mpi.storage.formats.payload import (
     in_file_order,
     place,
 )
+from ne_mpi.lattice.protocol import Arrays
 
 N = 3
 _DTYPE = "<c16"

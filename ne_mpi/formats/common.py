@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ne_mpi.errors import InputError
+from ne_mpi.formats.label import Label
 from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.formats.label import Label
 
 HEAD_BYTES = 256
 """A format is recognised by so many bytes at the start of a file."""

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ne_mpi.atomic import write_atomically, writing
 from ne_mpi.errors import InputError
 from ne_mpi.keys.document import read_text
-from ne_mpi.storage.atomic import write_atomically, writing
 
 THEORY_KEYS = ("action", "beta", "theta", "twist", "boundary")
 TABLE = "weights.csv"

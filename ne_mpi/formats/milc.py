@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats import checks
-from ne_mpi.storage.formats.common import Format, Found, Hints, damaged
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats import checks
+from ne_mpi.formats.common import Format, Found, Hints, damaged
+from ne_mpi.formats.payload import (
     Extents,
     Loading,
     Order,

@@ -36,7 +36,7 @@ def fit_alpha(clover: np.ndarray, offset: float) -> float:
     return float(min(np.linspace(1, 2, 1001), key=scatter))
 
 
-def revised(run: StoredRun) -> StoredRun:
+def with_charge(run: StoredRun) -> StoredRun:
     """The run with its column Q. Each amount of smoothing has its own α."""
     theory, columns = run.setup.theory, run.columns
     if not (theory.is_built_in and "Q_clover" in columns):
@@ -54,7 +54,9 @@ def revised(run: StoredRun) -> StoredRun:
     return replace(run, columns=columns | found)
 
 
-def revised_one(setup: Setup, values: dict[str, float], run: Columns | None) -> dict[str, float]:
+def with_charge_of_one(
+    setup: Setup, values: dict[str, float], run: Columns | None
+) -> dict[str, float]:
     """The values of one field with its Q, given the columns of its run if there is one.
 
     One field cannot tell α. So without a run it gets a Q only if any usual α gives the same.

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats import checks
-from ne_mpi.storage.formats.common import SHOWN, damaged, whole_number
-from ne_mpi.storage.formats.label import Label, from_texts
-from ne_mpi.storage.formats.payload import Extents, NotPeriodic
+from ne_mpi.formats import checks
+from ne_mpi.formats.common import SHOWN, damaged, whole_number
+from ne_mpi.formats.label import Label, from_texts
+from ne_mpi.formats.payload import Extents, NotPeriodic
 
 MAGIC = b"\x45\x67\x89\xab"
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats.label import Label
+from ne_mpi.formats.label import Label
 
 COLOURS = range(2, 17)
 SHORTEST_SIDE = 4
@@ -21,7 +21,7 @@ _EXACT_WITHIN = 1e-11  # Far above the rounding of doubles, and far below that o
 
 def checked(place: object, array: object) -> np.ndarray:
     """A user's array as contiguous links in single or double precision."""
-    from ne_mpi.storage.formats import kernels
+    from ne_mpi.formats import kernels
 
     U = np.asarray(array)
     N = U.shape[-1] if U.ndim else 0
@@ -117,7 +117,7 @@ def cut_open(U: np.ndarray) -> np.ndarray:
 
 def plaquette(U: np.ndarray) -> float:
     """The mean of Re tr U_p / N, with no twist and no weights."""
-    from ne_mpi.storage.formats import kernels
+    from ne_mpi.formats import kernels
 
     return kernels.plaquette_sum(U) / (6 * math.prod(U.shape[:4]) * U.shape[-1])
 
@@ -165,7 +165,7 @@ def link_trace(U: np.ndarray) -> float:
 
 def traces(U: np.ndarray, mu: int, nu: int, coordinates: Sequence[np.ndarray]) -> np.ndarray:
     """tr U_p / N of one plane, at all sites that have these coordinates on the four axes."""
-    from ne_mpi.storage.formats import kernels
+    from ne_mpi.formats import kernels
 
     def sites(step: int | None) -> np.ndarray:
         shifted = (x + (axis == step) for axis, x in enumerate(coordinates))

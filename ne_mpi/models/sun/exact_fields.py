@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from ne_mpi.gauge.action import PLANES
-from ne_mpi.lattice.protocol import Known
+from ne_mpi.lattice.protocol import ExactField
 from ne_mpi.models.sun.theory import GaugeTheory
 
 
-def known_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+def exact_field(theory: GaugeTheory, rng: np.random.Generator) -> ExactField:
     if theory.is_twisted or theory.is_open:
         return _unit_field(theory, rng)
     return _constant_field(theory, rng)
 
 
-def _unit_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+def _unit_field(theory: GaugeTheory, rng: np.random.Generator) -> ExactField:
     """Every plaquette is 1, but for the phase of those in a twisted corner."""
     shape = theory.shape
     U = np.broadcast_to(np.eye(theory.N, dtype=complex), (*shape, 4, theory.N, theory.N))
@@ -24,10 +24,10 @@ def _unit_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
         for (mu, nu), n in zip(PLANES, theory.twist, strict=True)
     ]
     values = {"plaquette": 1 - sum(losses) / len(PLANES)}
-    return Known({"U": _in_random_gauge(U, rng)}, values, is_stationary=not theory.is_twisted)
+    return ExactField({"U": _in_random_gauge(U, rng)}, values, is_stationary=not theory.is_twisted)
 
 
-def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
+def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> ExactField:
     """A constant strength, which solves the equations of motion.
 
     It has one quantum of flux in the planes (0, 1) and (2, 3), along diag(1, -1, 0, ...) in colour.
@@ -46,7 +46,7 @@ def _constant_field(theory: GaugeTheory, rng: np.random.Generator) -> Known:
         "E_clover": 2 * (np.sin(fluxes) ** 2).sum(),
         "Q_clover": -2 * np.sin(fluxes).prod() * math.prod(shape) / (4 * np.pi**2),
     }
-    return Known({"U": _in_random_gauge(U, rng)}, values)
+    return ExactField({"U": _in_random_gauge(U, rng)}, values)
 
 
 def _uniform_flux(L0: int, L1: int) -> np.ndarray:

@@ -22,9 +22,9 @@ from typing import IO, Any, TypeAlias
 import h5py
 import numpy as np
 
+from ne_mpi.atomic import replacing
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.storage.atomic import replacing
 from ne_mpi.version import __version__
 
 FORMAT_VERSION = 4
@@ -57,7 +57,9 @@ def is_saved(name: str) -> bool:
     return name.startswith(f"{SAVED}/")
 
 
-def write_sealed(path: Path, setup: Setup, arrays: Mapping[str, Data], **attributes: Any) -> None:
+def write_checksummed(
+    path: Path, setup: Setup, arrays: Mapping[str, Data], **attributes: Any
+) -> None:
     with replacing(path) as draft:
         blocks = 2 if any(map(is_saved, arrays)) else 1
         with h5py.File(draft, "w", userblock_size=blocks * SIZE) as file:
@@ -110,7 +112,7 @@ def _gap(datasets: list[h5py.Dataset]) -> range:
     return gap if len(gap) == sum(size for _, size in spans) else range(0)
 
 
-def read_sealed(path: Path, skip: Collection[str] = (), row: int | None = None) -> Contents:
+def read_checksummed(path: Path, skip: Collection[str] = (), row: int | None = None) -> Contents:
     """Read all datasets but those in or under `skip`.
 
     With `row`, each dataset of saved configurations has that row alone, or none if it lacks it.

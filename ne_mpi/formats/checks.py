@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import SHOWN, damaged
-from ne_mpi.storage.formats.payload import NotPeriodic
+from ne_mpi.formats import links
+from ne_mpi.formats.common import SHOWN, damaged
+from ne_mpi.formats.payload import NotPeriodic
 
 PLAQUETTE = "plaquette"
 LINK_TRACE = "link trace"
@@ -137,6 +137,6 @@ def site_sums(slabs: Iterable[np.ndarray]) -> tuple[int, int]:
 
 
 def _site_crcs(slab: np.ndarray) -> np.ndarray:
-    from ne_mpi.storage.formats import kernels
+    from ne_mpi.formats import kernels
 
     return kernels.crcs(slab.reshape(len(slab) // 4, -1))

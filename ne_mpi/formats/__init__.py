@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from ne_mpi.errors import InputError
+from ne_mpi.formats import authors_gauge, authors_spins, hirep, ildg, milc, nersc, openqcd
+from ne_mpi.formats.common import Format, Found, Hints, Writer, read_head, require_row
+from ne_mpi.formats.label import TABLE, WEIGHTED, Label, list_row, with_listed_row
+from ne_mpi.formats.links import find_twist, with_twist_found
 from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.formats import authors_gauge, authors_spins, hirep, ildg, milc, nersc, openqcd
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head, require_row
-from ne_mpi.storage.formats.label import TABLE, WEIGHTED, Label, list_row, with_listed_row
-from ne_mpi.storage.formats.links import find_twist, with_twist_found
 
 FORMATS: dict[str, Format] = {
     "ildg": ildg.FORMAT,

@@ -13,13 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.atomic import replacing
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
-from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats import links
+from ne_mpi.formats.common import Format, Found, Hints, Writer, damaged, read_head
+from ne_mpi.formats.label import Label
+from ne_mpi.formats.payload import (
     COLOURS,
     Extents,
     Loading,
@@ -30,6 +29,7 @@ from ne_mpi.storage.formats.payload import (
     place,
     wrong_size,
 )
+from ne_mpi.lattice.protocol import Arrays
 
 _HEADER = re.compile(
     rb"\s*4(?P<extents>(?: +\d{1,18}){4})"

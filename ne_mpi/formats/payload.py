@@ -15,10 +15,10 @@ import numpy as np
 import psutil
 
 from ne_mpi.errors import InputError
-from ne_mpi.storage.formats import links
-from ne_mpi.storage.formats.common import Found, damaged
-from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.links import COLOURS, SHORTEST_SIDE, UNITARY_WITHIN
+from ne_mpi.formats import links
+from ne_mpi.formats.common import Found, damaged
+from ne_mpi.formats.label import Label
+from ne_mpi.formats.links import COLOURS, SHORTEST_SIDE, UNITARY_WITHIN
 
 Extents: TypeAlias = tuple[int, ...]
 Order: TypeAlias = Callable[[np.ndarray, Extents], np.ndarray]
@@ -166,7 +166,7 @@ class Loading:
         return self._U
 
     def _placed(self) -> Iterator[np.ndarray]:
-        from ne_mpi.storage.formats import kernels
+        from ne_mpi.formats import kernels
 
         payload = self._payload
         matrices = self._U.reshape(-1, payload.N, payload.N)

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ne_mpi.atomic import replacing
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checks, lime
-from ne_mpi.storage.formats.common import (
+from ne_mpi.formats import checks, lime
+from ne_mpi.formats.common import (
     Format,
     Found,
     Hints,
@@ -19,9 +18,9 @@ from ne_mpi.storage.formats.common import (
     damaged,
     require_row,
 )
-from ne_mpi.storage.formats.label import Label, as_texts
-from ne_mpi.storage.formats.lime import TextRecords
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats.label import Label, as_texts
+from ne_mpi.formats.lime import TextRecords
+from ne_mpi.formats.payload import (
     COLOURS,
     Extents,
     Loading,
@@ -30,6 +29,7 @@ from ne_mpi.storage.formats.payload import (
     count_links,
     found,
 )
+from ne_mpi.lattice.protocol import Arrays
 
 _ILDG_DATA = "ildg-binary-data"
 _SCIDAC_DATA = "scidac-binary-data"

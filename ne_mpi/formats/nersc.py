@@ -4,11 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from ne_mpi.atomic import replacing
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checks, links
-from ne_mpi.storage.formats.common import (
+from ne_mpi.formats import checks, links
+from ne_mpi.formats.common import (
     SHOWN,
     Format,
     Found,
@@ -17,8 +16,8 @@ from ne_mpi.storage.formats.common import (
     damaged,
     whole_number,
 )
-from ne_mpi.storage.formats.label import Label, as_texts, from_texts
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats.label import Label, as_texts, from_texts
+from ne_mpi.formats.payload import (
     COLOURS,
     Loading,
     NotPeriodic,
@@ -27,6 +26,7 @@ from ne_mpi.storage.formats.payload import (
     count_links,
     found,
 )
+from ne_mpi.lattice.protocol import Arrays
 
 _LONGEST_HEADER = 2**20
 _DATATYPE = re.compile(r"4D_SU(?P<N>\d{1,3})_GAUGE(?P<whole>_\w+X\w+)?")

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.atomic import write_atomically
 from ne_mpi.errors import InputError
+from ne_mpi.formats.common import Format, Found, Hints, Writer, damaged, read_head
+from ne_mpi.formats.label import Label
 from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import write_atomically
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, damaged, read_head
-from ne_mpi.storage.formats.label import Label
 
 _HEADER = re.compile(
     rb"\s*\d+ +(?P<N>\d{1,4}) +(?P<L0>\d{1,5}) +(?P<L1>\d{1,5})"

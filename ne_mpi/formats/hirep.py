@@ -11,13 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ne_mpi.atomic import replacing
 from ne_mpi.errors import InputError
-from ne_mpi.lattice.protocol import Arrays
-from ne_mpi.storage.atomic import replacing
-from ne_mpi.storage.formats import checks, links
-from ne_mpi.storage.formats.common import Format, Found, Hints, Writer, read_head
-from ne_mpi.storage.formats.label import Label
-from ne_mpi.storage.formats.payload import (
+from ne_mpi.formats import checks, links
+from ne_mpi.formats.common import Format, Found, Hints, Writer, read_head
+from ne_mpi.formats.label import Label
+from ne_mpi.formats.payload import (
     LONGEST_SIDE,
     Extents,
     Loading,
@@ -26,6 +25,7 @@ from ne_mpi.storage.formats.payload import (
     found,
     in_file_order,
 )
+from ne_mpi.lattice.protocol import Arrays
 
 _HEADER = struct.Struct(">5id")
 _DTYPE = ">c16"

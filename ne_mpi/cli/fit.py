@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--scale",
         metavar="NAME",
-        help="the result that measures the spacing, like t0 or string_tension (default: the first "
+        help="the result that measures the spacing, like t0 or sigma (default: the first "
         "that the runs have)",
     )
     parser.add_argument(

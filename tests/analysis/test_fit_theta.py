@@ -75,9 +75,14 @@ def test_many_short_runs_do_not_bias_b2():
 
 @pytest.mark.validation
 def test_the_errors_cover_with_a_few_hundred_samples():
+    """A fourth cumulant of so few samples is skewed, so b₂ needs its systematic error too."""
     fits = over_seeds(100, lambda seed: fit_theta(scan((0, 1, 2, 3, 4), seed, length=600)))
-    for name in ("chi", "Z", "b2"):
+    for name in ("chi", "Z"):
         assert_covers(fits, name, GAS[name])
+    given = [(*fit["b2"].values(), fit["systematic_error"] or 0) for fit in fits if "b2" in fit]
+    value, *errors = np.transpose(given)
+    rms = np.sqrt(np.mean(((value - GAS["b2"]) / np.hypot(*errors)) ** 2))
+    assert_agrees((rms, (2 * len(given)) ** -0.5), 1, ceiling=0.08)
 
 
 def test_the_correlation_matrix_is_that_of_the_weighted_rows():

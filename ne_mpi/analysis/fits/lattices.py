@@ -159,9 +159,9 @@ def require_one_volume(lattices: Sequence[LatticeScan], precision: float, grows:
                 remedy = f"fit {scale.usual_quantity}"
             raise InputError(
                 f"The {'temperatures' if is_time else 'physical volumes'} differ: "
-                f"{'L0' if is_time else 'L'}/{scale.length} is {shortest:.3g} in {small.name}, but "
-                f"{longest:.3g} in {large.name}. The fit would take the effect of that for a "
-                f"slope. Choose L to match, or {remedy}."
+                f"{'L0' if is_time else 'L'}/{scale.length} is {shortest:.3g} in "
+                f"{small.points[0].name}, but {longest:.3g} in {large.points[0].name}. The fit "
+                f"would take the effect of that for a slope. Choose L to match, or {remedy}."
             )
 
 

@@ -43,7 +43,7 @@ class TruncatedFit(NamedTuple):
     own: Solution
     """With each point's own covariance matrix. It gives the χ² that is quoted."""
     pooled: Solution
-    """With that of the pooled P(Q). It gives the parameters, since they are then unbiased."""
+    """With that of the pooled P(Q). It gives the parameters, which it biases far less."""
 
     @property
     def b2(self) -> Combination:

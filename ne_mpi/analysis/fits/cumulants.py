@@ -19,7 +19,7 @@ from numpy.polynomial import polynomial
 from scipy.special import logsumexp, softmax
 
 from ne_mpi.analysis.fits.least_squares import Combination, decorrelating, weighted_sum
-from ne_mpi.analysis.fits.points import Part, Point
+from ne_mpi.analysis.fits.points import Point, SmoothedRuns
 from ne_mpi.errors import InputError
 
 ORDERS = (1, 2, 3, 4)
@@ -43,7 +43,7 @@ class Cumulants:
     def shares(self, sectors: np.ndarray) -> np.ndarray:
         """The measured P(Q)."""
 
-        def of_part(part: Part) -> np.ndarray:
+        def of_part(part: SmoothedRuns) -> np.ndarray:
             places = np.searchsorted(sectors, part.ensemble["Q"])
             return np.bincount(places, part.ensemble.weights, len(sectors)) / len(places)
 
@@ -64,7 +64,7 @@ class Cumulants:
         return np.asarray((changes * P) @ changes.T)
 
 
-def _measured(part: Part) -> dict[int, Any]:
+def _measured(part: SmoothedRuns) -> dict[int, Any]:
     """k_n by n, as `Obs`."""
     ensemble = part.ensemble
     Q = ensemble["Q"]

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from ne_mpi.analysis.extension import Analysis, Scale
 from ne_mpi.analysis.fits.least_squares import Combination
-from ne_mpi.analysis.fits.points import Part, Point
+from ne_mpi.analysis.fits.points import Point, SmoothedRuns
 from ne_mpi.analysis.fits.theta import SAME_SMOOTHING
 from ne_mpi.analysis.sample import Sample
 from ne_mpi.errors import InputError
@@ -226,7 +226,7 @@ def _flow_times(sample: Sample) -> np.ndarray:
     return np.linspace(0, sample.setup.measurement.gradient_flow, sample.columns["Q_flow"].shape[1])
 
 
-def _end_of_flow(part: Part) -> float:
+def _end_of_flow(part: SmoothedRuns) -> float:
     """The last time at which every row has a charge. An open lattice would need each slice's."""
     if part.ensemble.setup.theory.is_open or "Q_flow" not in part.ensemble.names:
         return 0.0
@@ -235,9 +235,9 @@ def _end_of_flow(part: Part) -> float:
     return min(float(_flow_times(sample)[-1]) for sample in part.samples)
 
 
-def _flowed_to(time: float, part: Part) -> Part:
+def _flowed_to(time: float, part: SmoothedRuns) -> SmoothedRuns:
     def charges(sample: Sample) -> np.ndarray:
         return CubicSpline(_flow_times(sample), sample.with_discarded["Q_flow"], axis=1)(time)
 
     samples = [sample.with_columns({"Q_clover": charges(sample)}) for sample in part.samples]
-    return Part(samples, flow_time=time)
+    return SmoothedRuns(samples, flow_time=time)

@@ -25,7 +25,7 @@ _COOLING_STEPS_PER_TIME = 3
 _CORRELATED_SIGMAS = 4
 
 
-class Part:
+class SmoothedRuns:
     """Runs of one theory that were smoothed alike, which `analyze` would combine."""
 
     def __init__(self, samples: Sequence[Sample], flow_time: float = 0.0) -> None:
@@ -62,7 +62,7 @@ class Point:
     def __init__(self, samples: Sequence[Sample]) -> None:
         self.setup = samples[0].setup
         self.theory = self.setup.theory
-        self.parts = [Part(own) for own in grouped(samples, physics_without)]
+        self.parts = [SmoothedRuns(own) for own in grouped(samples, physics_without)]
 
     @property
     def samples(self) -> list[Sample]:
@@ -96,7 +96,7 @@ class Point:
                 "point. Leave it out, or choose another quantity."
             )
 
-    def mean(self, of_part: Callable[[Part], Any]) -> Any:
+    def mean(self, of_part: Callable[[SmoothedRuns], Any]) -> Any:
         """The mean of an `Obs` over the parts. Those of the same fields know their correlation."""
         shares = [sum(sample.worth for sample in part.samples) for part in self.parts]
         pairs = zip(shares, self.parts, strict=True)

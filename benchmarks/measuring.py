@@ -26,7 +26,7 @@ import ne_mpi
 from benchmarks.gauge import core_seconds
 from benchmarks.timing import Timer, interleaved, shipped, show, timer
 from ne_mpi.config.building import build_model
-from ne_mpi.gauge.smoothing import _LONGEST_STEP
+from ne_mpi.gauge.integrator import LUESCHER
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.measuring.field import fingerprint
 from ne_mpi.sampling.schedules import region_updates
@@ -67,7 +67,7 @@ def steps_of_equal_accuracy(side: int) -> int:
 
     exact = energy(_FINE_STEP)
     ours = abs(model.measure(model.unpack(arrays))["E_clover"] / exact - 1)
-    steps = math.ceil(T0 / _LONGEST_STEP)
+    steps = math.ceil(T0 / LUESCHER.longest_step)
     while abs(energy(T0 / steps) / exact - 1) > ours:
         steps += 1 + steps // 20
     print(f"  our relative error of t²E is {ours:.1e}, which takes {steps} equal steps")

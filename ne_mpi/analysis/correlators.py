@@ -46,7 +46,7 @@ def lightest_mass(ensemble: Ensemble, column: np.ndarray) -> EffectiveMasses:
     operators = _without_vacuum(ensemble, column)
     best = np.einsum("rxik,i->rxk", operators, _best_combination(ensemble, operators))[:, :, None]
     L0 = operators.shape[1]
-    clear = []
+    clear: list[Any] = []
     for t in range(L0 // 2 + 1):
         C = ensemble.obs(_products(best, t)[:, 0, 0])
         value, error = ensemble.estimate(C)

@@ -61,12 +61,13 @@ class Ensemble:
     def configurations(self) -> Iterator[Configuration]:
         """The saved fields, one at a time, in the order of the rows."""
         for sample, weights in zip(self.samples, np.split(self.weights, self._cuts), strict=True):
-            columns = sample.columns
-            if sample.imported and FINGERPRINT not in columns:
+            if sample.imported and FINGERPRINT not in sample.columns:
                 raise not_saved(sample.path)
+            is_saved = sample.columns["index"] % sample.setup.measurement.save_every == 0
+            columns = {name: column[is_saved] for name, column in sample.columns.items()}
             fields = fields_of(sample.paths, field_keys(columns, sample.imported))
             numbers = (columns[name].tolist() for name in ("chain", "index", "W"))
-            yield from map(Configuration, fields, *numbers, weights.tolist())
+            yield from map(Configuration, fields, *numbers, weights[is_saved].tolist())
 
     @property
     def names(self) -> list[str]:

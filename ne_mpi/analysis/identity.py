@@ -29,7 +29,7 @@ _IN_EVERY_NAME = (
     *("c_prior", "beta_prior", "n_replicas", "n_relax", "n_therm"),
 )
 """Users have stored `Obs` under names made of these."""
-_CHANGE_NO_EVOLUTION = {"chains", "save", "observables"}
+_CHANGE_NO_EVOLUTION = {"chains", "save", "save_every", "observables"}
 _ALONG_THE_SMOOTHING = ("_cooling", "_flow")
 _SAME_ENERGY = 1e-5  # In either precision.
 

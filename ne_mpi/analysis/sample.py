@@ -61,6 +61,20 @@ class Sample:
         return bool(self.columns["W"].any())
 
     @property
+    def flow_times(self) -> np.ndarray:
+        """Those of the columns E_flow and Q_flow. Runs that do not store them have equal steps."""
+        if "t_flow" in self.columns:
+            return np.asarray(self.with_discarded["t_flow"].max(axis=0), float)
+        return np.linspace(0, self.setup.measurement.gradient_flow, self.columns["E_flow"].shape[1])
+
+    @property
+    def is_flowed(self) -> np.ndarray:
+        """For each row. With `flow_every`, most hold zeros in place of a flow."""
+        if "t_flow" in self.columns:
+            return np.asarray(self.columns["t_flow"][:, -1] > 0)
+        return np.full(self.size, "E_flow" in self.columns)
+
+    @property
     def more_rows(self) -> str:
         """The remedy for too few rows. Another program's ensemble has no n_ev to raise."""
         return "Measure more fields" if self.imported else "Raise n_ev"
@@ -104,7 +118,7 @@ class Sample:
     def is_frozen(self) -> bool:
         """Whether Q has changed only a few times, though it had many chances."""
         steps = self.charge_steps
-        return np.count_nonzero(steps) < min(_FEWEST_CHANGES, len(steps) / 5)
+        return int(np.count_nonzero(steps)) < min(_FEWEST_CHANGES, len(steps) / 5)
 
     @cached_property
     def independent_samples(self) -> float:

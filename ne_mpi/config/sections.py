@@ -162,11 +162,15 @@ class Measurement(Section):
     gradient_flow: float = key(real(0, 1000), 0.0)
     observables: tuple[str, ...] = key(list_of(import_name), ())
     save: tuple[str, ...] = key(_read_save, ())
+    save_every: int = key(integer(1, 10**9), 1)
+    """Configurations are saved for the rows of each chain whose index this divides."""
 
     smoothings: ClassVar[tuple[str, ...]] = ()
     """The keys of the smoothings that the model has."""
 
     def uses(self, name: str) -> bool:
+        if name == "save_every":
+            return "configurations" in self.save
         if name == "cooling_steps" and self.gradient_flow and self.uses("gradient_flow"):
             return False
         return name in self.smoothings or name not in ("cooling_steps", "gradient_flow")

@@ -11,7 +11,7 @@ from ne_mpi.keys.paths import as_written
 _IN_A_PLAN = {
     "method": ("L_d", "defect_shape", "n_defects", "n_step", "n_replicas", "beta_prior"),
     "chains": ("chains", "start", "n_therm", "n_relax", "precision"),
-    "measuring": ("cooling_steps", "gradient_flow", "wilson_loops", "stout_steps"),
+    "measuring": ("cooling_steps", "gradient_flow", "flow_every", "wilson_loops", "stout_steps"),
 }
 
 
@@ -48,6 +48,8 @@ def describe_plan(setup: Setup) -> str:
         topic: [f"{key} {keys[key]}" for key in names if keys.get(key)]
         for topic, names in _IN_A_PLAN.items()
     }
+    if keys.get("flow_every"):
+        parts["measuring"].insert(1, f"flow_until {keys['flow_until']}")
     parts["method"].insert(0, setup.method.name)
     targets = [f"{name} to {100 * error:g}%" for name, error in setup.target_error.items()]
     parts["until"] = targets or [f"n_ev {setup.n_ev}"]

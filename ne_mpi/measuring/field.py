@@ -57,7 +57,7 @@ class FieldMeasurement:
                 del found  # The flow needs the room.
         except InputError as error:
             return None, (str(error),)
-        record |= self._measurer.measure(field)
+        record |= self._measurer.measure(field, item.number[1] if item.number else 0)
         for name, value in record.items():
             if not np.isfinite(value).all():
                 raise RunError(f"{name} is NaN or infinite for a field of {item.file}.")
@@ -96,7 +96,9 @@ def try_out(setup: Setup) -> None:
 def needs_isotropy(setup: Setup) -> bool:
     """Whether the measurement takes the spacings of all directions for equal."""
     keys = setup.measurement.as_keys()
-    return any(keys.get(name) for name in ("gradient_flow", "wilson_loops", "spectrum"))
+    return any(
+        keys.get(name) for name in ("gradient_flow", "flow_until", "wilson_loops", "spectrum")
+    )
 
 
 def _require_isotropic(place: object, found: Found, setup: Setup) -> None:

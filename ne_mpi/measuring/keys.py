@@ -58,6 +58,8 @@ def changed(
     keys: dict[str, Any] = {"observables": (), "save": kept}
     if "cooling_steps" in given:
         keys["gradient_flow"] = 0.0
+    if given.keys() & {"cooling_steps", "gradient_flow"} and source.uses("flow_until"):
+        keys["flow_until"] = 0.0
     for key, value in given.items():
         if _is_free(key, source, known):
             keys[key] = value

@@ -72,17 +72,18 @@ class Measurer:
         self._model = model
         self._observables = observables
         self._settings = settings_for_users(setup)
-        self._keeps_field = "configurations" in setup.measurement.save
+        self._keys = setup.measurement
         self._wanted = set().union(*map(_wanted_by, observables.values()))
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._taken = {*RESERVED, *taken}
 
-    def measure(self, field: Field) -> Record:
-        """The field is overwritten."""
+    def measure(self, field: Field, index: int = 0) -> Record:
+        """The field is overwritten. Some things are done only at every k-th index of a chain."""
         wanted = self._wanted
-        arrays = self._model.pack(field) if self._keeps_field or "arrays" in wanted else {}
+        is_saved = "configurations" in self._keys.save and index % self._keys.save_every == 0
+        arrays = self._model.pack(field) if is_saved or "arrays" in wanted else {}
         unsmoothed = copy.copy(field) if "field" in wanted else None
-        found = self._model.measure(field)
+        found = self._scales(field, index) | self._model.measure(field)
         if taken := [name for name in found if not self._is_free(name)]:
             raise SettingError("model", f"the model may not measure {taken[0]!r}. Rename it.")
         smoothed = self._model.pack(field) if "smoothed" in wanted else {}
@@ -91,9 +92,14 @@ class Measurer:
             found[name] = self._as_entry(name, value, found)
         for name in getattr(self._model, "PROVISIONAL", ()):
             del found[name]
-        if self._keeps_field:
+        if is_saved:
             found |= {f"configuration/{name}": array for name, array in arrays.items()}
         return found
+
+    def _scales(self, field: Field, index: int) -> Record:
+        """A built-in model may set its scale on a share of the fields."""
+        own = getattr(self._model, "measure_scales", None)
+        return own(field, index) if own else {}
 
     def _as_entry(self, name: str, value: Any, found: Record) -> np.ndarray:
         """A copy in double precision. The analysis calls an imaginary part NAME_im."""

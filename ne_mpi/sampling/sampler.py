@@ -94,7 +94,7 @@ class Sampler:
 
             # Measure.
             record = {"chain": chain.number, "index": index} | self._work_columns(works) | notes
-            record |= self._bias.notes(field) | self.measurer.measure(field)
+            record |= self._bias.notes(field) | self.measurer.measure(field, index)
             require_finite(record, chain.number, index)
 
             # Store.

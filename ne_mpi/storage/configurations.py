@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ne_mpi import formats
 from ne_mpi.config.setup import FREE_KEYS, Setup, all_keys, readers
 from ne_mpi.errors import InputError
@@ -134,12 +136,13 @@ def _saved_field(path: Path, contents: Contents, row: int) -> Found:
             f"{path}: holds no configuration. Give a checkpoint, or a file of records from a run "
             "with `save: [configurations]`."
         )
-    require_row(path, row, len(arrays["W"]))
+    records = np.flatnonzero(arrays["index"] % contents.setup.measurement.save_every == 0)
+    require_row(path, row, len(records))
     origin = Origin(contents.setup, bool(contents.attributes.get("imported"))).as_text()
-    chain, index, W = (arrays[name][row].item() for name in ("chain", "index", "W"))
+    chain, index, W = (arrays[name][records[row]].item() for name in ("chain", "index", "W"))
     label = Label(stated_by(contents.setup), Row(chain, index, W, origin))
     field = {name: rows[0] for name, rows in saved.items()}
-    return _found(contents.setup, field, label)._replace(n_fields=len(arrays["W"]))
+    return _found(contents.setup, field, label)._replace(n_fields=len(records))
 
 
 def require_sample(place: object, found: Found) -> None:

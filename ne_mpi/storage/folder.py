@@ -24,7 +24,7 @@ PILOTS = ".pilots"
 BULKY = ("configuration", "work")
 FILE = "place/file"
 ROW = "place/row"
-"""Two columns that say where each record lies, if that is asked for."""
+"""Two columns that say where the field of each record lies, if that is asked for."""
 
 
 @dataclass(frozen=True)
@@ -223,8 +223,8 @@ def _read_records(path: Path, skip: Collection[str], with_places: bool) -> Folde
         if segment.setup.differences(header.setup):
             damaged[file] = f"{file}: belongs to another run."
             continue
-        count = len(segment.arrays["W"])
-        places = {FILE: np.full(count, file), ROW: np.arange(count)} if with_places else {}
+        rows = np.cumsum(segment.arrays["index"] % header.setup.measurement.save_every == 0) - 1
+        places = {FILE: np.full(len(rows), file), ROW: rows} if with_places else {}
         parts.append(segment.arrays | places)
         job = segment.attributes
         rates[job["job"]] = float(job["job_records"] / job["job_seconds"])

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,15 +27,31 @@ class Place(NamedTuple):
 def read_with_places(
     path: Path, skip: Collection[str] = folder.BULKY
 ) -> tuple[folder.StoredRun, list[Place]]:
-    """A run that has saved its fields, and where that of each row lies."""
+    """The rows of a run whose fields it has saved, and where each field lies."""
     run = folder.read_run(path, skip, with_places=True)
     if "configurations" not in run.setup.measurement.save:
         raise not_saved(path)
+    if run.done and (every := run.setup.measurement.save_every) > 1:
+        run = _every(run, every)
     if not run.done:
         raise InputError(f"{path}: has no configuration yet. Let the run go on first.")
     files = run.columns.pop(folder.FILE)
     rows = run.columns.pop(folder.ROW).tolist()
     return run, list(map(Place, files, rows))
+
+
+def _every(run: folder.StoredRun, step: int) -> folder.StoredRun:
+    """The run as if it had only the indices that the step divides."""
+    setup = run.setup
+    chains = range(int(setup.sampling.chains))
+    planned = np.array([(c, n) for c in chains for n in range(0, setup.chain_length(c), step)])
+    is_kept = run.columns["index"] % step == 0
+    return replace(
+        run,
+        setup=setup.changed(n_ev=len(planned)),
+        columns={name: column[is_kept] for name, column in run.columns.items()},
+        planned={"chain": planned[:, 0], "index": planned[:, 1]},
+    )
 
 
 def not_saved(path: Path) -> InputError:

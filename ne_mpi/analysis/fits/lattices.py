@@ -219,25 +219,18 @@ def match_smoothing(lattices: Sequence[LatticeScan]) -> list[str]:
     )
 
 
-def _flow_times(sample: Sample) -> np.ndarray:
-    """Runs that do not store them have equal steps."""
-    if "t_flow" in sample.columns:
-        return np.asarray(sample.columns["t_flow"][0], float)
-    return np.linspace(0, sample.setup.measurement.gradient_flow, sample.columns["Q_flow"].shape[1])
-
-
 def _end_of_flow(part: SmoothedRuns) -> float:
     """The last time at which every row has a charge. An open lattice would need each slice's."""
     if part.ensemble.setup.theory.is_open or "Q_flow" not in part.ensemble.names:
         return 0.0
-    if not all(np.isfinite(sample.with_discarded["Q_flow"]).all() for sample in part.samples):
+    if not all(sample.is_flowed.all() for sample in part.samples):
         return 0.0
-    return min(float(_flow_times(sample)[-1]) for sample in part.samples)
+    return min(float(sample.flow_times[-1]) for sample in part.samples)
 
 
 def _flowed_to(time: float, part: SmoothedRuns) -> SmoothedRuns:
     def charges(sample: Sample) -> np.ndarray:
-        return CubicSpline(_flow_times(sample), sample.with_discarded["Q_flow"], axis=1)(time)
+        return CubicSpline(sample.flow_times, sample.with_discarded["Q_flow"], axis=1)(time)
 
     samples = [sample.with_columns({"Q_clover": charges(sample)}) for sample in part.samples]
     return SmoothedRuns(samples, flow_time=time)

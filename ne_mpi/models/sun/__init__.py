@@ -25,11 +25,11 @@ def _round(theory: GaugeTheory, defect: Defect, widest_margin: int) -> Round:
 
 
 def _working_bytes(theory: GaugeTheory, measurement: GaugeMeasurement, field_bytes: int) -> int:
-    """Smoothing keeps half a generator for each link. θ takes a field, and so does smearing."""
-    smears = measurement.wilson_loops or measurement.spectrum
-    smooths = measurement.gradient_flow or smears
+    """Smoothing keeps half a generator for each link. θ takes a field, and so does a copy."""
+    copies = measurement.wilson_loops or measurement.spectrum or measurement.uses("flow_every")
+    smooths = measurement.gradient_flow or copies
     generators = field_bytes * (theory.N + 1) // (2 * theory.N) if smooths else 0
-    return generators + field_bytes * (bool(smears) + bool(theory.theta))
+    return generators + field_bytes * (bool(copies) + bool(theory.theta))
 
 
 DESCRIPTION = Description(

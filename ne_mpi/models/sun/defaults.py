@@ -19,6 +19,7 @@ _PILOT_BOX = 1.2
 _FINEST_PILOT = 0.075
 
 _SHORTEST_FLOW = 1.9  # In lattice units. Before it, Q_clover is too far from the integers.
+_FLOW_EVERY = 8  # t0² then adds a third to the variance of t0²χ, and the flow a third to the cost.
 
 _TO_WHERE_CHARGE_PASSES = {
     "c_prior": 0.45,
@@ -53,6 +54,11 @@ def _t0(theory: GaugeTheory, spacing: float | None) -> float:
 
 def _has_published_scale(theory: GaugeTheory) -> bool:
     return theory.N == 3 and not theory.c1
+
+
+def _beyond_t0(theory: GaugeTheory, t0: float) -> float:
+    """A flow time that reaches t0 and w0². That lies a little later, and a small box raises both."""
+    return min(round((1.4 if _has_published_scale(theory) else 1.7) * t0, 2), 1000.0)
 
 
 class GaugeRules(Rules):
@@ -90,9 +96,7 @@ class GaugeRules(Rules):
             found["start"] = "cold"
         t0 = _t0(theory, spacing)
         if flow >= 0.4 * t0:  # A shorter flow is meant only to smooth.
-            # w0² lies a little above t0, and both grow in a small box.
-            margin = 1.4 if _has_published_scale(theory) else 1.7
-            found["flow_until"] = min(round(margin * t0, 2), 1000.0)
+            found["flow_until"] = _beyond_t0(theory, t0)
         return found
 
     def measurement(
@@ -110,10 +114,12 @@ class GaugeRules(Rules):
             )
         found: dict[str, Any] = {}
         is_a_study = spacing and not (targets or is_small or "cooling_steps" in keys)
-        if scales or is_a_study or keys.get("gradient_flow") == "auto":
-            found["gradient_flow"] = min(
-                max(round(_t0(theory, spacing), 2), _SHORTEST_FLOW), 1000.0
-            )
+        t0 = _t0(theory, spacing)
+        rests_on_Q = bool(scales) and all("chi" in name for name in scales)
+        if rests_on_Q and "gradient_flow" not in keys:
+            found |= {"flow_until": _beyond_t0(theory, t0), "flow_every": _FLOW_EVERY}
+        elif scales or is_a_study or keys.get("gradient_flow") == "auto":
+            found["gradient_flow"] = min(max(round(t0, 2), _SHORTEST_FLOW), 1000.0)
         if any("r0" in name or name == "string_tension" for name in targets):
             side = theory.width // 2
             found["wilson_loops"] = (side, min(side - 1, len(theory.middle) - 1))
@@ -149,7 +155,8 @@ class GaugeRules(Rules):
     def measuring_cost(self, measurement: GaugeMeasurement) -> float:
         if measurement.gradient_flow:
             return 15 + 7 * measurement.gradient_flow
-        return 1 + 0.2 * measurement.cooling_steps
+        flow = 15 + 5 * measurement.flow_until if measurement.flow_until else 0
+        return 1 + 0.2 * measurement.cooling_steps + flow / measurement.flow_every
 
     def spacing(self, theory: GaugeTheory) -> float:
         return scale.estimated_spacing(theory.N, theory.c1, theory.beta)

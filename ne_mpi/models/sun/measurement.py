@@ -25,6 +25,8 @@ class GaugeMeasurement(Measurement):
     """The action whose gradient the flow follows."""
     flow_until: float = key(real(0, 1000), 0.0)
     """E and Q are recorded along the flow at least to this time, even beyond `gradient_flow`."""
+    flow_every: int = key(integer(1, 10**9), 1)
+    """Without `gradient_flow`, only the rows whose index this divides are flowed to that time."""
     flow_grid: str = key(choice("graded", "even"), "graded", before="even")
     """How the times are spaced at which they are recorded."""
     wilson_loops: tuple[int, ...] = key(_read_loop_sides, ())
@@ -37,7 +39,11 @@ class GaugeMeasurement(Measurement):
     smoothings = ("cooling_steps", "gradient_flow")
 
     def uses(self, name: str) -> bool:
-        if name in ("flow_action", "flow_until", "flow_grid"):
+        if name in ("flow_action", "flow_until"):
+            return bool(self.gradient_flow or self.flow_until)
+        if name == "flow_every":
+            return bool(self.flow_until) and not self.gradient_flow
+        if name == "flow_grid":
             return bool(self.gradient_flow)
         return bool(self.wilson_loops) if name == "stout_steps" else super().uses(name)
 
@@ -55,7 +61,7 @@ class GaugeMeasurement(Measurement):
         loops = (1, 1) if self.wilson_loops else ()
         return replace(
             super().shortened(),
-            flow_until=0.0,
+            flow_until=0.0 if self.gradient_flow else min(self.flow_until, 0.01),
             wilson_loops=loops,
             stout_steps=min(self.stout_steps, 1),
         )

@@ -61,6 +61,24 @@ def _along_the_flow(field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]
     }
 
 
+def scales_beside_cooling(field: GaugeField, keys: GaugeMeasurement, index: int) -> dict[str, Any]:
+    """The flow of a copy of every `flow_every`-th field, in a run whose Q comes from cooling.
+
+    One field gives t0 to about 15%, but χ only to 140%. So few need the dear flow. The others get
+    zeros, by which the analysis knows them.
+    """
+    if not keys.uses("flow_every"):
+        return {}
+    times = graded_times(keys.flow_until)
+    history = np.zeros((3, len(times)))
+    if index % keys.flow_every == 0:
+        flowed = field.copy()
+        for k, t in enumerate(flowed.flow_through(times, action=keys.flow_action)):
+            E, q = flowed.densities()
+            history[:, k] = t, E[field.middle].mean(), q.sum()
+    return dict(zip(("t_flow", "E_flow", "Q_flow"), history, strict=True))
+
+
 def _even_times(end: float) -> np.ndarray:
     """At least 12 equal intervals, of at most 0.3."""
     return np.linspace(0, end, max(12, math.ceil(end / 0.3)) + 1)

@@ -93,6 +93,9 @@ class SUN:
         moved = translated(self._action, self.geometry.layout, field.data, shift)
         return GaugeField(self.geometry, moved)
 
+    def measure_scales(self, field: GaugeField, index: int) -> dict[str, Any]:
+        return measuring.scales_beside_cooling(field, self._keys, index)
+
     def measure(self, field: GaugeField) -> dict[str, Any]:
         found = measuring.measure(field, self._keys, wants_bare_charge=bool(self._theory.theta))
         offset = self._theory.charge_offset

@@ -196,7 +196,7 @@ def _disk(setup: Setup, chains: int) -> int:
     stored = model.stored_reals_per_site or model.reals_per_site
     field = setup.field_bytes * stored(setup.theory) // model.reals_per_site(setup.theory)
     saved = {
-        "configurations": field,
+        "configurations": field // setup.measurement.save_every,
         "work": 8 * setup.as_keys()["n_step"],
         "cooling": 56 * (setup.measurement.cooling_steps + 1),
     }

@@ -193,9 +193,13 @@ class _Proxy:
     def _measure(self, setup: Setup) -> float:
         sampler = build_sampler(setup)
         arrays = self._field
-        return _typical(
-            lambda: _once(lambda: sampler.measurer.measure(sampler.model.unpack(arrays)))
-        )
+        every = setup.as_keys()["flow_every"]
+
+        def row(index: int) -> float:
+            return _once(lambda: sampler.measurer.measure(sampler.model.unpack(arrays), index))
+
+        first = _typical(lambda: row(0))
+        return (first + (every - 1) * _typical(lambda: row(1))) / every if every > 1 else first
 
 
 def _price(timed: Callable[[], float], visits: Visits, plain: float) -> Price:

@@ -1,6 +1,6 @@
 """Whether the clover charge shows the sectors, and how χ settles as the field is smoothed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.extension import Objection
 from ne_mpi.analysis.models.sectors import excess_of_Q2
-from ne_mpi.analysis.models.sun.scales import box_is_too_small, flow_times
+from ne_mpi.analysis.models.sun.scales import box_is_too_small, has_flow, mean_of_flowed
 from ne_mpi.analysis.models.sun.spectrum import GLUEBALLS
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.rounding import fit_alpha
@@ -45,26 +45,26 @@ def annotate(results: Results, ensemble: Ensemble) -> None:
                 + f"Q is ambiguous on this coarse lattice: {share:.0%} of α Q_clover lie more than "
                 f"{_AMBIGUOUS} from a sector. Finer spacings give a more precise continuum limit."
             )
-    if (charges := ensemble.common_column("Q_flow")) is not None:
-        times = flow_times(ensemble.samples[0])
-        results.details["chi_flow"] = _chi_along(ensemble, charges, "t", times)
+    if has_flow(ensemble) and (charges := ensemble.common_column("Q_flow")) is not None:
+        times = ensemble.samples[0].flow_times
+        results.details["chi_flow"] = _chi_along(ensemble, mean_of_flowed, charges, "t", times)
     if (charges := ensemble.common_column("Q_clover_cooling")) is not None:
         steps = np.arange(charges.shape[1])  # Runs that do not store them have every step.
         if "cooling_step" in ensemble.names:
             steps = ensemble["cooling_step"][0].astype(int)
-        results.details["chi_cooling"] = _chi_along(ensemble, charges, "step", steps)
+        results.details["chi_cooling"] = _chi_along(ensemble, Ensemble.obs, charges, "step", steps)
 
 
 def _chi_along(
-    ensemble: Ensemble, charges: np.ndarray, key: str, amounts: np.ndarray
+    ensemble: Ensemble, mean: Callable[..., Any], charges: np.ndarray, key: str, amounts: np.ndarray
 ) -> list[dict[str, Any]]:
     """Var(Q_clover) / V, unrounded, at each amount of smoothing. A long list is thinned."""
     volume = float(ensemble["volume"][0])
     curve = []
     for k in np.unique(np.linspace(0, len(amounts) - 1, _MOST_STEPS + 1).round().astype(int)):
-        variance = ensemble.obs(charges[:, k] ** 2)
+        variance = mean(ensemble, charges[:, k] ** 2)
         if not ensemble.setup.theory.is_even_in_Q:
-            variance = variance - ensemble.obs(charges[:, k]) ** 2
+            variance = variance - mean(ensemble, charges[:, k]) ** 2
         curve.append({key: amounts[k].item()} | ensemble.estimate(variance / volume)._asdict())
     return curve
 

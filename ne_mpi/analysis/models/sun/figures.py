@@ -10,7 +10,7 @@ from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.estimate import Estimate
 from ne_mpi.analysis.models.sun.phases import is_thermal
 from ne_mpi.analysis.models.sun.potential import SOMMER
-from ne_mpi.analysis.models.sun.scales import reference_level, t2E_of
+from ne_mpi.analysis.models.sun.scales import has_flow, reference_level, t2E_of
 from ne_mpi.analysis.results import Results
 from ne_mpi.analysis.style import Plot, add_legend, colour, draw_points, history, new_plot
 from ne_mpi.models.sun.theory import GaugeTheory
@@ -42,7 +42,7 @@ def plots(results: Results, ensemble: Ensemble) -> Iterator[Plot]:
     details = results.details
     theory = ensemble.setup.section(GaugeTheory)
     yield clover_histogram(results, ensemble)
-    if "E_flow" in ensemble.names and "energy" in results:
+    if has_flow(ensemble) and "energy" in results:
         yield flowed_energy(results, ensemble)
     yield from (chi_curve(results, theory, name) for name in _CHI_CURVES if name in details)
     yield from (profile(results, theory, name) for name in _PROFILES if name in details)
@@ -86,7 +86,7 @@ def flowed_energy(results: Results, ensemble: Ensemble) -> Plot:
     t = np.linspace(0, t2E.times[-1], 8 * _POINTS + 1)
     axes.plot(t, [*map(t2E.mean, t)], color=colour(0), linewidth=1)
     shown = list(t[8::8])
-    draw_points(axes, shown, [ensemble.estimate(ensemble.obs(t2E.rows(at))) for at in shown])
+    draw_points(axes, shown, [ensemble.estimate(t2E.obs(at)) for at in shown])
     level = reference_level(ensemble.setup.section(GaugeTheory).N)
     axes.axhline(level, label=f"{level:.4g}", **_GUIDE)
     _mark(axes, results, "t0", "$t_0$")

@@ -1,3 +1,3 @@
 """The release. It stands apart, so that any part can name it without importing the API."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"

@@ -57,7 +57,7 @@ def _has_published_scale(theory: GaugeTheory) -> bool:
 
 
 def _beyond_t0(theory: GaugeTheory, t0: float) -> float:
-    """A flow time that reaches t0 and w0². That lies a little later, and a small box raises both."""
+    """A flow time that reaches t0 and w0², which lies a little later. A small box raises both."""
     return min(round((1.4 if _has_published_scale(theory) else 1.7) * t0, 2), 1000.0)
 
 

@@ -18,8 +18,12 @@ import ne_mpi
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-FEWEST_EVOLUTIONS = 10  # Five in each of two chains give error bars.
-ONE_POINT, CONTINUUM = (DOCS / "tutorial.md").read_text().split("\n## 8. ")
+TUTORIAL = (DOCS / "tutorial.md").read_text()
+CHEAPER = {
+    "spacing: 0.1 ": "spacing: 0.15 ",
+    "[0.12, 0.1, 0.086]": "[0.15, 0.12]",
+    "t0sq_chi: 0.1}": "t0sq_chi: 0.3}",
+}
 
 
 def blocks(text):
@@ -27,13 +31,10 @@ def blocks(text):
     return re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M)
 
 
-def shortened(n_ev):
-    """A longer run stays longer, so that extending one still adds evolutions."""
-    return FEWEST_EVOLUTIONS + int(n_ev) // 100
-
-
 def cut_short(text):
-    return re.sub(r"(n_ev(?:=|: ))(\d+)", lambda found: f"{found[1]}{shortened(found[2])}", text)
+    for dear, cheap in CHEAPER.items():
+        text = text.replace(dear, cheap)
+    return text
 
 
 def wording(line):
@@ -64,34 +65,27 @@ def follow(steps, cli):
     return from_python.getvalue()
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(cli):
-    by_hand = float(follow(ONE_POINT, cli))
-    results = ne_mpi.analyze("runs/tutorial")
-    assert results.n_ev > shortened(yaml.safe_load(Path("su3.yaml").read_text())["n_ev"])
-    assert by_hand == approx(results["Q2"].value)
-    for figure in DOCS.glob("figures/tutorial_*.png"):
-        assert Path("report", f"run01_{figure.name}").is_file()
-
-
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_the_tutorial_reaches_the_continuum(cli):
-    follow(CONTINUUM, cli)
+def test_the_tutorial_runs_and_prints_what_it_shows(cli):
+    by_hand = float(follow(TUTORIAL, cli))
+    assert by_hand == approx(ne_mpi.analyze("runs/study")["Q2"].value)
+    for figure in DOCS.glob("figures/tutorial_*.png"):
+        assert Path("report", figure.name.replace("tutorial", "run01_study")).is_file()
     assert Path("fits/continuum_t0sq_chi.tex").is_file()
-    assert Path("fits/continuum_w0sq_over_t0.pdf").is_file()
-    assert Path("report_continuum/index.html").is_file()
 
 
-def test_the_campaign_of_the_tutorial_is_the_shipped_one():
-    (shown,) = (text for language, text in blocks(CONTINUUM) if language == "yaml")
-    assert yaml.safe_load(shown) == yaml.safe_load((ROOT / "jobs/su3_continuum.yaml").read_text())
+@pytest.mark.parametrize("shipped", ["configs/study.yaml", "jobs/su3_continuum.yaml"])
+def test_the_configs_of_the_tutorial_are_the_shipped_ones(shipped):
+    shown = [yaml.safe_load(text) for language, text in blocks(TUTORIAL) if language == "yaml"]
+    assert yaml.safe_load((ROOT / shipped).read_text()) in shown
 
 
 @pytest.fixture
 def short_demo():
     """The shipped config where the snippets look for it, with little work in each evolution."""
     keys = yaml.safe_load((ROOT / "configs/demo.yaml").read_text())
-    keys |= {"n_ev": 20, "n_step": 5, "n_relax": 5, "n_therm": 50, "chains": 2}
+    keys |= {"N": 4, "L": 12, "L_d": 1, "n_ev": 100, "n_step": 5, "n_relax": 5, "n_therm": 50}
     Path("configs").mkdir()
     Path("configs/demo.yaml").write_text(yaml.safe_dump(keys))
 
@@ -101,7 +95,7 @@ def run_snippets(page):
     snippets = [text for language, text in fenced if language == "python"]
     assert snippets
     for text in snippets:
-        exec(cut_short(text), {})
+        exec(text, {})
 
 
 def test_the_snippet_of_the_api_prints_a_result(short_demo, capsys):

@@ -90,6 +90,8 @@ def _objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
     analysis = analysis_of_model(ensemble.setup)
     of_the_charge = [name for name in results.names if depends_on_charge(name)]
     verdict = judge(ensemble)
+    if verdict.charge and all(sample.is_frozen for sample in ensemble.samples):
+        yield Objection(of_the_charge, verdict.charge)
     if verdict.all:
         yield Objection(results.names, verdict.all)
     yield from analysis.objections(results, ensemble)

@@ -57,7 +57,7 @@ def test_a_bias_that_keeps_the_chain_on_one_side_gives_no_charge(depth, side):
 
 def test_few_heavy_charged_samples_give_no_charge():
     results = ne_mpi.analyze(run(**RARE | {"n_step": 4, "n_ev": 200}))
-    assert "weights dominate" in results.withheld["Q2"]
+    assert "independent samples of the charge" in results.withheld["Q2"]
 
 
 def test_a_run_that_needs_a_bias_is_told_so():

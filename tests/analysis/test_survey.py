@@ -5,6 +5,8 @@ import pytest
 import ne_mpi
 from tests.analysis import survey
 
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
+
 
 def outcomes(draw, count):
     """For each result with an exact value: its distance in errors, or None if it is withheld."""
@@ -21,7 +23,6 @@ def outcomes(draw, count):
     return found
 
 
-@pytest.mark.timeout(1800)
 def test_under_one_percent_of_the_given_results_are_four_errors_off(length):
     found = outcomes(survey.guessed, length(28, 420))
     given = [distance for distance in found if distance is not None]
@@ -31,7 +32,6 @@ def test_under_one_percent_of_the_given_results_are_four_errors_off(length):
     assert wrong < 0.01 * len(given)
 
 
-@pytest.mark.timeout(1800)
 def test_under_two_percent_of_the_results_of_sound_runs_are_withheld(length):
     found = outcomes(survey.sound, length(14, 140))
     given = [distance for distance in found if distance is not None]

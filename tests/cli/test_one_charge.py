@@ -11,7 +11,7 @@ import ne_mpi
 from tests.helpers import ROOT, run
 
 ROUGH = {"model": "sun", "N": 3, "beta": 5.4, "L": [6, 6, 4, 4], "precision": "single"}
-ROUGH |= {"n_step": 4, "L_d": 1, "n_relax": 1, "cooling_steps": 6, "chains": 1, "n_ev": 60}
+ROUGH |= {"method": "periodic", "n_relax": 1, "cooling_steps": 6, "chains": 1, "n_ev": 60}
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_measure_and_the_files_agree_with_the_analysis(rough_run, tmp_path, cli)
     assert found["alpha"] == ne_mpi.analyze("runs/su3").as_dict()["alpha"]
 
     cli("convert", records, "--row", row, "--format", "ildg", "-o", "alone")
-    assert ne_mpi.measure("alone", cooling_steps=6)["alpha"] == 1
+    assert not ne_mpi.measure("alone", cooling_steps=6).keys() & {"Q", "alpha"}
 
 
 def test_the_snippets_of_the_manual_give_what_analyze_gives(rough_run, capsys):

@@ -134,7 +134,7 @@ def test_norms_do_not_drift(N, precision, tolerance):
 @pytest.mark.parametrize("model_name", ["cpn", "u1"])
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_a_packed_field_goes_on_bit_for_bit(model_name, precision):
-    model, field, rng = hot(model=model_name, L=(9, 14), N=10, precision=precision)
+    model, field, rng = hot(model=model_name, L=(9, 14), precision=precision)
     sweeps = region_updates([WHOLE, 2, 1], 2, 0.2)
     model.sweep(field, BETA, sweeps, rng)
     both = model.unpack(model.pack(field)), field

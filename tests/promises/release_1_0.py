@@ -1,5 +1,4 @@
-"""A user's program, written against docs/api.md of release 1.0. Never edit it to make it pass,
-but by an upgrade step of CHANGELOG.md.
+"""A user's program, written against docs/api.md of release 1.0. Never edit it to make it pass.
 
 Run it in an empty folder, with the folder of the authors' sample files as its argument.
 """
@@ -70,7 +69,7 @@ def analysing():
         *("delta_F", "D_KL", "ESS", "var_W", "energy", "Q", "G0", "Q2", "chi", "b2", "xi"),
         *("xi2_chi", "tau_int", "var_chi_cost", "cost_updates", "cost_seconds"),
     ):
-        assert (name == "b2" and name in results.withheld) or results[name].error > 0, name
+        assert results[name].error > 0, name
     assert results.n_ev == 56
     assert all(isinstance(warning, str) for warning in results.warnings)
     assert math.isclose(sum(p.value for p in results.P_Q.values()), 1)

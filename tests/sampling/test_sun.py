@@ -31,7 +31,7 @@ LOCAL = {"schedule": "local", "n_step": 432}
     "changes",
     [
         {"n_step": 40},
-        {"n_step": 20, "schedule": "sweep"},
+        {"n_step": 40, "schedule": "sweep"},
         LOCAL,
     ],
     ids=["global", "sweep", "local"],

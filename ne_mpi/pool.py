@@ -25,7 +25,7 @@ def core_time() -> float:
 
 
 class Pool:
-    """Its threads end with the `with` block, so none is alive when a process forks."""
+    """Threads that end with the `with` block, so that none is alive when a process forks."""
 
     def __init__(self) -> None:
         self.size = 1 if _own.is_in_pool else sweep_threads()

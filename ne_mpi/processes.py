@@ -16,7 +16,7 @@ class Process(NamedTuple):
 
     @classmethod
     def local(cls, pid: int | None = None) -> "Process":
-        """By default, this one."""
+        """The record of a process on this host, by default of this one."""
         process = psutil.Process(pid)
         return cls(_node(), process.pid, process.create_time())
 

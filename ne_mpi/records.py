@@ -57,7 +57,7 @@ def as_columns(records: list[Record]) -> Columns:
 
 
 def join_columns(parts: list[Columns]) -> Columns:
-    """Those that all parts have. A run that went on in a later release may have gained some."""
+    """Join the columns that all parts have. A run may have gained some in a later release."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}
 

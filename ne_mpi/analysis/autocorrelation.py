@@ -31,7 +31,7 @@ class Autocorrelation(NamedTuple):
     """The autocorrelation of a quantity in one run, and the variance that follows from it."""
 
     variance: float
-    """Of the mean."""
+    """The variance of the mean."""
     tau: float
     tau_error: float
     rho: np.ndarray
@@ -116,7 +116,7 @@ def with_tail_of(mode: SlowMode, own: Autocorrelation, correlation: float) -> Au
 def field_by_field(
     own: Autocorrelation, chains: Sequence[np.ndarray], labels: Sequence[np.ndarray]
 ) -> Autocorrelation:
-    """For a chain whose R fields take turns to be measured. `labels` say which one each row is.
+    """Add the slow mode of a chain whose R fields take turns. `labels` name each row's field.
 
     The turns make ρ(t) fall quickly to 1 / R, and its long tail is lost in the noise. But different
     fields are independent, so only pairs of rows with the same label add to ρ(t). Leaving out the

@@ -25,7 +25,7 @@ _NOISIEST_MASS = 0.2  # A relative error.
 
 class EffectiveMasses(NamedTuple):
     effective: list[Any]
-    """The masses between t and t + 1, from t = 0 on, for as long as the correlator is clear."""
+    """The masses between t and t + 1, from t = 0 on, while C falls and is 3 errors above zero."""
     t: int | None
     """Where the plateau begins, if there is one."""
 
@@ -95,6 +95,7 @@ def _cosh_mass(ratio: Any, to_middle: float) -> Any:
 
     wanted = np.log(ratio)
     m = brentq(lambda m: log_ratio(m) - float(wanted), 0, float(wanted) + 1)
+    # To first order, a fluctuation of the ratio moves m by that over the slope of log_ratio.
     slope = to_middle * np.tanh(m * to_middle) - (to_middle - 1) * np.tanh(m * (to_middle - 1))
     return m + (wanted - float(wanted)) / slope
 
@@ -104,7 +105,8 @@ def _first_flat(ensemble: Ensemble, effective: list[Any]) -> int | None:
 
     The next mass cannot show that, since its error is larger. The fall from the mass before can. If
     the states that remain are twice as heavy as the lightest, their part shrinks by exp(-m) in each
-    step, and so what is left of it is that fall over exp(m) - 1.
+    step, and so what is left of it is that fall over exp(m) - 1. Every state adds a positive term
+    to C, so the true effective mass never rises. Only falls are tested, since a rise is noise.
     """
     for t in range(1, len(effective)):
         m, error = ensemble.estimate(effective[t])

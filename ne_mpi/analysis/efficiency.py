@@ -51,7 +51,7 @@ def add_efficiency(results: Results, sample: Sample) -> None:
 
 
 def add_tempering(results: Results, sample: Sample) -> None:
-    """These columns hold running totals, so the last row of each chain says it all."""
+    """Add the swap rates and round trips. They are running totals, so the last rows hold them."""
     is_last = np.diff(sample.columns["chain"], append=-1) != 0
     for name in ("replica_c", "swap_rate"):
         if name in sample.columns:

@@ -25,12 +25,12 @@ log = logging.getLogger(__name__)
 
 class Configuration(NamedTuple):
     field: Arrays
-    """As an observable gets it."""
+    """The arrays of the field, as an observable gets them."""
     chain: int
     index: int  # type: ignore[assignment]
     W: float
     weight: float
-    """Its entry in `Ensemble.weights`."""
+    """The row's entry in `Ensemble.weights`."""
 
 
 class Ensemble:
@@ -76,7 +76,7 @@ class Ensemble:
         return [name for name in first if all(name in columns for columns in others)]
 
     def common_column(self, name: str) -> np.ndarray | None:
-        """None if a run lacks the column, or if the runs differ in its shape."""
+        """The column, or None if a run lacks it or the runs differ in its shape."""
         try:
             return self[name]
         except (KeyError, ValueError):

@@ -10,11 +10,11 @@ _NO_ARITHMETIC = (
 
 
 class Estimate(NamedTuple):
-    """It unpacks as `value, error`. Arithmetic is refused, since errors may be correlated."""
+    """A value with its error. It unpacks as a pair, and refuses arithmetic."""
 
     value: float
     error: float | None
-    """None if the run is too short to tell."""
+    """The error, or None if the run is too short to tell."""
 
     def __str__(self) -> str:
         """Like 0.731(6) or 2.647(14)e-04. The error has two digits if it begins with 1 or 2."""

@@ -20,7 +20,7 @@ class Scale:
     dimension: int
     """The result is a length to this power."""
     length: str
-    """That length, as it is printed."""
+    """The printed name of the length."""
     length_formula: str
     squared_spacing: tuple[str, str]
     """a² in units of the length: as it is printed, and as a formula."""
@@ -29,7 +29,7 @@ class Scale:
     large_side: float
     """A side of this many lengths or more has no effect on the results."""
     remedy: str
-    """For a run that lacks the scale."""
+    """The advice for a run that lacks the scale."""
     others: tuple[str, ...] = ()
     """Further scales, which the report lists beside it."""
 
@@ -39,9 +39,9 @@ class Ratio(NamedTuple):
 
     label: str
     formula: str
-    """In LaTeX."""
+    """The product, written in LaTeX."""
     powers: Mapping[str, float]
-    """Of the results that are its factors. It is withheld if one of them is."""
+    """The power of each result that is a factor. The ratio is withheld if a factor is."""
 
 
 class Objection(NamedTuple):
@@ -49,7 +49,7 @@ class Objection(NamedTuple):
 
     names: Collection[str]
     reason: str
-    """With its remedy."""
+    """The cause, and the remedy."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Analysis:
     json_only: tuple[str, ...] = ()
     """Results that the printed table leaves out."""
     main_results: tuple[str, ...] = ()
-    """Those that the table of a campaign adds."""
+    """The results that the table of a campaign adds."""
     of_the_algorithm: tuple[str, ...] = ()
     """Results that describe the run and not the theory. They are never withheld."""
 
@@ -68,7 +68,7 @@ class Analysis:
     annotate: Callable[[Results, Ensemble], None] = lambda *_: None
     """Adds details, and warnings about precision or cost."""
     objections: Callable[[Results, Ensemble], Iterable[Objection]] = lambda *_: ()
-    """Those that only the model can raise. verdict.py has the others."""
+    """Gives the objections that need the model's physics. verdict.py has the others."""
     sector_shifts: Callable[[Results, Ensemble], Mapping[str, float]] = lambda *_: {}
     """Roughly how far results are off, if the run has seen only its own few values of Q."""
     plots: Callable[[Results, Ensemble], Iterable[Plot]] = lambda *_: ()
@@ -77,7 +77,7 @@ class Analysis:
     """χ in lattice units at this physics point, and its source."""
     scale: Scale | None = None
     other_scales: tuple[Scale, ...] = ()
-    """Those that a fit may take in its place."""
+    """The scales that a fit may take in place of `scale`."""
     pure_numbers: Mapping[str, str] = field(default_factory=dict)
     """Results other than the ratios that have a continuum limit, with their formulas in LaTeX."""
     is_even_in_N: bool = False

@@ -122,7 +122,7 @@ def _overlap(a: StoredRun, b: StoredRun) -> bool:
 
 
 def _joined(a: StoredRun, b: StoredRun) -> tuple[StoredRun, str]:
-    """Also return what to tell the user, if the two are not smoothed alike.
+    """The two runs as one, and a remark for the user if they are not smoothed alike.
 
     One run leads: the longer, or else the one with a gradient flow, or else `a`.
     """
@@ -162,7 +162,7 @@ def _are_comparable(a: StoredRun, b: StoredRun) -> bool:
 
 
 def _keys(a: StoredRun, b: StoredRun) -> tuple[np.ndarray, np.ndarray]:
-    """For the rows of both. They are equal where the field is."""
+    """A key for each row of both runs. Rows with the same field have equal keys."""
     if not a.imported:
         return row_numbers(a.columns), row_numbers(b.columns)
     if a.measured:
@@ -222,7 +222,7 @@ def _with_columns_of(other: StoredRun, run: StoredRun, is_alike: bool) -> Stored
 
 
 def _with_keys_of(other: Setup, setup: Setup) -> Setup:
-    """Those that describe the further columns, and β if only the other knows it."""
+    """The set-up with the keys of the other run's further columns, and its β if ours is unknown."""
     own = setup.measurement
     keys = {
         name: value

@@ -78,7 +78,7 @@ def _moments(ensemble: Ensemble) -> dict[str, Any]:
 
 
 def _acceptance(ensemble: Ensemble) -> Any:
-    """That of local moves. Without thermalisation, no move comes before the first measurement."""
+    """The acceptance of local moves. With n_therm = 0, none comes before the first row."""
     has_moved = ensemble["prior_visits"] > 0
     if not has_moved.any():
         return None

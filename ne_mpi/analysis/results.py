@@ -33,7 +33,7 @@ class Results:
     details: dict[str, Any] = field(default_factory=dict)
     """Lists, and numbers without an error."""
     P_Q: dict[float, Estimate] = field(default_factory=dict)
-    """Its keys are integers, unless a twist makes the charge fractional."""
+    """The probability of each sector. A twist can make the sectors fractional."""
     rho: list[Estimate] = field(default_factory=list)
     withheld: dict[str, str] = field(default_factory=dict)
     """For each result that the data do not support, the reason and the remedy."""
@@ -45,7 +45,7 @@ class Results:
     """The model's own, for estimates and details."""
     json_only: tuple[str, ...] = ()
     further_rows: list[tuple[str, str]] = field(default_factory=list)
-    """For the end of the table."""
+    """Further lines for the end of the printed table."""
 
     def __getitem__(self, name: str) -> Estimate:
         if name in self.withheld:
@@ -57,7 +57,7 @@ class Results:
 
     @property
     def names(self) -> list[str]:
-        """Of all that is given, lists included."""
+        """The names of all results that are given, lists included."""
         lists = [name for name in ("P_Q", "rho") if getattr(self, name)]
         return [*self.estimates, *lists, *self.details]
 

@@ -62,14 +62,14 @@ class Sample:
 
     @property
     def flow_times(self) -> np.ndarray:
-        """Those of the columns E_flow and Q_flow. Runs that do not store them have equal steps."""
+        """The times of E_flow and Q_flow. Runs that do not store them have equal steps."""
         if "t_flow" in self.columns:
             return np.asarray(self.with_discarded["t_flow"].max(axis=0), float)
         return np.linspace(0, self.setup.measurement.gradient_flow, self.columns["E_flow"].shape[1])
 
     @property
     def is_flowed(self) -> np.ndarray:
-        """For each row. With `flow_every`, most hold zeros in place of a flow."""
+        """Whether each row was flowed. With `flow_every`, most hold zeros in place of a flow."""
         if "t_flow" in self.columns:
             return np.asarray(self.columns["t_flow"][:, -1] > 0)
         return np.full(self.size, "E_flow" in self.columns)
@@ -108,7 +108,7 @@ class Sample:
 
     @property
     def decay_time(self) -> float:
-        """Of Q, in rows: ⟨ΔQ²⟩ = 2 Var Q (1 - exp(-1 / τ)). Short chains show it too."""
+        """The decay time of Q in rows, from ⟨ΔQ²⟩ = 2 Var Q (1 - exp(-1 / τ))."""
         if not self.charge_steps.any():
             return 0.0
         rho = 1 - np.mean(self.charge_steps**2) / (2 * self.columns["Q"].var())
@@ -122,7 +122,7 @@ class Sample:
 
     @cached_property
     def independent_samples(self) -> float:
-        """Of Q²: n ESS / (2 τ_int)."""
+        """The number of independent samples of Q², which is n ESS / 2τ_int."""
         if not self.has_errors:
             return self.size * self.ess
         tau = self.series.autocorrelation(self.reweighted(self.columns["Q"] ** 2)).tau

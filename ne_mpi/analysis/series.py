@@ -84,7 +84,7 @@ class Series:
         return autocorrelation.at_least_scatter(max(estimates, key=lambda own: own.tau), chains)
 
     def fluctuations(self, obs: Any) -> np.ndarray:
-        """Those of an `Obs` at the kept rows."""
+        """The fluctuations of an `Obs` at the kept rows."""
         return np.asarray(self._fluctuations(obs)[self._is_kept])
 
     @property
@@ -129,7 +129,7 @@ class Series:
 
     @cached_property
     def _slow_modes(self) -> list[SlowMode]:
-        """Those series that vary. The charge, and its square, are known to decay with τ_exp."""
+        """The series that vary. The charge, and its square, are known to decay with τ_exp."""
         modes = []
         for name, fluctuations, own in self._measured:
             if own.variance > 0:
@@ -142,7 +142,7 @@ class Series:
         return np.split(rows, np.cumsum(self.lengths)[:-1])
 
     def _fluctuations(self, obs: Any) -> np.ndarray:
-        """At our rows. An `Obs` from another load of the run may have more rows, or fewer."""
+        """The fluctuations at our rows. An `Obs` from another load may have more rows, or fewer."""
         parts = []
         for replica, idl in self._idl.items():
             theirs = obs.idl.get(replica, [])

@@ -1,13 +1,14 @@
 """The one place that decides whether the data support a result.
 
 A result that fails is withheld, with the reason and a remedy. `analyze`, `fit`, `report`, `export`
-and `load` all take their results from here. Each check below looks at one run, and returns its
-reason or None. A model adds the objections that need its physics.
+and `load` all take their results from here. Each check below returns its reason, or None if
+it passes. A model adds the objections that need its physics.
 
 The thresholds are the loosest that keep the promise of docs/validation.md, which
 tests/analysis/test_survey.py checks against the exact solution of U(1).
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -25,11 +26,12 @@ from ne_mpi.analysis.series import Series
 _FEWEST_WEIGHTS = 6
 _FEWEST_SAMPLES = {"Q2": 12, "b2": 20}
 _FEWEST_CROSSINGS = 20
-_WIDTH_OF_PEAK = 2  # A fall of V.
+_WIDTH_OF_PEAK = 2  # The peak is where V lies within so much of its value at the centre.
 _DRIFT_SIGMAS = 4.5
 _ODD_SIGMAS = 4
 _SHIFT_SIGMAS = 2
 _DISAGREEMENT = 1e-4  # A p-value.
+_RUNS_DISAGREE = 1e-8  # A smaller one, since χ² takes the errors of the runs for exact.
 _MANY_CHAINS, _LONG_CHAIN = 12, 100
 _NEGLIGIBLE_SHARE = 0.01
 
@@ -49,7 +51,7 @@ class Verdict(NamedTuple):
 
 def judge(ensemble: Ensemble) -> Verdict:
     """What the chains and the weights show, whatever the model."""
-    if not ensemble.samples[0].has_errors:  # Then no error is claimed.
+    if not ensemble.samples[0].has_errors:  # It is then the only run, and claims no error.
         return Verdict(None, None)
     everything = _first_reason(
         ensemble, (few_weights, misses_peak, not_thermalised, drifting_energy, energies_disagree)
@@ -81,8 +83,8 @@ def withhold_unsupported(results: Results, ensemble: Ensemble) -> None:
 
 
 def depends_on_charge(name: str) -> bool:
-    """By convention, the names of charges begin with Q, and those of susceptibilities with chi."""
-    return name.startswith(("Q", "chi")) or name in _FROM_THE_CHARGE
+    """By convention, a charge is named like Q2 or Q_z, and a susceptibility like chi_prime."""
+    return bool(re.fullmatch(r"(Q\d*|chi)(_.*)?", name)) or name in _FROM_THE_CHARGE
 
 
 def _objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
@@ -129,7 +131,7 @@ def _first_reason(
             if (reason := check(sample))
         ]
         if sum(share for share, *_ in failed) > _NEGLIGIBLE_SHARE:
-            _, sample, reason = failed[0]
+            _, sample, reason = max(failed, key=lambda failure: failure[0])
             return f"{sample.path}: {reason}" if len(ensemble.samples) > 1 else reason
     return None
 
@@ -247,7 +249,7 @@ def remembers_start(sample: Sample) -> str | None:
 
 
 def not_thermalised(sample: Sample) -> str | None:
-    """A single row from a hot or cold lattice raises the error as much as it shifts the mean."""
+    """Rows of the start itself. A single one shifts the mean by no more than its error."""
     sampling = sample.setup.sampling
     count = np.count_nonzero(sample.columns["index"] == 0)
     if sample.imported or sampling.start_sha256 or sampling.n_therm or count < 2:
@@ -313,7 +315,7 @@ def _disagreement(sample: Sample, name: str, values: np.ndarray) -> str | None:
     error, so they may differ more.
     """
     series = sample.series
-    chains = series.by_replica(values)
+    chains = series.by_replica(values)  # About the mean of all chains.
     if (freedom := len(chains) - 1) < 1:
         return None
     between = sum(len(chain) * chain.mean() ** 2 for chain in chains) / freedom
@@ -340,7 +342,7 @@ def runs_disagree(ensemble: Ensemble, name: str, column: str, power: int) -> str
         return None
     values = np.array([mean.value for mean in means])
     squares = (values - np.average(values, weights=1 / variances)) ** 2 / variances
-    if chdtrc(len(samples) - 1, squares.sum()) >= _DISAGREEMENT**2:
+    if chdtrc(len(samples) - 1, squares.sum()) >= _RUNS_DISAGREE:
         return None
     return (
         f"The runs disagree with each other on {name}, most of all "

@@ -1,7 +1,7 @@
 """The only lists of models and of methods.
 
-A model is a folder in models/, and a method a file in methods/. These lie above all else in the
-order of imports, so they are found by name. Reading their keys never loads a kernel.
+A model is a folder in models/, and a method a file in methods/. Both import this package, so it
+cannot import them and finds them by name. Reading their keys never loads a kernel.
 """
 
 import importlib

@@ -35,7 +35,7 @@ class Rules:
     periodic_interval: ClassVar[int] = 3
     """Updates between a pilot's measurements. A defect pays if Q takes over a dozen of them."""
     results: ClassVar[tuple[str, ...]] = ()
-    """Those of the model's own that `target_error` may name, beside its ratios."""
+    """The model's own results that `target_error` may name, beside its ratios."""
 
     def defaults(self, theory: Any, spacing: float | None, flow: float) -> dict[str, Any]:
         """The defaults of any config that depend on its point. Results do depend on these."""
@@ -63,7 +63,7 @@ class Rules:
         return {"L_d": 2}
 
     def steps_per_link(self, theory: Any) -> float:
-        """With so many local steps for each of its links, a defect closes with Var W ≈ 1."""
+        """The local steps for each link with which a defect closes at Var W ≈ 1."""
         return 32
 
     def method_keys(self, theory: Any, method: str, L_d: int) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Rules:
         return max(128, 2.3 * length) if length else float("inf")
 
     def measuring_cost(self, measurement: Any) -> float:
-        """In updates."""
+        """The cost of one measurement, in updates."""
         return 1 + 0.15 * measurement.cooling_steps * measurement.uses("cooling_steps")
 
     # A model that has physical units answers the rest too.
@@ -98,7 +98,7 @@ class Rules:
         return None
 
     def measured_spacing(self, theory: Any, columns: Mapping[str, Any]) -> float:
-        """In fm, from the records of that run."""
+        """The spacing in fm, from the records of the pilot that measures it."""
         raise NotImplementedError
 
 
@@ -121,7 +121,7 @@ class Description(Generic[T]):
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """The model's defaults, where they differ from those that the keys declare."""
     move_defaults: Mapping[str, Any] = field(default_factory=dict)
-    """Its defaults for the method ncmc."""
+    """The model's defaults for the method ncmc."""
     rules: Rules = field(default_factory=Rules)
     export_format: str = "authors"
     """The file format in which `export` writes its fields by default."""

@@ -103,7 +103,7 @@ class Method(Section):
         return self
 
     def with_margins_up_to(self, widest: int) -> Self:
-        """With every wider region cut down to this margin."""
+        """A copy in which every wider region is cut down to this margin."""
         narrower: dict[str, Any] = {
             name: tuple(replace(region, margin=min(region.margin, widest)) for region in regions)
             for name, regions in self.regions.items()

@@ -20,6 +20,7 @@ MAY_BE_AUTO = ("method", "n_therm", "n_relax", "gradient_flow")
 LEAST_THERMALISATION = 100
 _MOST_DEFECTS = 256
 _MOST_STEPS = 10**7
+_LEAST_ROWS_OF_A_CHAIN = 100
 _USUAL_N_RELAX = {"stbc": 10, "ncmc": 2, "ptbc": 2, "exchange": 2, "jarzynski": 10, "beta": 20}
 
 Keys = dict[str, Any]
@@ -289,9 +290,9 @@ def expected_rows(setup: Setup) -> int:
 
 
 def _chains_for_target(setup: Setup, most_rows: float) -> int:
-    """As many as a tenth of the run can thermalise."""
+    """As many chains as a tenth of the run can thermalise, if each is long enough for errors."""
     rows = min(expected_rows(setup), most_rows)
     row = setup.sampling.n_relax + setup.description.rules.measuring_cost(setup.measurement)
     thermalisation = setup.method.thermalisations * max(setup.sampling.n_therm, 1)
-    affordable = min(max(rows * row / 10 / thermalisation, 4), 64)
-    return int(2 ** math.floor(math.log2(affordable)))
+    most = min(rows * row / 10 / thermalisation, rows / _LEAST_ROWS_OF_A_CHAIN)
+    return int(2 ** math.floor(math.log2(min(max(most, 4), 64))))

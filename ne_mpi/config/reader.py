@@ -32,7 +32,7 @@ class Config:
     label: str = ""
     """The changes that make it a point of a campaign, if it is one."""
     given: dict[str, Any] = field(default_factory=dict)
-    """The values that it states. The set-up has rules' values for all other keys."""
+    """The keys that the user wrote. The set-up also has the defaults of all others."""
 
     def blaming(self) -> AbstractContextManager[None]:
         """Add the file and line to any complaint about a key."""

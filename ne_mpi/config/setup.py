@@ -36,7 +36,7 @@ def _read_box(key: str, node: Node) -> tuple[float, ...]:
 
 
 def planned_spacing(keys: Mapping[str, Any], shape: tuple[int, ...]) -> float | None:
-    """In fm, if the keys ask for one. It gives way so that the shortest side of a box is exact."""
+    """The spacing in fm that the keys ask for, adjusted so that a box's shortest side is exact."""
     if keys.get("temperature"):
         return float(_HBAR_C / (keys["temperature"] * shape[0]))
     if keys.get("spacing") and keys.get("box"):

@@ -41,7 +41,7 @@ class Mismatch(NamedTuple):
 
 
 def mismatches(U: np.ndarray, statements: Iterable[Stated]) -> list[Mismatch]:
-    """At most one for each mean, however many records state it."""
+    """The means that disagree with the links, each once however many records state it."""
     found: dict[str, float] = {}
     wrong: dict[str, Mismatch] = {}
     for name, text in statements:
@@ -96,7 +96,7 @@ def _likely_cause(mismatch: Mismatch, N: int) -> str:
 
 
 def words(slab: np.ndarray) -> np.ndarray:
-    """Its bytes as 32-bit words, in its own byte order."""
+    """The array's bytes as 32-bit words, in its own byte order."""
     return slab.reshape(-1).view(np.dtype(np.uint32).newbyteorder(slab.dtype.byteorder))
 
 

@@ -58,14 +58,14 @@ class Writer(NamedTuple):
 
 class Format(NamedTuple):
     title: str
-    """Its name in messages."""
+    """The format's name in messages."""
     model: str
     """The model whose fields it holds."""
     recognises: Callable[[bytes], bool]
     read: Callable[[Path, Hints], Found]
     writer: Writer | None = None
     outline: Callable[[Path, Hints], Found | None] = lambda path, hints: None
-    """None if it takes the whole field to tell."""
+    """Reads what the header shows. It gives None if the whole field must be read to tell."""
 
 
 def read_head(path: Path) -> bytes:

@@ -117,7 +117,7 @@ def _find_fields(path: Path, listed: list[lime.Record]) -> list[int]:
 
 
 def _records_of(path: Path, listed: list[lime.Record], here: int) -> TextRecords:
-    """Of each kind, the last record before these links, or else the first before the next field.
+    """The record of each kind that belongs to these links: the last before them, or the next.
 
     A checksum follows its field, so one that comes earlier counts only in a file of one field.
     """
@@ -195,7 +195,7 @@ def _part_of_a_field(path: Path) -> InputError:
 
 
 def write(path: Path, arrays: Arrays, label: Label) -> None:
-    """With the records of both conventions, grouped as QIO groups them."""
+    """Write the records of both conventions, grouped as QIO groups them."""
     U = arrays["U"]
     t, x, y, z = U.shape[:4]
     N = U.shape[-1]

@@ -70,7 +70,7 @@ def _squared_distances(
 
 @inline
 def _determinant(A: np.ndarray, N: int) -> complex:
-    """By cofactors for N = 3, and else by Gauss's elimination, which overwrites A."""
+    """The determinant, by cofactors for N = 3 and else by elimination, which overwrites A."""
     if N == 3:
         return (
             A[0, 0] * (A[1, 1] * A[2, 2] - A[1, 2] * A[2, 1])

@@ -42,7 +42,7 @@ class Row(NamedTuple):
 
 class Label(NamedTuple):
     theory: Mapping[str, Any] = MappingProxyType({})
-    """Those of THEORY_KEYS that are known."""
+    """The values of those THEORY_KEYS that are known."""
     row: Row | None = None
 
     @property

@@ -102,7 +102,7 @@ def write_text(file: IO[bytes], kind: str, flags: int, text: str) -> None:
 class TextRecords:
     path: Path
     texts: dict[str, str]
-    """Of the records that belong to one field, by their kind."""
+    """The texts of the records that belong to one field, by their kind."""
 
     def require_whole_gauge_field(self) -> None:
         """Name what else a sound file may hold, before its size is blamed."""

@@ -123,7 +123,7 @@ def plaquette(U: np.ndarray) -> float:
 
 
 def exact_plaquette(U: np.ndarray) -> float:
-    """That of the links `in_double_precision`, which are made a slice at a time."""
+    """The plaquette of the links `in_double_precision`, which are made a slice at a time."""
     axis = int(np.argmax(U.shape[:4]))  # Across the longest side, the slices are smallest.
     total = 0.0
     slices = np.moveaxis(U, axis, 0)

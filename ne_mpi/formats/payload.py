@@ -54,7 +54,7 @@ def time_slowest(link: np.ndarray, extents: Extents) -> np.ndarray:
 
 
 def count_links(path: Path, extents: Extents) -> int:
-    """Also refuse a lattice that is too small for the kernels."""
+    """Count the links, and refuse a lattice that is too small for the kernels."""
     if min(extents) < SHORTEST_SIDE:
         raise InputError(
             f"{path}: has the extents {list(extents)}, time first. Give a lattice of at least 4⁴."

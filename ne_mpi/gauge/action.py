@@ -81,7 +81,7 @@ class Loop(NamedTuple):
     nu: int
     lengths: tuple[int, int] = (1, 1)
     behind: tuple[int, int] = (0, 0)
-    """Its lowest corner lies so many steps behind x."""
+    """How many steps the loop's lowest corner lies behind x."""
     sense: int = 1
     """1 if it runs along μ first, from that corner, and else -1."""
 
@@ -104,7 +104,7 @@ class Loop(NamedTuple):
         return found
 
     def phase(self, action: GaugeAction, x: Coordinates) -> np.ndarray:
-        """At x[μ, ...]: the twist if it encloses the corner, and 0 if an open boundary cuts it."""
+        """The loop's factor at x[μ, ...]: the twist at the corner, and 0 at an open boundary."""
         wraps_mu, wraps_nu = (
             _wraps(action, x, own, length, behind)
             for own, length, behind in zip(self[:2], self.lengths, self.behind, strict=True)

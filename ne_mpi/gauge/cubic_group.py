@@ -44,7 +44,7 @@ class Orbit(NamedTuple):
 
 @cache
 def orbit(shape: str) -> Orbit:
-    """Of a closed path such as "x y -x -y"."""
+    """The loops and operators that the group makes of a closed path such as "x y -x -y"."""
     images = [_standard_form(_turned(shape, g)) for g in ELEMENTS]
     paths = sorted(set(images))
     is_image = np.array([[image == path for path in paths] for image in images])

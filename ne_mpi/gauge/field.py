@@ -217,7 +217,7 @@ class GaugeField:
         return f"<GaugeField: {', '.join(parts + more)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """For `pickle`. The tables stay behind, and the layout may depend on the CPU."""
+        """The state for `pickle`. It has no tables, since the layout may depend on the CPU."""
         return vars(self) | {"geometry": self.geometry.wilson, "data": self.to_array()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -467,7 +467,7 @@ class GaugeField:
             self._source = None
 
     def _lay_out_for(self, action: GaugeAction) -> None:
-        """On a side of 4 the lanes lie 2 sites apart, and rectangles would join them."""
+        """Change the layout if need be: on a side of 4, rectangles would join two lanes."""
         layout = self.geometry.layout
         if layout.lanes > 1 and min(self.shape) <= 2 * action.reach:
             geometry = shared_geometry(replace(action, theta=0.0), layout.real)

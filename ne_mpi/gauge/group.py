@@ -32,7 +32,7 @@ def element_of_product(a: Matrix, b: Matrix, i: int, j: int) -> ComplexLanes:
 
 @inline
 def _row_of_product(row: Matrix, a: Matrix, b: Matrix, i: int) -> None:
-    """Its elements grow side by side, so that no multiply-add waits for the one before."""
+    """One row of a b. Its elements grow side by side, so no multiply-add waits for another."""
     N = len(row)
     for j in range(N):
         row[j] = a[i, 0] * b[0, j]

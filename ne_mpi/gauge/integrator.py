@@ -99,7 +99,7 @@ def equal_step(left: float, longest: float) -> float:
 
 
 def graded_times(end: float) -> np.ndarray:
-    """From 0 to this flow time, close enough that a spline of t²E gives w0 to about 10⁻⁴.
+    """The times from 0 to this end, so close that a spline of t²E gives w0 to about 10⁻⁴.
 
     Only the last depends on the end. It takes the place of a time that lies just before it.
     """

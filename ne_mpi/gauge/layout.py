@@ -45,7 +45,7 @@ class Links(NamedTuple):
     colours: tuple[bool, ...]
     """N entries, so that N is a constant for the compiler."""
     gathered: tuple[bool, ...]
-    """Likewise, an entry for each row that a batch takes."""
+    """An entry for each row that a batch takes, so that their number is a constant too."""
 
 
 @inline

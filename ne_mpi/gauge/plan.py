@@ -1,8 +1,9 @@
 """The order of a sweep, and why it is safe.
 
-A plan lists the links of each region (regions.py) in the order in which they are updated. Two words
-are needed. A **row** of memory holds a site for each lane, or else one site, and then a vector is
-**gathered** from several rows (layout.py). The **reach** is how many sites apart a term joins.
+A plan lists the links of each region (regions.py) in the order in which they are updated. A **row**
+of memory holds one site for each lane of a SIMD vector. Where the lattice does not allow that, it
+holds one site, and a vector is **gathered** from several rows (layout.py). The action's **reach**
+is the largest distance, in sites, between two links of one of its terms.
 
 A heat bath draws one link given all others. Several links may be drawn at once only if no term of
 the action holds two of them. Then doing them together is the same as doing them in turn, in any
@@ -87,10 +88,11 @@ def make_plan(
 def _order(action: GaugeAction, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:
     lattice = layout.lattice
     in_region = lattice.flatten(links_in_region(lattice.defect, margin, lattice.shape))
+    # Lane 0 decides for its row. If the lanes differ, defects.py sweeps a compact copy instead.
     rows, direction = np.nonzero(in_region[layout.sites[:, 0]] & np.isin(range(4), directions))
     phase, tile = (own[rows] for own in tiles(layout, len(rows) * layout.lanes, action.reach))
     x = lattice.coordinates(layout.sites[rows, 0])
-    if layout.lanes > 1:  # Each link is a batch. Site by site, with x1 slowest.
+    if layout.lanes > 1:  # One direction of a row fills a vector. Row by row, x1 slowest.
         within_tile = [x[1], x[3], x[2], x[0], direction]
     else:  # Slice by slice in x1, each just thick enough to fill the lanes.
         L1 = lattice.shape[1]

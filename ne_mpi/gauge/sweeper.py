@@ -106,7 +106,7 @@ class Sweeper:
     def _program(
         self, sweeps: Sweeps, kinds: np.ndarray, backward: bool
     ) -> tuple[Program, np.ndarray, np.ndarray]:
-        """It has a row for each pass of each sweep. Also return the margin and the pass of each."""
+        """The table with a row for each pass of each sweep, and the margin and pass of each row."""
         sweep, turn = np.divmod(np.arange(len(kinds) * self._n_passes), self._n_passes)
         which_pass = self._n_passes - 1 - turn if backward else turn
         margin = sweeps.margin[sweep]

@@ -68,7 +68,7 @@ class Theta(NamedTuple):
 def plan_corners(
     action: GaugeAction, layout: Layout, margins: list[int]
 ) -> tuple[Corners, dict[int, np.ndarray]]:
-    """Also return for each margin the first batch of each pass, and the one after the last."""
+    """Plan the corners. Also return, for each margin, the batches at which the passes begin."""
     lattice = layout.lattice
     parts: list[Sites] = []
     for margin in margins:

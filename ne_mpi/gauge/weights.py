@@ -113,7 +113,7 @@ class Weights(NamedTuple):
     """[batch, column]: a bit for each lane, set where that staple has c."""
     factors: Factors | None
     rectangles: bool | None
-    """None if there are none, so that they are not compiled."""
+    """Whether there are rectangles. None stands for no, and then they are not compiled."""
 
 
 class DefectLoops(NamedTuple):

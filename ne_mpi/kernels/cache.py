@@ -102,7 +102,7 @@ class _SelfContained(JITCodeLibrary):
 
 
 class KernelCompiler(Compiler):
-    """It overrides a private method of numba, so it makes sure that numba still calls that."""
+    """A compiler that overrides a private method of numba, and checks that numba calls it."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = _SelfContained(self.state.targetctx.codegen(), function.__name__)

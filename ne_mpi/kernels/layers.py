@@ -58,7 +58,7 @@ class Layers(NamedTuple):
     work: np.ndarray
     """[sweep, stream, lane]: ΔS - ln J is added here, in double precision."""
     offset: int
-    """For a model that does the sweeps in parts: the row at which this part begins."""
+    """The row at which this part begins, if a model does its sweeps in parts."""
     bulk: float
     """D = F(c = 1) - bulk F(c = 0), without θ. So it is 1 for a defect, and 0 for β."""
     knots: np.ndarray

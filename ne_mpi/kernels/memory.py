@@ -254,7 +254,7 @@ def gather(typer: Any, array: Any, rows: Any, column: Any) -> Any:
 
 @intrinsic
 def gather_two(typer: Any, array: Any, rows: Any, column: Any) -> Any:
-    """Those at `column` and at the next one, for less than twice the cost."""
+    """Gather the numbers at `column` and at the next one, for less than twice the cost."""
     result = types.UniTuple(ComplexVector(vector_of(array.dtype)), 2)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -76,7 +76,7 @@ def _isotropic_cosine(n: int, random: np.ndarray, like: Lanes) -> Lanes:
 
 @inline
 def at_least_zero(x: Lanes) -> Lanes:
-    """For what cannot be negative but for rounding."""
+    """Clip a number that is negative only by rounding."""
     return where(x < 0.0, 0.0, x)
 
 

@@ -49,7 +49,7 @@ Sides: TypeAlias = tuple[int, ...]
 @dataclass(frozen=True, kw_only=True)
 class Defect(Section):
     L_d: int = key(integer(0, 10**9), 0, required=True)
-    """Its side or diameter, and 0 if there is none."""
+    """The side or diameter of a defect, and 0 if there is none."""
     n_defects: int = key(integer(1, 4096), 1)
     defect_shape: str = key(choice(*SHAPES), "cube")
 
@@ -86,7 +86,7 @@ class Defect(Section):
         return self._at_each_corner(ends[ends[:, 0] == 0], sides)
 
     def count_links(self, dimensions: int) -> int:
-        """Of one defect."""
+        """The number of links in one defect."""
         return len(self._offsets(0, (4, *[self.L_d] * (dimensions - 1)))) // 2
 
     def region(self, margin: int, sides: Sides) -> np.ndarray:

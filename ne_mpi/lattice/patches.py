@@ -31,7 +31,7 @@ class Patches:
         self._beyond_defect = margin + reach
         wanted = np.array([2] + [L_d] * (len(whole) - 1)) + 2 * self._beyond_defect
         self.shape: Sides = tuple(np.minimum(wanted, whole).tolist())
-        """Of one patch."""
+        """The shape of one patch."""
         self._grid = np.maximum(whole // (wanted - reach), 1)
         self.count = int(self._grid.prod())
 
@@ -50,7 +50,7 @@ class Patches:
 
 
 class SiteBlocks:
-    """For a model whose field is one array[site, ...]. A second, small one sweeps the patches."""
+    """Blocks of a field that is one array[site, ...]. A second, small model sweeps them."""
 
     def __init__(self, patches: Patches, small: Reversible) -> None:
         self._patches = patches
@@ -73,7 +73,7 @@ class SiteBlocks:
 
 
 class WholeLatticeBlock:
-    """For a model whose field is opaque. The one patch is all of it, shifted at random.
+    """The one block of a field that is opaque: all of it, shifted at random.
 
     The shift is an update of its own, which leaves exp(-S) stationary and comes before the move. So
     it stays when the move is rejected. Or else the defect's place would hold the fields that moves

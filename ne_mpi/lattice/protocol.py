@@ -144,7 +144,7 @@ class LocalBlocks(Protocol):
         """(patch, beta, sweeps, backward, rng) gives S_defect[n, move] after n ≥ 0 sweeps."""
 
     def places(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """Those of a round, in groups that are swept together. Each has a row for each move."""
+        """The places of a round's moves, in groups that are swept together, with a row for each."""
 
     def cut(self, field: Field, place: np.ndarray) -> Field:
         """A copy of all that a group of moves needs."""

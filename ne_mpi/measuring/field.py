@@ -54,7 +54,7 @@ class FieldMeasurement:
                 found = _read_for(self._setup, self._known, item.file)
                 record, warnings = {FINGERPRINT: fingerprint(found)}, found.warnings
                 field = self._model.unpack(found.arrays)
-                del found  # The flow needs the room.
+                del found  # Free its memory for the flow.
         except InputError as error:
             return None, (str(error),)
         record |= self._measurer.measure(field, item.number[1] if item.number else 0)
@@ -157,7 +157,7 @@ def measure_one(
     model = build_model(setup)
     field = model.unpack(found.arrays)
     weight = {"W": found.label.row.W} if found.label.row and found.label.row.W else {}
-    del found  # The flow needs the room.
+    del found  # Free its memory for the flow.
     record = Measurer(setup, model, observables_of(setup)).measure(field)
     numbers = in_real_parts({name: np.asarray(x) for name, x in record.items() if np.ndim(x) == 0})
     return (
@@ -166,7 +166,7 @@ def measure_one(
 
 
 def _columns_of_its_run(path: Path, wanted: Setup) -> Columns | None:
-    """If the file lies in a run that has smoothed its fields in the same way."""
+    """The columns of the run in which the file lies, if that has smoothed its fields alike."""
     parent = path.absolute().parent.parent
     if not folder.is_run(parent):
         return None

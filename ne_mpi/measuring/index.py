@@ -34,9 +34,9 @@ class Item(NamedTuple):
     """The same in every job, wherever the field has been moved to."""
     file: Path
     row: int | None = None
-    """In a file of records."""
+    """The field's row, if the file is a run's file of records."""
     number: tuple[int, int] | None = None
-    """Its chain and index, unless they are to be read from the name of its file."""
+    """The field's chain and index, unless they are to be read from the name of its file."""
     W: float = 0.0
 
 
@@ -173,7 +173,7 @@ class Index:
         return mine == theirs and abs(energy - other_energy) < 1e-6
 
     def table(self) -> Columns:
-        """As it is stored. See storage/row_index.py."""
+        """The index in its stored form. See storage/row_index.py."""
         entries = self.sort_out()[0] + self._awaited
         position = np.array([entry.position for entry in entries], np.int64)
         table = {

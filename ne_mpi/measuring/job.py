@@ -146,7 +146,7 @@ class _Output:
         return cls(path, stored, attributes)
 
     def check(self, source: Source) -> None:
-        """It must be free, or hold this very measurement of this very ensemble."""
+        """Require that the output is free, or holds this very measurement of this very ensemble."""
         if not (header := _earlier_header(self.path)):
             return
         differences = self.setup.differences(header.setup)
@@ -160,7 +160,7 @@ class _Output:
             raise InputError(f"{self.path}: holds the measurements of other files. {_REMEDY}")
 
     def open(self, source: Source) -> tuple[Index, np.ndarray]:
-        """With the lock held. Return the index, and the W of the rows that are stored."""
+        """Open the output, whose lock must be held. Return the index and the stored rows' W."""
         self.check(source)
         earlier: Columns = {}
         rows: Columns = {}
@@ -176,7 +176,7 @@ class _Output:
 
 
 def _earlier_header(path: Path) -> Contents | None:
-    """None if the output is free. One that has no rows yet is free too."""
+    """The header of the output, or None if it is free or has no rows yet."""
     with folder.readable(path):
         if not folder.is_run(path):
             require_free(path)

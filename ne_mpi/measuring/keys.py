@@ -38,7 +38,7 @@ def with_lattice(nodes: Nodes, L: int | Sequence[int] | None, N: int | None) -> 
 
 
 def extents_in(nodes: Nodes) -> tuple[int, ...]:
-    """For files that do not state theirs."""
+    """The extents that the user has given, for files that do not state theirs."""
     return readers()["L"]("L", nodes["L"]) if "L" in nodes else ()
 
 

@@ -32,7 +32,7 @@ _MOST_NAMED = 20
 @dataclass(frozen=True)
 class Source:
     setup: Setup
-    """As far as it is known."""
+    """The set-up of the fields, as far as it is known."""
     known: Collection[str]
     """The keys of the theory that the source itself states."""
     imported: bool
@@ -184,7 +184,7 @@ def _stated_theory(files: dict[Path, Found]) -> dict[str, Any]:
 
 
 def _first_sound_field(files: dict[Path, Found], L: tuple[int, ...]) -> tuple[Label, str]:
-    """Its label, with the twist that its links show, and a message if they are anisotropic.
+    """The label of the first readable field, with its twist, and a message if it is anisotropic.
 
     Each other file must bear these out when it is measured.
     """
@@ -245,7 +245,7 @@ def _size(setup: Setup) -> str:
 
 
 def _key(path: Path) -> int:
-    """From its name and both its ends. So a file may move, and one that is replaced is new."""
+    """A file's key, from its name and both its ends. So it may move, but is new if replaced."""
     with folder.readable(path), open(path, "rb") as file:
         head = file.read(_PROBE_BYTES)
         size = file.seek(0, os.SEEK_END)

@@ -116,7 +116,7 @@ class Ramps:
         self.margin = self._sweeps.margin
 
     def spread(self, first: float, last: float, count: int) -> np.ndarray:
-        """So many values of c, with both ends."""
+        """Space so many values of c from the first to the last."""
         start, end = np.interp([first, last], self._c, self._distance)
         c = np.interp(np.linspace(start, end, count), self._distance, self._c)
         return np.concatenate([[first], c[1:-1], [last]])

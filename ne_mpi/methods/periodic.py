@@ -24,7 +24,7 @@ def build(setup: Setup, model: Model) -> Parts:
 
 
 class JumpingChain(PlainChain):
-    """A test on V can only refuse, so sweeps reach a rare charge no sooner than without it.
+    """A biased chain that also proposes to change Q, since a test on V can only reject sweeps.
 
     A model that can `jump` to the next sector tries that after each update. V makes it pass. The
     jump down undoes the jump up, and each is tried half the time, so Metropolis's test is exact.

@@ -1,7 +1,7 @@
 """Rank 0's part: give every idle rank a chain to lead or a master to help, and gather results.
 
-It sees no snapshots, and hears from a busy rank only when that has results. A chain that all its
-ranks have left, or lost, is led anew until nothing of it is missing.
+It sees no snapshots, and hears from a busy rank only when that has results. If a chain has
+missing rows and its ranks have left or died, it gets a new master.
 """
 
 import math

@@ -148,7 +148,7 @@ class LocalTransport:
                 pass
 
     def _read(self, source: int, stream: socket.socket) -> None:
-        """Take in envelopes at once, but wait with their buffers until there is room for them."""
+        """Read each header at once, but its arrays only when the receiver has memory for them."""
 
         def fill(buffer: Any) -> Any:
             view = memoryview(buffer)

@@ -1,7 +1,7 @@
 """The master of a chain: it advances the chain, saves it, and has snapshots ready for workers.
 
-Of small snapshots it keeps a stock. A bulky one is not copied until somebody can take it: the
-chain itself waits there.
+It queues a few small snapshots ahead of the workers. A large one is copied only when a worker is
+free, and until then the chain waits.
 """
 
 from collections import deque
@@ -70,7 +70,7 @@ class Master:
         return self.ready.popleft()
 
     def redo(self, missing: Todo, own: Iterable[int]) -> None:
-        """Take up what is missing and in no living hands, from a checkpoint if it lies behind."""
+        """Queue the missing rows that no rank is working on. Earlier ones need a checkpoint."""
         for index in (*own, *self.workers.values(), *map(self._work.next_index, self.ready)):
             if index is not None:
                 missing.remove(index)

@@ -67,7 +67,7 @@ class Messenger:
             self._active_at = time.monotonic()
 
     def receive(self, has_room: bool = True) -> Message | None:
-        """The next message of this round or a later one. Without room, bulky ones wait."""
+        """The next message of this round or a later one. Large ones only if `has_room`."""
         self._give_up(self.heartbeat.lost)
         while message := self._own.popleft() if self._own else self.serialiser.receive(has_room):
             if isinstance(message.content, Failed):
@@ -145,7 +145,7 @@ class Serialiser:
             self._outgoing.append(_Outgoing(rank, sum(sizes) >= BULKY_BYTES, is_done))
 
     def receive(self, has_room: bool = True) -> Any:
-        """Return at once, with None if nothing has come. What is bulky waits for room."""
+        """Return at once, with None if nothing has come. A large message only if `has_room`."""
         while (item := self._take(has_room)) is None and (found := self._transport.receive()):
             source, envelope = found
             if source not in self._lost:

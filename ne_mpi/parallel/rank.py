@@ -36,7 +36,7 @@ class _RunningEvolution:
     index: int
     blocks: Iterator[Record | None]
     snapshot: State | None
-    """It is kept if there is room, since it marks where to resume."""
+    """Take a snapshot. It is kept if memory allows, since it marks where to resume."""
 
 
 class Rank:
@@ -100,7 +100,7 @@ class Rank:
                 self.is_over = True
 
     def next_task(self, has_room: bool = True) -> Task | None:
-        """To be called whenever no task is being computed. A bulky message takes up the room."""
+        """The next task, once none is being computed. Only one large message is held at a time."""
         if self.is_halting or self.is_over:
             self._halt()
             return None

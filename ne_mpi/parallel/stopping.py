@@ -62,7 +62,7 @@ def stop_passing_signals(pid: int) -> None:
 
 
 def forget_parent() -> None:
-    """For a forked process, which stops when rank 0 tells it to."""
+    """Drop the parent's handlers in a forked process, which stops when rank 0 tells it to."""
     global _is_overdue
     _followers.clear()
     _is_overdue = bool

@@ -85,7 +85,7 @@ class MapWork:
         return State(chain[0], chain[1], 0.0, {})
 
     def save(self, state: State) -> None:
-        """There is nothing to resume from."""
+        """Do nothing, since a map needs no checkpoints."""
 
     def next_index(self, state: State) -> int:
         return state.updates

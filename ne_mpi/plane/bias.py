@@ -34,7 +34,7 @@ class LinkBias(NamedTuple):
     Q: np.ndarray
     """One number: the present charge."""
     scratch: np.ndarray
-    """For a batch: the change of Q, and the old links."""
+    """Scratch memory for a batch: the change of Q, and the old links."""
     draws: np.ndarray
     """Room for random numbers in double precision, since a test may pass once in 10⁸ times."""
 

@@ -70,7 +70,7 @@ def _with_bias_learned(setup: Setup, options: Options) -> Setup:
 
 
 class _Job(RunController):
-    """Beside the records, it looks after the checkpoints."""
+    """The controller of a run. It stores the records, and also prunes the checkpoints."""
 
     def __init__(self, comm: Communicator, setup: Setup, lock: Lock, options: Options) -> None:
         path = Path(setup.output)

@@ -51,7 +51,7 @@ def launch(
 
     def lead(comm: Communicator) -> bool:
         try:
-            with stopping_within(0):  # Also for a signal in an earlier call.
+            with stopping_within(0):  # Stop at once if a signal has already come.
                 every_point = load_configs(source, overrides)
                 configs = _select(every_point, point)
                 options = Options(parse_part(part), comm.stop_by(slurm_deadline()).stop, bar)
@@ -108,7 +108,7 @@ def _run_point(comm: Communicator, config: Config, options: Options) -> bool:
     has_begun = False
 
     def run(config: Config) -> bool:
-        """A STOP file that is there at first is left from an earlier job."""
+        """Run one point. A STOP file from before this job is removed, and a later one obeyed."""
         nonlocal has_begun
         if not has_begun and path.is_dir():
             (path / folder.STOP_FILE).unlink(missing_ok=True)
@@ -187,7 +187,7 @@ def dry_run(
 
 
 def _at_full_length(config: Config) -> Config:
-    """With the n_ev that its target is likely to need."""
+    """The config with the n_ev that its target is likely to need."""
     with config.blaming():
         check_targets(config)
     rows = min(expected_rows(config.setup), config.given.get("n_ev", 10**9))

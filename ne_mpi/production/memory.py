@@ -83,7 +83,7 @@ def _patches(setup: Setup) -> int:
 
 
 def available_memory(proc: Path = Path("/proc/self")) -> int:
-    """In bytes: the machine's memory, or the smallest limit from our cgroup up to the root."""
+    """The machine's memory in bytes, or the smallest limit from our cgroup up to the root."""
     limits = [psutil.virtual_memory().total]
     with suppress(OSError, ValueError):  # Only Linux has cgroups.
         for path in _limit_files(proc):

@@ -43,7 +43,7 @@ class Motion(NamedTuple):
 
     rows: int
     changes: int
-    """Of Q, from one row to the next."""
+    """How often Q has changed from one row to the next."""
     tau: float
     """The decay time of the slowest mode, in rows."""
     is_known: bool

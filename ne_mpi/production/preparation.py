@@ -72,7 +72,7 @@ def prepare(
 
 
 def continued(config: Config) -> Config:
-    """If its run has begun, the config with the stored value of each key that it leaves out.
+    """The config with the stored value of each key that it leaves out, if its run has begun.
 
     So neither pilots nor the defaults of a later release change a run. The keys of the theory are
     exempt: a config that drops theta asks for other physics, and must be refused.

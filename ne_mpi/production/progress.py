@@ -51,7 +51,7 @@ class Progress:
             self._bar.update(len(work))
 
     def drop(self, count: int) -> None:
-        """So many will never come."""
+        """Take so many rows off the expected total."""
         self._total -= count
         if self._bar is not None:
             self._bar.total = self._total

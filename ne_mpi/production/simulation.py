@@ -16,7 +16,7 @@ from ne_mpi.sampling.sampler import Chain, Sampler
 from ne_mpi.storage.checkpoints import Checkpoints
 from ne_mpi.storage.inputs import check_start, read_start
 
-_LESS_TO_LOAD = 16  # Times fewer sites than a dry run times, since the cache does not matter.
+_LESS_TO_LOAD = 16  # Kernels are loaded on a lattice this much smaller than a dry run's.
 
 
 def build_sampler(setup: Setup) -> Sampler:
@@ -30,8 +30,8 @@ def build_sampler(setup: Setup) -> Sampler:
 def load_kernels(sampler: Sampler) -> None:
     """Compile or load the kernels on a proxy lattice, since one real measurement may take hours.
 
-    A user's code need not work at another size. So their model is tried as it is, and of their
-    observables only the names are.
+    A user's code need not work at another size. So a user's model runs at its real size, and a
+    user's observables are imported but not called.
     """
     setup = sampler.setup
     observables = observables_of(setup)
@@ -54,7 +54,7 @@ class Simulation:
         self._is_ready = False
         with suppress(Stopped), stopping_within(0):
             self._sampler = build_sampler(setup)
-            load_kernels(self._sampler)  # Or that would count as the cost of a chain.
+            load_kernels(self._sampler)  # Here, so that it is not timed as part of a chain.
             self._is_ready = True
 
     def open(self, chain: int, index: int) -> Chain:

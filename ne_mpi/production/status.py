@@ -72,7 +72,7 @@ def _rows_for_target(run: folder.StoredRun) -> int:
 
 
 def statuses(target: Path) -> list[Status]:
-    """Of a run, an export, a campaign's folder, or the runs of a config or campaign file."""
+    """The status of each run or export that a folder, config or campaign file stands for."""
     if read_table(target) and not folder.is_run(target):
         return [_status_of_export(target)]
     if target.is_file():

@@ -93,7 +93,7 @@ def next_round(setup: Setup, results: Results, limit: int | None) -> tuple[int, 
 
 
 def _growth(setup: Setup, results: Results, name: str, wanted: float, limit: int | None) -> float:
-    """By what factor the run must grow, since an error falls as the root of its length."""
+    """The factor by which the run must grow, since an error falls as the root of its length."""
     value, error = results[name].value, results[name].error
     if not error:
         return 2 / _OVERSHOOT

@@ -54,7 +54,7 @@ class Bias:
         return field if rise > 0 and rng.standard_exponential() < rise else moved
 
     def stepper(self, field: Field, beta: float, rng: np.random.Generator) -> Stepper:
-        """For single sweeps. A model's own may leave the field out of date, and V needs it."""
+        """What does single sweeps. A model's own may leave the field stale, which V forbids."""
         if not self.is_on and (own := getattr(self._model, "stepper", None)):
             return cast(Stepper, own(field, beta, rng))
         return _PlainStepper(self, field, beta, rng)
@@ -72,7 +72,7 @@ class _PlainStepper:
         return float(self.bias.sweep(self.field, self.beta, lone, self.rng).defect_action[0])
 
     def close(self) -> None:
-        """There is nothing to write back."""
+        """Do nothing, since the field is always up to date."""
 
 
 class ChargeBias(Bias):

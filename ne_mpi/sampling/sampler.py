@@ -36,7 +36,7 @@ class Chain:
     seconds: float = 0.0
     """The core time since its last snapshot."""
     snapshot: Arrays | None = None
-    """On a rank that only evolves one snapshot of the chain, that takes the place of the state."""
+    """The arrays that replace the state, on a rank that only evolves one snapshot of the chain."""
 
 
 class Sampler:
@@ -64,9 +64,9 @@ class Sampler:
     ) -> Iterator[None]:
         """Make the chain's records with these indices. It yields after each short block of work.
 
-        Ranks share this one loop by cutting it at the snapshot. The chain's master runs it up to
-        there, and any rank runs the rest on a copy, for which no update is left to do. The bits
-        are the same as in one piece, since each random stream depends only on its place.
+        Under MPI the chain's master runs this loop as far as the snapshot. A worker then calls it
+        on a copy, whose updates are all done, and so starts at the evolution. The bits are those
+        of one process, since each random stream is seeded by the chain and the index alone.
         """
         sampling = self.setup.sampling
 

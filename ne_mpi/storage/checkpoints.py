@@ -53,7 +53,7 @@ class Checkpoints:
                 path.unlink(missing_ok=True)
 
     def _usable(self, pattern: str, first_missing: Mapping[int, int]) -> dict[int, list[Path]]:
-        """For each chain, latest first."""
+        """The usable checkpoints of each chain, the latest first."""
         usable = defaultdict(list)
         for path in sorted(self._folder.glob(f"{pattern}-{'[0-9]' * 12}*.h5"), reverse=True):
             chain, _, updates = path.stem.partition("-")

@@ -19,5 +19,5 @@ def require_writable(path: Path, source: str) -> None:
 
 
 def write_config(setup: Setup, path: Path, comment: str = "") -> None:
-    """If this fails, a file that was there stays as it was."""
+    """Write the file. If that fails, one that was there stays as it was."""
     write_atomically(path, as_yaml(setup, comment).encode())

@@ -58,7 +58,7 @@ def keep_start(setup: Setup) -> None:
 
 
 def keep_potential(setup: Setup) -> None:
-    """For the user, and for other runs. This one takes it from its stored config."""
+    """Write V into the folder, for the user and for other runs. This run has it in its config."""
     if setup.bias.is_on and not os.path.exists(path := Path(setup.output) / POTENTIAL):
         write_atomically(path, as_text(setup.bias.potential).encode())
 

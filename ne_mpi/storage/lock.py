@@ -148,7 +148,7 @@ def moved(run: Path) -> RunError:
 
 
 def living_jobs(run: Path) -> set[str]:
-    """Those that are seen to be at work. This takes a moment if other nodes have claims."""
+    """The jobs that are seen to be at work. This takes a moment if other nodes have claims."""
     claims = _claims(run)
     living = [
         path for path, claim in claims.items() if claim.process.runs() and not claim.is_copied

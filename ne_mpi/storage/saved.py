@@ -91,7 +91,7 @@ def fields_of(paths: Sequence[Path], keys: np.ndarray) -> Iterator[Arrays]:
 
 
 class FieldReader:
-    """It checks each file once and keeps the last one open, so any order of rows is quick."""
+    """Reads saved fields in any order. It checks each file once, and keeps the last one open."""
 
     def __init__(self) -> None:
         self._open = ExitStack()

@@ -74,7 +74,7 @@ class Staircase(Layered):
         self._visits: dict[NodeAndKind, list[TapedVisits]] = defaultdict(list)
 
     def choose_cells(self, field: Field, rng: np.random.Generator) -> np.ndarray:
-        """Their centres[node, kind, cell, invariant], which crowd where the slopes are large."""
+        """The centres[node, kind, cell, invariant] of cells, densest where the slopes are large."""
         points: dict[NodeAndKind, list[np.ndarray]] = defaultdict(list)
         for _ in self._evolution.run(field, rng):
             for place, visits in self._collect():

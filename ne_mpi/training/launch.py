@@ -41,7 +41,7 @@ class Gain(NamedTuple):
 
     @classmethod
     def of(cls, pairs: np.ndarray) -> "Gain":
-        """From the result of `compare`. The error is a jackknife's, over runs of evolutions."""
+        """The gain, from the result of `compare`. Its error is from a blocked jackknife."""
         work = pairs[..., 0]
         blocks = np.array_split(range(len(pairs)), min(_BLOCKS, len(pairs)))
         logs = [np.diff(np.log(np.delete(work, block, 0).var(axis=0))) for block in blocks]

@@ -73,7 +73,7 @@ def read_request(source: Source, overrides: Nodes, output: Path) -> list[Config]
 
 
 def _plan(config: Config, pilots: Path, run: Callable[[Config], bool]) -> tuple[Setup, str]:
-    """If the budget ends first, the rules alone set the pace. But β is never left to a guess."""
+    """Make the plan. If the budget ends first, the rules set the pace, but β is never guessed."""
     planner = Planner(config, pilots, run)
     cause = ""
     try:

@@ -75,7 +75,7 @@ class LatticeScan:
         return self.a2.error / (2 * self.a2.value)
 
     def side(self, direction: int) -> float:
-        """In units of the scale."""
+        """The side in units of the scale."""
         return self.shape[direction] * math.sqrt(self.a2.value)
 
 

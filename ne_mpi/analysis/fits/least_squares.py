@@ -91,7 +91,7 @@ def values_of(data: Iterable[Any]) -> np.ndarray:
 
 
 def correlation_matrix(data: Sequence[Any]) -> np.ndarray:
-    """That of `Obs` on the same rows: the covariance of the means is Σ_runs Σ_rows δ_i δ_j / n².
+    """The correlations of `Obs` on the same rows, from the covariance Σ_runs Σ_rows δ_i δ_j / n².
 
     pyerrors' `covariance` normalises each chain by itself, and gives all runs the same weight.
     With short chains its matrix has negative eigenvalues.
@@ -118,7 +118,7 @@ def decorrelating(covariance: np.ndarray) -> np.ndarray:
 
 
 def whitening(data: Sequence[Any], estimate: Estimator) -> np.ndarray:
-    """That matrix for `Obs`, from their errors and the correlation of their rows."""
+    """The whitening matrix of several `Obs`, from their errors and their correlation."""
     errors = np.array([estimate(obs).error for obs in data])
     return decorrelating(correlation_matrix(data) * np.outer(errors, errors))
 

@@ -70,7 +70,7 @@ class Datum(NamedTuple):
     lattice: LatticeScan
     y: Combination
     y_with_next_term: Combination | None = None
-    """Of the series in θ, if y comes from one."""
+    """The value with one more term of the series in θ, if y comes from such a series."""
 
 
 class Study(NamedTuple):

@@ -49,7 +49,7 @@ class SmoothedRuns:
 
     @property
     def smoothing_key(self) -> str:
-        """As the config has it."""
+        """The key that sets the smoothing, with its value."""
         measurement = self.ensemble.setup.measurement
         if measurement.gradient_flow:
             return f"gradient_flow = {measurement.gradient_flow:g}"
@@ -114,7 +114,7 @@ class Point:
         return Estimate(float(obs), math.sqrt(variance))
 
     def warnings(self) -> list[str]:
-        """Those of `analyze`, which names the run only if there are several."""
+        """The warnings of `analyze`, each with the name of its run."""
         return [
             f"{part.name}: {warning}" if len(part.samples) == 1 else warning
             for part in self.parts

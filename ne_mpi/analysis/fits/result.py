@@ -17,11 +17,11 @@ class Name(NamedTuple):
     """One quantity, as each kind of output spells it."""
 
     key: str
-    """In JSON and CSV."""
+    """The name in JSON and CSV."""
     label: str
-    """On the terminal."""
+    """The name on the terminal."""
     formula: str = ""
-    """In LaTeX and matplotlib, without the dollars. If there is none, the key is set as text."""
+    """The name in LaTeX, without the dollars. If there is none, the key is set as text."""
 
 
 class Column(NamedTuple):
@@ -39,7 +39,7 @@ class Fit:
     title: str
     solution: Solution
     names: Sequence[Name]
-    """Those of the solution's parameters."""
+    """The names of the solution's parameters."""
     objection: str | None
     """Why the data do not support the parameters, which are then withheld."""
     runs: list[str]
@@ -147,7 +147,7 @@ def as_formula(estimate: Estimate | str) -> str:
 
 
 def one_line(text: str) -> str:
-    """Without the control characters and undecodable bytes that a folder's name may have."""
+    """The text without the control characters and undecodable bytes of a folder's name."""
     return "".join(sign if sign.isprintable() else " " for sign in text)
 
 

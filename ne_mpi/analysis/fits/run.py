@@ -22,7 +22,7 @@ def fit(
     discard: int,
     scale: str | None = None,
 ) -> Fit:
-    """None stands for the model's usual quantity and scale, and for the folder `fits`."""
+    """Fit and write the files. None stands for the model's quantity and scale, and for `fits`."""
     if kind not in KINDS:
         raise InputError(f"There is no fit called {kind!r}. Choose one of {', '.join(KINDS)}.")
     if not paths:

@@ -41,9 +41,9 @@ class TruncatedFit(NamedTuple):
     """The series up to one term, fitted with both kinds of weights."""
 
     own: Solution
-    """With each point's own covariance matrix. It gives the χ² that is quoted."""
+    """The fit with each point's own covariance matrix. It gives the χ² that is quoted."""
     pooled: Solution
-    """With that of the pooled P(Q). It gives the parameters, which it biases far less."""
+    """The fit with the covariance of the pooled P(Q). Its parameters are far less biased."""
 
     @property
     def b2(self) -> Combination:

@@ -21,7 +21,7 @@ HEADER = [
 
 
 def pairs(point: Sequence[ReportedRun]) -> list[tuple[ReportedRun, ReportedRun]]:
-    """For each run with a flow, the one without that differs least in n_step, and in no more."""
+    """Pair each run that has a flow with the run without one that is nearest in n_step."""
     found = []
     usable = [row for row in point if row.sample.has_errors and row.sample.has_costs]
     for same in group(usable, ["L_d", *(key for key in ALGORITHM if key != "flow")]):

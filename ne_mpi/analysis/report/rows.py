@@ -71,7 +71,7 @@ def by_point(rows: Sequence[ReportedRun]) -> list[list[ReportedRun]]:
 
 
 def label(row: ReportedRun, among: Sequence[ReportedRun], keys: Sequence[str]) -> str:
-    """For a legend: those of the keys in which the rows differ."""
+    """A label for a legend, from those keys in which the runs differ."""
     parts = []
     for key in keys:
         values = list(dict.fromkeys(other.shown(key) for other in among))

@@ -7,17 +7,17 @@ import numpy as np
 
 from ne_mpi.gauge.field import GaugeField
 from ne_mpi.gauge.integrator import graded_times, times_beyond
-from ne_mpi.models.sun import observables
 from ne_mpi.models.sun.measurement import GaugeMeasurement
+from ne_mpi.models.sun.observables import call_all, joined
 
 
 def measure(field: GaugeField, keys: GaugeMeasurement, wants_bare_charge: bool) -> dict[str, Any]:
     """The field is overwritten. If the user has observables, it is left smoothed for them."""
-    found = observables.call_all("measure", field, keys)
+    found = call_all("measure", field, keys)
     if keys.gradient_flow:
-        return found | _along_the_flow(field, keys)
-    found |= _along_cooling(field, keys, wants_bare_charge)
-    return found | observables.call_all("measure_smoothed", field, keys)
+        return joined(found, _along_the_flow(field, keys))
+    found = joined(found, _along_cooling(field, keys, wants_bare_charge))
+    return joined(found, call_all("measure_smoothed", field, keys))
 
 
 def _along_cooling(
@@ -49,7 +49,7 @@ def _along_the_flow(field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]
     for t in field.flow_through(times, action=keys.flow_action):
         history.append(_clover(field))
         if t == end:
-            found = history[-1] | observables.call_all("measure_smoothed", field, keys)
+            found = joined(history[-1], call_all("measure_smoothed", field, keys))
             if keys.observables and t < times[-1]:
                 smoothed = field.copy()
     field.data = smoothed.data
@@ -64,8 +64,8 @@ def _along_the_flow(field: GaugeField, keys: GaugeMeasurement) -> dict[str, Any]
 def scales_beside_cooling(field: GaugeField, keys: GaugeMeasurement, index: int) -> dict[str, Any]:
     """The flow of a copy of every `flow_every`-th field, in a run whose Q comes from cooling.
 
-    One field gives t0 to about 15%, but χ only to 140%. So few need the dear flow. The others get
-    zeros, by which the analysis knows them.
+    One field gives t0 to about 15%, but χ only to 140%. So only a few need the flow. The others
+    get zeros, by which the analysis knows them.
     """
     if not keys.uses("flow_every"):
         return {}
@@ -80,7 +80,7 @@ def scales_beside_cooling(field: GaugeField, keys: GaugeMeasurement, index: int)
 
 
 def _even_times(end: float) -> np.ndarray:
-    """At least 12 equal intervals, of at most 0.3."""
+    """At least 12 equal intervals of the flow time, each of at most 0.3."""
     return np.linspace(0, end, max(12, math.ceil(end / 0.3)) + 1)
 
 

@@ -25,7 +25,7 @@ from ne_mpi.models.sun.theory import GaugeTheory
 
 class SUN:
     PROVISIONAL = ("Q",)
-    """Q = round(α Q_clover) needs the α of the whole run. `measure` takes 1, for pilot runs."""
+    """Q = round(α Q_clover) needs the α of the whole run. `measure` uses α = 1, for pilots."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup

@@ -34,7 +34,7 @@ def estimated_t0(N: int, c1: float, beta: float) -> float:
 
 
 def estimated_spacing(N: int, c1: float, beta: float) -> float:
-    """In fm."""
+    """The spacing in fm."""
     return SQRT_T0 / math.sqrt(estimated_t0(N, c1, beta))
 
 
@@ -46,7 +46,7 @@ def estimated_beta(N: int, c1: float, spacing: float) -> float:
 
 
 def coarsest_spacing(N: int) -> float:
-    """In fm. From N = 5 on, coarser lattices lie beyond a bulk transition of first order."""
+    """The largest spacing in fm. From N = 5 on, coarser ones lie beyond the bulk transition."""
     return 0.2 if N < 5 else 0.11 + 0.2 / N
 
 

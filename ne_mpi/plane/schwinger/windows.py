@@ -73,7 +73,7 @@ class HeatBath:
         self._tree = np.array(tree, int)
         self._in_defect = lattice.in_defect[plaquettes]
         self._turns = np.rint(np.linalg.inv(SENSES @ (self._links[1:, :, None] == self._tree)))
-        """From the changes of all plaquettes but the first, to those of the tree's links."""
+        """The map from the changes of all plaquettes but the first to those of the tree's links."""
 
     def propose(
         self, U: np.ndarray, beta: float, c: float, theta: float, rng: np.random.Generator

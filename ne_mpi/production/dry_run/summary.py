@@ -38,7 +38,7 @@ class TargetNode(NamedTuple):
 
     cores: int
     memory: int
-    """In bytes."""
+    """The node's memory in bytes."""
     name: str = "this node"
 
     @classmethod

@@ -65,7 +65,7 @@ class Timings:
     remark: str = ""
 
     def seconds(self, setup: Setup, volume: int, update: Visits, evolution: Visits) -> Seconds:
-        """For that set-up, or a like one, on its real lattice."""
+        """The seconds that this set-up, or a like one, takes on its real lattice."""
         model = setup.description
         larger = volume / self.volume
         # The dearer a site of a model is, the fewer of them its proxy has.

@@ -135,7 +135,7 @@ def _evolution_keys(given: InputFile, method: str, protocol: Path | None) -> dic
 
 
 def _chain_keys(given: InputFile) -> dict[str, Any]:
-    """As many rows as their job would write, and its bias."""
+    """The keys for as many rows as their job would write, and for its bias."""
     dialect = given.dialect
     updates = given.take(dialect.updates)
     saved = side_files.saved_index(given) if given.starts_from_file else 0

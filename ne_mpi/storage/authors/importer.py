@@ -60,7 +60,7 @@ def import_folder(source: Path, output: Path, N: int | None, method: str | None 
 
 
 def setup_of(given: InputFile, N: int | None, method: str | None) -> Setup:
-    """They describe a run that is over. So only what bears on its results can be refused."""
+    """The set-up of a run that is over. So only keys that bear on its results can be refused."""
     N = side_files.find_N(given, N)
     theory_keys(given)  # It may refuse. That comes first, since such tables may differ as well.
     method = method_that_ran(given, method)

@@ -133,7 +133,7 @@ class Entry:
 
 
 def read_entries(text: str, path: Path, known: Collection[str]) -> list[Entry]:
-    """In the order of the file."""
+    """The entries, in the order of the file."""
     entries: list[Entry] = []
     for number, line in enumerate(text.split("\n"), 1):
         place = f"{path}:{number}"
@@ -189,7 +189,7 @@ _DEFAULT_NAMES = {
 
 
 class InputFile:
-    """It remembers which keys were carried over, and what the user should hear about the rest."""
+    """An input file. It notes which keys were carried over, and what to tell of the others."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -314,7 +314,7 @@ def _text_of(entry: Entry) -> str:
 
 
 def _dialect_of(text: str, path: Path) -> Dialect:
-    """By the number of sides. Their gauge programs can also be built for fewer dimensions."""
+    """Tell the dialect by the number of sides. Their gauge programs may have fewer than four."""
     entries = read_entries(text, path, GAUGE.known)
     last = {entry.key: entry for entry in entries}
     if "size" not in last:

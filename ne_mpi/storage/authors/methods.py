@@ -110,7 +110,7 @@ def _defect_links(given: InputFile) -> int:
 
 
 def _kinds_of_evolution(given: InputFile) -> tuple[str, ...]:
-    """Those that the input file allows. Their program for β needs `num_flow_dmeas`, or crashes."""
+    """The kinds that the input file allows. Their program for β needs `num_flow_dmeas`."""
     may_be_in_beta = "flow_beta_target" in given or given.number("num_flow_dmeas") > 0
     if given.dialect is SPINS or not may_be_in_beta:
         return ("jarzynski",)

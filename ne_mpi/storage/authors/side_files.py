@@ -44,7 +44,7 @@ def logged(given: InputFile, key: str) -> float | None:
 
 
 def beta_that_ran(given: InputFile) -> float | None:
-    """From the header of the work, or else from the log."""
+    """The β of the run, from the header of the work or else from the log."""
     match = re.match(r"# (\d+\.\d+) ", _head(given.file("work_file")))
     return float(match[1]) if match else logged(given, "beta")
 
@@ -79,7 +79,7 @@ def saved_configuration(given: InputFile) -> Path:
 
 
 def saved_counts(given: InputFile) -> list[int]:
-    """Of the saved configuration: its index, and then its count of evolutions if it has one."""
+    """The index of the saved configuration, and then its count of evolutions if it has one."""
     gauge_header = r"4(?: \d+){4} (\d+) (?:(\d+) )?"
     spin_header = r"(\d+) \d+ \d+ \d+"
     header = gauge_header if given.dialect is GAUGE else spin_header

@@ -52,7 +52,7 @@ class Rows:
         return [self[begin:end] for begin, end in pairwise(cuts)]
 
     def extended(self, other: "Rows") -> "Rows":
-        """With the values that the other rows have at the same index, or else NaN."""
+        """The table with the values that the other rows have at the same index, or else NaN."""
         added = np.full((len(self), other.values.shape[1]), np.nan)
         _, own, theirs = np.intersect1d(self.index, other.index, return_indices=True)
         added[own] = other.values[theirs]
@@ -195,7 +195,7 @@ def _attempt(tables: Sequence[Rows], pairing: Pairing, slack: int) -> list[np.nd
 
 
 def _without_repeats(table: Rows) -> Rows:
-    """Also sorted, if no index is then there twice."""
+    """The rows without repeats. They are also sorted, if no index is then there twice."""
     rows = table.whole()
     _, first = np.unique(np.column_stack([rows.index, rows.values]), axis=0, return_index=True)
     if not len(first):

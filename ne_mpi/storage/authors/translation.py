@@ -60,7 +60,7 @@ def common_keys(given: InputFile, method: str, N: int | None) -> dict[str, Any]:
 
 
 def seed(given: InputFile) -> int:
-    """As their generators take it: unsigned in 32 bits for SU(N), and without sign for CP(N-1)."""
+    """The seed as their generators take it: 32 bits unsigned for SU(N), its modulus for CP(N-1)."""
     written = _read_seed(given.dialect.seed, given.take(given.dialect.seed))
     return written % 2**32 if given.dialect is GAUGE else abs(written)
 

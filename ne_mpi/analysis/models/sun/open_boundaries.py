@@ -97,7 +97,7 @@ def objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
 
 
 def effect_of_ends(ensemble: Ensemble, profile: str) -> float:
-    """By about how much the ends shift the mean of this profile over the middle slices.
+    """Estimate how far the ends shift the mean of this profile over the middle slices.
 
     In the middle itself, noise hides a shift of a few errors. But the effect falls exponentially
     with the distance from an end. So take the innermost step between two slices that is clear, and

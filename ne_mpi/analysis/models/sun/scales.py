@@ -92,7 +92,7 @@ def derive(ensemble: Ensemble) -> dict[str, Any]:
 
 
 def _first_root(function: Callable[[float], float], times: np.ndarray) -> float | None:
-    """Of a function that begins below zero."""
+    """The first root of a function that begins below zero, or None."""
     for before, after in pairwise(times):
         if function(after) >= 0:
             return float(brentq(function, before, after))

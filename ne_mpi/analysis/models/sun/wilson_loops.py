@@ -30,7 +30,7 @@ def earliest_t(r: int) -> int:
 class Plateau(NamedTuple):
     obs: Any
     t: int
-    """It is from the loops of the lengths t and t + 1."""
+    """The value comes from the loops of the lengths t and t + 1."""
 
 
 class Potential:

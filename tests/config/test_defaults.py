@@ -159,5 +159,11 @@ def test_keys_that_are_given_are_kept():
     assert setup.method.name == "stbc" and setup.as_keys().items() >= keys.items()
 
 
+@pytest.mark.parametrize(("error", "chains"), [(0.1, 4), (0.05, 16), (0.01, 64)])
+def test_the_chains_of_a_target_are_long_enough_for_their_errors(error, chains):
+    question = SU3 | {"spacing": 0.08, "box": 1.2, "target_error": {"t0sq_chi": error}}
+    assert planned(question | {"n_relax": 40, "n_therm": 100}).sampling.chains == chains
+
+
 def test_a_defect_with_its_steps_still_means_evolutions():
     assert planned({"N": 4, "beta": 0.7, "L": 8, "L_d": 2, "n_step": 5}).method.name == "jarzynski"

@@ -115,6 +115,11 @@ class Sample:
         return float(-self.setup.method.n_fields / np.log(rho)) if rho > 0 else 0.0
 
     @property
+    def decays(self) -> float:
+        """How many decay times the fields of all chains have seen, at most one for each row."""
+        return self.size / max(self.decay_time / self.setup.method.n_fields, 1)
+
+    @property
     def is_frozen(self) -> bool:
         """Whether Q has changed only a few times, though it had many chances."""
         steps = self.charge_steps

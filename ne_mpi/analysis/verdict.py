@@ -24,8 +24,9 @@ from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
 
 _FEWEST_WEIGHTS = 6
-_FEWEST_SAMPLES = {"Q2": 12, "b2": 20}
+_FEWEST_SAMPLES = {"Q2": 25, "b2": 40}
 _FEWEST_CROSSINGS = 20
+_FEWEST_UPDATES = 5  # No lattice forgets its start sooner.
 _WIDTH_OF_PEAK = 2  # The peak is where V lies within so much of its value at the centre.
 _DRIFT_SIGMAS = 4.5
 _ODD_SIGMAS = 4
@@ -54,7 +55,7 @@ def judge(ensemble: Ensemble) -> Verdict:
     if not ensemble.samples[0].has_errors:  # It is then the only run, and claims no error.
         return Verdict(None, None)
     everything = _first_reason(
-        ensemble, (few_weights, misses_peak, not_thermalised, drifting_energy, energies_disagree)
+        ensemble, (few_weights, misses_peak, not_thermalised, drifting_action, energies_disagree)
     )
     charge = _first_reason(
         ensemble, (frozen, one_sided_bias, drifting_charge, charges_disagree, odd, remembers_start)
@@ -158,10 +159,11 @@ def few_samples(ensemble: Ensemble, needed: int) -> str | None:
     """A run that has missed the large charges finds a small moment of Q, and a small error too.
 
     For a Gaussian Q, (⟨Q²⟩ / error)² is half the number of independent samples. Where charges are
-    rare, it is the number of those that were seen.
+    rare, it is the number of those that were seen. A short run also underrates τ_int, so each decay
+    time of Q counts as one sample at most.
     """
     value, error = ensemble.estimate(ensemble.obs(ensemble["Q"] ** 2))
-    independent = sum(sample.worth for sample in ensemble.samples)
+    independent = sum(min(sample.worth, sample.decays) for sample in ensemble.samples)
     changes = sum(np.count_nonzero(sample.charge_steps) for sample in ensemble.samples)
     count = min(independent, changes, 2 * (value / error) ** 2 if error else np.inf)
     if count >= needed:
@@ -249,14 +251,21 @@ def remembers_start(sample: Sample) -> str | None:
 
 
 def not_thermalised(sample: Sample) -> str | None:
-    """Rows of the start itself. A single one shifts the mean by no more than its error."""
+    """Rows that are too young to be right, in chains that may be too short to show a drift.
+
+    The start itself is far off, but a single such row shifts the mean by no more than its error.
+    Rows soon after it are off by their scatter or more, so √n of them shift it by an error.
+    """
     sampling = sample.setup.sampling
-    count = np.count_nonzero(sample.columns["index"] == 0)
-    if sample.imported or sampling.start_sha256 or sampling.n_therm or count < 2:
+    if sample.imported or sampling.start_sha256:
+        return None
+    age = sampling.n_therm + sampling.n_relax * sample.columns["index"]
+    young = np.count_nonzero(age < _FEWEST_UPDATES)
+    if np.count_nonzero(age == 0) < 2 and young <= np.sqrt(sample.size):
         return None
     return (
-        f"{count} rows come from the {sampling.start} start itself, since n_therm is 0. Use "
-        "--discard, and raise n_therm next time."
+        f"{young} rows lie within {_FEWEST_UPDATES} updates of the {sampling.start} start, since "
+        f"n_therm is {sampling.n_therm}. Use --discard, and raise n_therm next time."
     )
 
 
@@ -266,8 +275,12 @@ def repeated_fields(ensemble: Ensemble) -> str | None:
     return next(iter(within + repeats.between_runs(runs)), None)
 
 
-def drifting_energy(sample: Sample) -> str | None:
-    return _drift(sample, "the energy", sample.columns["energy"], least_variance=0)
+def drifting_action(sample: Sample) -> str | None:
+    """An evolution relaxes the energy of its snapshot, so a prior's drift may show only in W."""
+    reason = _drift(sample, "the energy", sample.columns["energy"], least_variance=0)
+    if reason or sample.setup.bias.is_on:  # Its W follows the charge.
+        return reason
+    return _drift(sample, "the work", sample.columns["W"], least_variance=0)
 
 
 def drifting_charge(sample: Sample) -> str | None:

@@ -82,16 +82,40 @@ def test_theta_may_shift_the_charge():
 
 
 def test_many_young_chains_that_agree_still_remember_their_start():
-    data = columns(chains=1000, length=6, tau=5, var_W=0)
-    young, old = (summarise([as_sample(data, n_therm=n_therm)]) for n_therm in (1, 30))
+    data = columns(chains=1000, length=6, tau=10, var_W=0)
+    young, old = (summarise([as_sample(data, n_therm=n_therm)]) for n_therm in (5, 60))
     assert "remember their start" in young.withheld["Q2"]
     assert "Q2" in old
 
 
 def test_rows_from_the_start_itself_must_be_discarded():
     run(model="u1", method="periodic", start="cold", n_therm=0, n_relax=20, chains=16, n_ev=64)
-    assert "start itself" in ne_mpi.analyze("run").withheld["energy"]
+    assert "of the cold start" in ne_mpi.analyze("run").withheld["energy"]
     assert "energy" in ne_mpi.analyze("run", discard=1)
+
+
+def test_young_chains_that_are_too_short_to_show_their_drift_give_no_energy():
+    data = columns(chains=16, length=2, var_W=0)
+    young, old = (summarise([as_sample(data, n_therm=n_therm)]) for n_therm in (2, 30))
+    assert "within 5 updates" in young.withheld["energy"]
+    assert "energy" in old
+
+
+def test_a_drift_of_the_prior_shows_in_the_work():
+    drifting = plus("W", np.exp(-np.arange(1000) / 20))
+    assert "the work differs" in summarise([as_sample(drifting)]).withheld["delta_F"]
+
+
+def test_short_visits_to_the_neutral_sector_do_not_make_a_charged_chain_right():
+    """At β = 8 on 8², a charge of 1 adds 0.005 to the energy."""
+    data = columns(chains=1, var_W=0)
+    keys = {"model": "u1", "N": 1, "beta": 8, "L": (8, 8)}
+    is_excursion = np.arange(1000)[None] % 200 == 100
+    stuck, rare = (
+        summarise([as_sample(data | {"Q": 1.0 * Q}, **keys)]) for Q in (~is_excursion, is_excursion)
+    )
+    assert "sectors that the run has missed" in stuck.withheld["energy"]
+    assert "energy" in rare
 
 
 def test_runs_that_disagree_have_no_mean():

@@ -18,9 +18,11 @@ _RARE = 100  # Decay times of Q in a run.
 def excess_of_Q2(ensemble: Ensemble, variance: float) -> float:
     """The run's mean Q², less that of a Gaussian of this variance on the sectors.
 
-    Where the few charges that were seen have soon decayed, they are rare, and Q is not frozen.
+    A run that is mostly neutral, and whose few charges have soon decayed, has missed no sector:
+    charges are rare there.
     """
-    if all(s.charge_steps.any() and _RARE * s.decay_time < s.size for s in ensemble.samples):
+    decayed = all(s.charge_steps.any() and _RARE * s.decay_time < s.size for s in ensemble.samples)
+    if decayed and np.median(abs(ensemble["Q"])) < 1:
         return 0.0
     reach = 5 + int(5 * np.sqrt(variance))
     squares = (np.arange(-reach, reach + 1) + ensemble.setup.theory.charge_offset) ** 2

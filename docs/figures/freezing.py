@@ -1,7 +1,7 @@
 """Draw freezing.png, after these two runs.
 
-ne-mpi configs/su6.yaml
-ne-mpi configs/su6.yaml --set method=periodic --set n_relax=30 --set n_ev=100 \\
+ne-mpi configs/su6.yaml --set seed=7 --set n_ev=120
+ne-mpi configs/su6.yaml --set seed=7 --set method=periodic --set n_relax=30 --set n_ev=100 \\
     --set output=runs/periodic_su6
 """
 

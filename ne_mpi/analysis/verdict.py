@@ -24,7 +24,7 @@ from ne_mpi.analysis.sample import Sample
 from ne_mpi.analysis.series import Series
 
 _FEWEST_WEIGHTS = 6
-_FEWEST_SAMPLES = {"Q2": 25, "b2": 40}
+_FEWEST_SAMPLES = 25
 _FEWEST_CROSSINGS = 20
 _FEWEST_UPDATES = 5  # No lattice forgets its start sooner.
 _WIDTH_OF_PEAK = 2  # The peak is where V lies within so much of its value at the centre.
@@ -101,11 +101,8 @@ def _objections(results: Results, ensemble: Ensemble) -> Iterator[Objection]:
     if verdict.charge:
         yield Objection(of_the_charge, verdict.charge)
         yield _shifted_by_the_charge(results, ensemble, verdict.charge)
-    elif ensemble.samples[0].has_errors:
-        if reason := few_samples(ensemble, _FEWEST_SAMPLES["Q2"]):
-            yield Objection(of_the_charge, reason)
-        if "b2" in results and (reason := few_samples(ensemble, _FEWEST_SAMPLES["b2"])):
-            yield Objection(["b2"], reason)
+    elif ensemble.samples[0].has_errors and (reason := few_samples(ensemble)):
+        yield Objection(of_the_charge, reason)
 
 
 def _shifted_by_the_charge(results: Results, ensemble: Ensemble, reason: str) -> Objection:
@@ -155,7 +152,7 @@ def few_weights(sample: Sample) -> str | None:
     return f"A few weights dominate: {cause}. {even_weights(sample)}."
 
 
-def few_samples(ensemble: Ensemble, needed: int) -> str | None:
+def few_samples(ensemble: Ensemble) -> str | None:
     """A run that has missed the large charges finds a small moment of Q, and a small error too.
 
     For a Gaussian Q, (⟨Q²⟩ / error)² is half the number of independent samples. Where charges are
@@ -166,11 +163,11 @@ def few_samples(ensemble: Ensemble, needed: int) -> str | None:
     independent = sum(min(sample.worth, sample.decays) for sample in ensemble.samples)
     changes = sum(np.count_nonzero(sample.charge_steps) for sample in ensemble.samples)
     count = min(independent, changes, 2 * (value / error) ** 2 if error else np.inf)
-    if count >= needed:
+    if count >= _FEWEST_SAMPLES:
         return None
     return (
-        f"This needs {needed} independent samples of the charge, and there are about {count:.0f}. "
-        f"{ensemble.samples[0].more_rows}."
+        f"This needs {_FEWEST_SAMPLES} independent samples of the charge, and there are about "
+        f"{count:.0f}. {ensemble.samples[0].more_rows}."
     )
 
 

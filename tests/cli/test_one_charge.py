@@ -11,7 +11,7 @@ import ne_mpi
 from tests.helpers import ROOT, run
 
 ROUGH = {"model": "sun", "N": 3, "beta": 5.4, "L": [6, 6, 4, 4], "precision": "single"}
-ROUGH |= {"method": "periodic", "n_relax": 1, "cooling_steps": 6, "chains": 1, "n_ev": 60}
+ROUGH |= {"n_step": 4, "L_d": 1, "n_relax": 1, "cooling_steps": 6, "chains": 1, "n_ev": 60}
 
 
 @pytest.fixture
@@ -36,9 +36,8 @@ def test_measure_and_the_files_agree_with_the_analysis(rough_run, tmp_path, cli)
     assert not ne_mpi.measure("alone", cooling_steps=6).keys() & {"Q", "alpha"}
 
 
-def test_the_snippets_of_the_manual_give_what_analyze_gives(rough_run, capsys):
-    results = ne_mpi.analyze("runs/su3")
+def test_the_snippet_of_the_manual_gives_what_load_gives(rough_run, capsys):
     (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/files.md").read_text(), re.S)
     exec(snippet, {})
-    printed = [float(word) for word in capsys.readouterr().out.split()]
-    assert printed == approx([results["energy"].value, results["Q2"].value])
+    energy = np.average(rough_run["energy"], weights=rough_run.weights)
+    assert float(capsys.readouterr().out) == approx(energy)

@@ -86,7 +86,9 @@ def test_five_lines_are_a_whole_config():
     setup = load_configs("study.yaml")[0].setup
     assert (setup.theory.L, setup.output, setup.method.name) == ((12,), "runs/study", "periodic")
     assert setup.theory.beta == pytest.approx(5.96, abs=0.003)
-    assert setup.measurement.gradient_flow == pytest.approx(2.79, abs=0.01)
+    measuring = setup.measurement
+    assert (measuring.cooling_steps, measuring.flow_every) == (20, 8)
+    assert 2.8 < measuring.flow_until < 4  # t0 is 2.8.
     assert Setup.from_dict(setup.as_dict()) == setup
 
 

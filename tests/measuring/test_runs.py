@@ -43,7 +43,7 @@ def test_it_gives_what_the_run_itself_has_measured(keys):
 @pytest.mark.parametrize("keys", RUNS)
 def test_it_keeps_the_cost_of_the_run(keys):
     """Only a Q that changes has a cost, so the fields are rough enough for that on any CPU."""
-    measure(run(**keys | {"beta": 1.0, "n_ev": 60}))
+    measure(run(**keys | {"beta": 1.0, "n_ev": 200}))
     assert ne_mpi.analyze("later")["cost_updates"] == ne_mpi.analyze("run")["cost_updates"]
 
 

@@ -66,7 +66,9 @@ def test_an_array_over_a_campaign():
     done = sbatch("array", "--wait --array=0-2 --cpus-per-task=2", write_campaign())
     assert done.returncode == 0
     ne_mpi.run("scan.yaml", workers=1, output="direct")
-    assert all(exported(f"scan/{path.name}") == exported(path) for path in Path("direct").iterdir())
+    points = [path for path in Path("direct").iterdir() if path.is_dir()]
+    assert len(points) == 3
+    assert all(exported(f"scan/{path.name}") == exported(path) for path in points)
 
 
 def test_an_array_over_the_chains_of_one_ensemble(monkeypatch):

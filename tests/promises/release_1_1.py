@@ -142,6 +142,7 @@ def fermions():
 
 def gauge_fields():
     config = SU3 | {"method": "periodic", "gradient_flow": 0.5, "save": ["configurations"]}
+    config |= {"flow_until": 0, "flow_grid": "even"}
     Path("su3.yaml").write_text(json.dumps(config | {"output": "su3"}))
     command("su3.yaml --workers 1 --threads 2 --set n_ev=6")
     assert ne_mpi.run("su3.yaml", workers=1, threads=2) is True
@@ -152,7 +153,7 @@ def gauge_fields():
     assert run["E_flow"].shape == run["Q_flow"].shape == (10, 13)
 
     records = min(Path("su3/records").glob("*.h5"))
-    found = ne_mpi.measure(records, gradient_flow=0.5, row=1, L=4, N=3)
+    found = ne_mpi.measure(records, gradient_flow=0.5, row=1, L=4, N=3, flow_grid="even")
     assert {"energy", "plaquette", "polyakov", "E_clover", "Q_clover", "Q"} <= found.keys()
     assert found["Q_clover"] in run["Q_clover"]
     for name in ("ildg", "nersc", "openqcd", "authors"):

@@ -22,6 +22,8 @@ def runs_of(path: Path, warn: Callable[[str], None] = log.warning) -> list[Path]
     `warn` hears of each point that is left out: because it has not been run, or because its
     campaign no longer has it.
     """
+    if path.name == INDEX:  # It comes along with the points in `scan/*`.
+        return []
     with folder.readable(path):
         return _described_by(path, warn) if path.is_file() else _found_in(path, warn)
 

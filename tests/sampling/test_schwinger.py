@@ -98,8 +98,9 @@ def test_mpi_gives_the_same_ensemble_and_the_report_shows_the_pion(cli):
     command(write_config(**BRIEF), launcher=mpirun(3))
     assert exported() == undisturbed(**BRIEF)
     printed = json.loads(cli("analyze", "run", "--json").out)
-    assert printed["pion_mass"]["error"] > 0 < printed["acceptance"]["value"]
-    assert "The pion mass" in ne_mpi.report("run", output="report").read_text()
+    assert printed["acceptance"]["value"] > 0
+    assert printed["withheld"]["pion_mass"]  # Twelve rows show no plateau.
+    assert "pion" in ne_mpi.report("run", output="report").read_text()
 
 
 @slow

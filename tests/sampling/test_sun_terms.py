@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ne_mpi
+from ne_mpi.analysis.ensemble import Ensemble
 from tests.helpers import (
     assert_agrees,
     assert_results,
@@ -74,9 +75,15 @@ def test_every_method_has_the_rectangles(method, length):
 @slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_the_bare_charge_of_the_authors_program(method, length):
-    """The reference is from 2000 updates of their tempering program, built with its θ term."""
+    """The reference is from 2000 updates of their tempering program, built with its θ term.
+
+    In so small a box our Q stays 0, so `analyze` would withhold this mean.
+    """
     keys = of_method(method, 5.7) | {"theta": 10, "n_ev": length(300, 3000)}
-    assert_results(run(**SU3 | keys), {"Q_bare": (0.0690, 0.0023)}, Q_bare=0.014)
+    ensemble = Ensemble(ne_mpi.load(run(**SU3 | keys)).samples)
+    found = ensemble.estimate(ensemble.obs(ensemble["Q_bare"]))
+    print("Q_bare", found)
+    assert_agrees(found, 0.0690, 0.0023, what="Q_bare", ceiling=0.014)
 
 
 @slow

@@ -16,7 +16,7 @@ from matplotlib.patches import Rectangle
 import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.config.campaign import load_configs
-from ne_mpi.methods.stbc import SimulatedTempering, TemperingState
+from ne_mpi.methods.stbc import STBC, Rungs, SimulatedTempering
 from ne_mpi.sampling.bias import Bias
 
 RED, BLUE, GREEN, GREY = "#D55E00", "#0072B2", "#009E73", "#BBBBBB"
@@ -129,20 +129,18 @@ def wandering() -> Figure:
     c: list[float] = []
     returns = []
 
-    class Watched(SimulatedTempering):
-        def choose_c(self, state: TemperingState, action: float, rng: np.random.Generator) -> float:
-            c.append(self._rungs.c[state.rung])
-            return super().choose_c(state, action, rng)
-
-    markov = Watched(setup, model, Bias(model))
+    markov = SimulatedTempering(setup, model, Bias(model))
     state = markov.begin(model.start(True, rng))
     while markov.learn(state, rng):
         pass
     markov.advance(state, range(300), rng)
-    c.clear()
-    while len(c) < 1500:
-        markov.advance(state, range(300, 301), rng)
-        returns.append((len(c), model.measure(markov.sample(markov.pack(state))[0])["Q"]))
+    ladder = Rungs(setup.section(STBC), markov.sweeps_per_update).c
+    for step in range(1500):
+        markov.walk(state, 1, rng)
+        c.append(ladder[state.rung])
+        if c[-1] == 1:
+            state.field = model.translate(state.field, rng)
+            returns.append((step, model.measure(markov.sample(markov.pack(state))[0])["Q"]))
 
     figure = Figure(figsize=(7, 3.2), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True)

@@ -4,7 +4,8 @@ A region fills the lanes where it lies only if every block of the layout has the
 other is copied into a compact sublattice, swept there, and copied back.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from ne_mpi.gauge.action import GaugeAction
 from ne_mpi.gauge.geometry import GaugeGeometry
 from ne_mpi.gauge.layout import Layout
-from ne_mpi.gauge.regions import touched_margin
+from ne_mpi.gauge.regions import count_sites, links_in_region, touched_margin
 from ne_mpi.gauge.sweeper import Sweeper
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.lattice.tempering import Tempering, next_sweep, step_in_python
+
+_WORTH_THREADS = 16_384  # Sites. A smaller region is one task.
 
 
 class Sublattice:
@@ -25,8 +29,11 @@ class Sublattice:
         sites = whole.lattice.region(touched_margin(max(margins)), rim=action.reach)
         self.sweeper = Sweeper(action, whole.only(sites), margins)
         self._whole = whole
-        self._slots = whole.slots[sites]
-        self._rows = np.arange(len(sites))
+        lattice = whole.lattice
+        swept = lattice.flatten(links_in_region(lattice.defect, max(margins), lattice.shape))
+        self._rows = np.argsort(whole.slots[sites])  # In this order the field is read only once.
+        self._slots = whole.slots[sites[self._rows]]
+        self._changes = swept[sites[self._rows]].any(axis=1)
 
     def cut(self, field: np.ndarray) -> np.ndarray:
         block = self.sweeper.layout.empty()
@@ -34,7 +41,7 @@ class Sublattice:
         return block
 
     def paste(self, field: np.ndarray, block: np.ndarray) -> None:
-        self._whole.copy(block, self._rows, field, self._slots)
+        self._whole.copy(block, self._rows[self._changes], field, self._slots[self._changes])
 
 
 class DefectSweeper:
@@ -49,6 +56,8 @@ class DefectSweeper:
         regions_fill_lanes = (in_defect == in_defect[:, :1]).all()
         self.in_place = geometry.sweeper(action, margins if regions_fill_lanes else ())
         self._copied_margins = [] if regions_fill_lanes else sorted(margins)
+        sites = {m: count_sites(layout.lattice.defect, m, action.shape) for m in margins}
+        self._thin_margins = [m for m in margins if m != WHOLE and sites[m] < _WORTH_THREADS]
         self._sublattices: dict[int, Sublattice] = {}
         self.widest = self._sublattice(max(margins)) if self._copied_margins else None
         self.n_streams = max(
@@ -71,46 +80,42 @@ class DefectSweeper:
         for first, end in pairwise([*firsts, len(is_copied)]):
             part = Sweeps(*(column[first:end] for column in sweeps))
             how = beta, part, backward, random, layers and layers.skipping(first)
-            if is_copied[first]:
-                sublattice = self._sublattice(int(part.margin.max()))
-                block = sublattice.cut(field)
-                after.append(sublattice.sweeper.sweep(block, *how))
-                sublattice.paste(field, block)
-            else:
-                after.append(self.in_place.sweep(field, *how))
+            with self._where_quickest(field, int(part.margin.max()), is_copied[first]) as place:
+                sweeper, links = place
+                after.append(sweeper.sweep(links, *how))
         return np.concatenate(after).sum(axis=1)
+
+    def temper(self, field: np.ndarray, tempering: Tempering, random: np.ndarray) -> None:
+        """Thin regions that follow each other take one call. Threads share any other sweep."""
+        margins = tempering.cycle.margin
+        is_thin = np.isin(margins, self._thin_margins)
+
+        def sweep(one: Sweeps) -> tuple[float, float]:
+            return self.sweep(field, tempering.beta, one, False, random, None)[0], 0.0
+
+        while (n := next_sweep(tempering)) is not None:
+            if not is_thin[n]:
+                step_in_python(tempering, sweep)
+                continue
+            with self._where_quickest(field, margins[is_thin].max(), bool(self.widest)) as place:
+                sweeper, links = place
+                sweeper.temper(links, tempering, is_thin, random)
+
+    @contextmanager
+    def _where_quickest(
+        self, field: np.ndarray, margin: int, is_copied: bool
+    ) -> Iterator[tuple[Sweeper, np.ndarray]]:
+        """A sweeper for the regions up to this margin, and the links that it is to sweep."""
+        if not is_copied:
+            yield self.in_place, field
+            return
+        sublattice = self._sublattice(margin)
+        block = sublattice.cut(field)
+        yield sublattice.sweeper, block
+        sublattice.paste(field, block)
 
     def _sublattice(self, widest: int) -> Sublattice:
         if widest not in self._sublattices:
             margins = [margin for margin in self._copied_margins if margin <= widest]
             self._sublattices[widest] = Sublattice(self._action, self._layout, margins)
         return self._sublattices[widest]
-
-
-class SingleSweeps:
-    """A `Stepper`. A copy takes longer than a thin sweep, so it is kept while regions follow."""
-
-    def __init__(
-        self, sweeper: DefectSweeper, field: np.ndarray, beta: float, random: np.ndarray
-    ) -> None:
-        self._in_place = sweeper.in_place
-        self._sublattice = sweeper.widest
-        self._field = field
-        self._beta = beta
-        self._random = random
-        self._block: np.ndarray | None = None
-
-    def sweep(self, c: float, margin: int, heat_bath: bool) -> float:
-        if margin == WHOLE or not self._sublattice:
-            self.close()
-            sweeper, links = self._in_place, self._field
-        else:
-            if self._block is None:
-                self._block = self._sublattice.cut(self._field)
-            sweeper, links = self._sublattice.sweeper, self._block
-        return sweeper.sweep_once(links, self._beta, c, margin, heat_bath, self._random)
-
-    def close(self) -> None:
-        if self._sublattice and self._block is not None:
-            self._sublattice.paste(self._field, self._block)
-        self._block = None

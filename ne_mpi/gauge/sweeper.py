@@ -19,12 +19,14 @@ from ne_mpi.gauge.updates import (
     Tables,
     find_defect_action,
     run_program,
+    run_tempering,
 )
 from ne_mpi.gauge.weights import defect_loops, weights_of
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.samplers import seeded
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.lattice.tempering import Tempering
 from ne_mpi.pool import Pool
 
 
@@ -47,9 +49,9 @@ class Sweeper:
             self._corners, bounds = plan_corners(action, layout, list(self.phases))
             for margin, own_bounds in bounds.items():
                 self._ranges[margin + 1, :, 2:] = list(pairwise(own_bounds))
-        self._lone_programs: dict[tuple[int, bool], Program | None] = {}
         self._of_thread = threading.local()
         self._run_program = Kernel(run_program)
+        self._run_tempering = Kernel(run_tempering)
         self._find_defect_action = Kernel(find_defect_action)
 
     def defect_action(self, field: np.ndarray) -> np.ndarray:
@@ -71,32 +73,15 @@ class Sweeper:
         kinds = np.where(sweeps.heat_bath, HEAT_BATH, OVERRELAX)
         return self._run(field, beta, sweeps, kinds, backward, random, layers)
 
-    def sweep_once(
-        self,
-        field: np.ndarray,
-        beta: float,
-        c: float,
-        margin: int,
-        heat_bath: bool,
-        random: np.ndarray,
-    ) -> float:
-        """Return S_defect. A thin sweep takes less time than its program, so those are kept."""
-        if (margin, heat_bath) not in self._lone_programs:
-            lone = Sweeps(np.ones(1), np.array([margin]), np.array([heat_bath]))
-            kinds = np.where(lone.heat_bath, HEAT_BATH, OVERRELAX)
-            program = self._program(lone, kinds, backward=False)[0]
-            is_thin = (program.end_task - program.first_task).max() <= 1
-            self._lone_programs[margin, heat_bath] = program if is_thin else None
-        thin = self._lone_programs[margin, heat_bath]
-        if thin is None:  # It is too wide for one task, so split it among the threads.
-            lone = Sweeps(np.array([c]), np.array([margin]), np.array([heat_bath]))
-            return float(self.sweep(field, beta, lone, False, random).sum())
-        thin.c[:] = c
-        actions = np.zeros((self._n_passes, self.layout.width))
+    def temper(
+        self, field: np.ndarray, tempering: Tempering, is_thin: np.ndarray, random: np.ndarray
+    ) -> None:
+        """Do steps of simulated tempering on one thread, for as long as their regions are thin."""
+        cycle = tempering.cycle
+        cycle = cycle._replace(margin=np.where(is_thin, cycle.margin, cycle.margin[is_thin][0]))
+        program = self._program(cycle, np.where(cycle.heat_bath, HEAT_BATH, OVERRELAX), False)[0]
         links = self.layout.links(field)
-        theta = self._theta()
-        self._run_program(links, self._tables, beta, theta, thin, False, random, actions, None)
-        return float(actions.sum())
+        self._run_tempering(links, self._tables, self._theta(), tempering, program, is_thin, random)
 
     def cool(self, field: np.ndarray, n_steps: int) -> None:
         sweeps = Sweeps(np.ones(n_steps), np.full(n_steps, WHOLE), np.zeros(n_steps, bool))

@@ -22,7 +22,17 @@ from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.matrices import Matrix, six_temporaries_like, temporary, temporary_like
 from ne_mpi.kernels.memory import store
 from ne_mpi.kernels.samplers import random_phase, su2_polar_angle, uniform
-from ne_mpi.kernels.vectors import Lanes, as_mask, complex_lanes, full_like, sqrt, where, widened
+from ne_mpi.kernels.vectors import (
+    Lanes,
+    as_mask,
+    complex_lanes,
+    full_like,
+    sqrt,
+    total,
+    where,
+    widened,
+)
+from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 
@@ -77,17 +87,17 @@ def update_subgroups(
     """Take the subgroups in the order of i + j. Those of one sum share no row, and so overlap."""
     N = len(U)
     rotations = temporary_like(U)  # Row i has the g of the subgroup that begins there.
-    for total in turned(range(1, 2 * N - 2), backward):
-        first_rows = range(max(0, total - N + 1), (total + 1) // 2)
+    for i_plus_j in turned(range(1, 2 * N - 2), backward):
+        first_rows = range(max(0, i_plus_j - N + 1), (i_plus_j + 1) // 2)
         for i in first_rows:
-            g, k = best_rotation(U, staples, i, total - i)
+            g, k = best_rotation(U, staples, i, i_plus_j - i)
             if kind == OVERRELAX:
                 g = su2_product(g, g)
             elif kind == HEAT_BATH:
                 g = su2_product(about_unity(k * coupling, random), g)
             rotations[i, 0], rotations[i, 1] = g
         for i in first_rows:
-            rotate_rows(U, i, total - i, (rotations[i, 0], rotations[i, 1]))
+            rotate_rows(U, i, i_plus_j - i, (rotations[i, 0], rotations[i, 1]))
 
 
 @helper
@@ -185,3 +195,32 @@ def run_program(
                 sweep_batches(links, tables, batches, beta, theta, c, kind, backward, own)
         if program.wants_action[n] and (layers is None or needs_action(program.c, n)):
             store(actions, n, 0, defect_action(links, tables.defect))
+
+
+def run_tempering(
+    links: Links,
+    tables: Tables,
+    theta: Theta | None,
+    tempering: Tempering,
+    program: Program,
+    is_thin: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """Do steps until one is due whose region is not thin. `program` has the passes of the cycle."""
+    first_batch = tables.plan.first_batch
+    passes = len(program.c) // len(is_thin)
+    beta = tempering.beta
+    while goes_on(tempering):
+        step = begin_step(tempering)
+        if not is_thin[step]:
+            return
+        c = tempering.cycle.c[step]
+        for n in range(passes * step, passes * (step + 1)):
+            kind = program.kind[n]
+            if theta is not None:
+                find_duals(links, theta, program.first_corner[n], program.end_corner[n])
+            for task in range(program.first_task[n], program.end_task[n]):
+                batches = range(first_batch[task], first_batch[task + 1])
+                own = random[task % len(random)]
+                sweep_batches(links, tables, batches, beta, theta, c, kind, np.bool_(False), own)
+        choose_rung(tempering, total(defect_action(links, tables.defect)), 0.0)

@@ -119,16 +119,6 @@ class Flowing(Model, Protocol):
         """As `sweep`, with the `Layers` of kernels/layers.py in place of some updates."""
 
 
-class Stepper(Protocol):
-    """Sweeps one field one sweep at a time. A built-in model may return its own from `stepper`."""
-
-    def sweep(self, c: float, margin: int, heat_bath: bool) -> float:
-        """Return S_defect after it."""
-
-    def close(self) -> None:
-        """Until then, the field itself may be out of date."""
-
-
 class LocalBlocks(Protocol):
     """How local moves reach into a field. A built-in model has its own `local_blocks()`."""
 

@@ -13,13 +13,16 @@ An update goes on until the step that ends at c = 1, and then shifts the field b
 
 Why it is exact: a Markov chain that is looked at only while it is in some set is a Markov chain
 again, and its distribution is the old one given that set. Given c = 1, that is the periodic theory.
-So measurements must be counted in returns to c = 1, and never in steps. And the weights of the
-rungs must be fixed, so they are learned before the first update.
+So measurements must be counted in returns to c = 1, and never in steps.
+
+That holds for any weights that do not depend on the present field. They are first learned before
+the first update, and then refined in rounds, each at least as long as the thermalisation. A round
+takes the weights that were known a whole round before it. So its field has forgotten the steps that
+they came from, as it has forgotten its start. lattice/tempering.py has the kernel of a step.
 """
 
 import logging
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -30,21 +33,19 @@ from ne_mpi.config.method import DefectRamp
 from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError, SettingError
+from ne_mpi.kernels.memory import aligned_zeros
+from ne_mpi.kernels.samplers import seeded
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real
-from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model, Stepper, Sweeps
+from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model, Sweeps
+from ne_mpi.lattice.tempering import CLOSED, N_RUNGS, OPEN, Ladder, Tempering
 from ne_mpi.sampling.bias import Bias, Unbiasing, bias_of
-from ne_mpi.sampling.parts import Parts, PlainChain
-from ne_mpi.sampling.schedules import count_visits, local_sweeps, progress, region_updates
+from ne_mpi.sampling.parts import Parts
+from ne_mpi.sampling.schedules import local_sweeps, progress, region_updates
 
 PREFIX = "stbc."
 """It begins the names of what a checkpoint holds beside the field."""
-N_RUNGS = 256
-"""They lie so close that a step can skip several, for any defect that one can afford."""
-CLOSED = 0
-OPEN = N_RUNGS - 1
 _BARRED = -1e30
-_NEARLY_OPEN = OPEN - N_RUNGS // 16  # Steps skip rungs, so the very last may be missed.
 _FEWEST_TRIPS = 4
 """After n round trips, F is known to about √(2 / n)."""
 _LOST_AFTER = 100
@@ -120,30 +121,19 @@ def staying_open() -> np.ndarray:
     return np.where(np.arange(N_RUNGS) == OPEN, 0.0, _BARRED)
 
 
-def reflected(rung: int, log_p: np.ndarray, uniform: float) -> int:
-    """Over-relax the rung at a fixed field, where its probabilities go as exp(log_p).
-
-    Lay them end to end, and pick a point of the rung's own piece. That point is uniform over the
-    whole length. So is its mirror image, and hence the rung that holds it has the same distribution
-    as the old one. Its mean squared jump is twice that of a fresh draw.
-    """
-    ends = np.exp(log_p - log_p.max()).cumsum()
-    start = ends[rung - 1] if rung else 0.0
-    point = start + uniform * (ends[rung] - start)
-    mirrored = max(ends[-1] - point, 1e-300)  # Zero would pick a rung that has no probability.
-    return int(ends.searchsorted(mirrored))
-
-
 @dataclass
 class TemperingState:
     """The state of the chain: a field, its rung, the weights of all rungs, and some counts."""
 
     field: Field
     weights: np.ndarray
+    next_weights: np.ndarray
+    """Those of the next round."""
     slope_sums: np.ndarray
-    """The sum of dS/dc on each rung, while the weights are learned."""
+    """The sum of dS/dc on each rung."""
     slope_counts: np.ndarray
     cycles_to_learn: int
+    """Also the number of updates in a round."""
     has_learned: bool = False
     earlier_span: float = 0.0
     """The `span` half way through the learning so far."""
@@ -158,25 +148,13 @@ class TemperingState:
 
     @classmethod
     def of(cls, field: Field, cycles_to_learn: int) -> Self:
-        return cls(field, staying_open(), np.zeros(N_RUNGS), np.zeros(N_RUNGS), cycles_to_learn)
+        sums, counts = np.zeros(N_RUNGS), np.zeros(N_RUNGS)
+        return cls(field, staying_open(), staying_open(), sums, counts, cycles_to_learn)
 
     @property
     def span(self) -> float:
         """The difference of the weights at the two ends. Its error is that of ΔF."""
         return float(self.weights[OPEN] - self.weights[CLOSED])
-
-    def note_slope(self, slope: float) -> None:
-        """Add dS/dc to its mean. Later steps count more, so that the start is forgotten."""
-        self.slope_sums[self.rung] += self.steps * slope
-        self.slope_counts[self.rung] += self.steps
-
-    def go_to(self, rung: int) -> None:
-        self.rung = rung
-        if rung >= _NEARLY_OPEN:
-            self.has_opened = True
-        elif rung == CLOSED and self.has_opened:
-            self.has_opened = False
-            self.round_trips += 1
 
     def pack(self) -> Arrays:
         """The arrays of all but the field."""
@@ -184,6 +162,8 @@ class TemperingState:
 
     @classmethod
     def unpack(cls, field: Field, arrays: Arrays) -> Self:
+        in_format_3 = {PREFIX + "next_weights": arrays[PREFIX + "weights"]}
+        arrays = in_format_3 | arrays
         stored = (arrays[PREFIX + name] for name in _STORED)
         values: list[Any] = [a.item() if a.size == 1 else a.copy() for a in stored]
         return cls(field, *values)
@@ -210,6 +190,7 @@ def _end_or_double_learning(state: TemperingState) -> None:
     """The weights have settled if the second half of the learning has changed them little."""
     if state.round_trips >= _FEWEST_TRIPS and abs(state.span - state.earlier_span) < 1:
         state.has_learned = True
+        state.next_weights = state.weights
         state.round_trips = 0
         return
     state.earlier_span = state.span
@@ -230,27 +211,25 @@ class SimulatedTempering:
         self._beta = beta = setup.theory.beta
         self._model = model
         self._bias = bias
-        self._plain = PlainChain(setup, model, beta, bias=bias)
         self._cycle = cycle_of(method, setup.sampling.n_or)
-        self._sites = {margin: model.sites(margin) for margin in {WHOLE, *method.margins}}
-        self.visits_per_update = count_visits(model, self._cycle.margin)
+        sites = {margin: model.sites(margin) for margin in {WHOLE, *method.margins}}
+        self._visits_before = np.cumsum([0, *map(sites.__getitem__, self._cycle.margin.tolist())])
+        self.visits_per_update = int(self._visits_before[-1])
         self.sweeps_per_update = len(self._cycle.margin)
         self._rungs = Rungs(method, self.sweeps_per_update)
-        self._strength = bias.strength(beta, self._rungs.c)
-        self._strength_slope = np.gradient(self._strength, self._rungs.c)
+        strength = bias.strength(beta, self._rungs.c)
+        self._ladder = Ladder(self._rungs.c, strength, np.gradient(strength, self._rungs.c))
 
     def begin(self, field: Field) -> TemperingState:
         return TemperingState.of(field, self._sampling.n_therm)
 
     def learn(self, state: TemperingState, rng: np.random.Generator) -> bool:
-        """Do one cycle, unless the weights are fixed. For the first few, the defect stays open."""
+        """Do one cycle, unless the weights have settled. For the first few, the defect stays open."""
         if state.has_learned:
             return False
         seed = int(rng.integers(2**63))  # It is the same in every call, since no update is done.
         own_rng = np.random.default_rng([seed, state.steps])
-        with self._stepper(state, own_rng) as stepper:
-            for _ in range(self.sweeps_per_update):
-                state.note_slope(self._step(state, stepper, own_rng))
+        self.walk(state, self.sweeps_per_update, own_rng)
         cycles = state.steps // self.sweeps_per_update
         if cycles > state.cycles_to_learn // 4:
             state.weights = self._rungs.weights(state.slope_sums, state.slope_counts)
@@ -266,18 +245,38 @@ class SimulatedTempering:
         for number in updates:
             if number >= n_therm and (number - n_therm) % self._sampling.n_relax == 0:
                 state.visits = 0
+            if number and number % state.cycles_to_learn == 0:
+                state.weights = state.next_weights
+                state.next_weights = self._rungs.weights(state.slope_sums, state.slope_counts)
             self._update(state, rng)
 
-    def choose_c(
-        self, state: TemperingState, defect_action: float, rng: np.random.Generator
-    ) -> float:
-        """S has the terms β c S_defect and s(c) V. Return dS/dc on the new rung."""
-        V = self._bias.potential(state.field)
-        log_p = state.weights - self._beta * defect_action * self._rungs.c
-        if V:
-            log_p -= V * self._strength
-        state.go_to(reflected(state.rung, log_p, rng.random()))
-        return float(self._beta * defect_action + V * self._strength_slope[state.rung])
+    def walk(
+        self,
+        state: TemperingState,
+        steps: int,
+        rng: np.random.Generator,
+        ends_when_closed: bool = False,
+    ) -> None:
+        """Do so many steps, each a sweep and a choice of c."""
+        before = state.steps
+        counts = np.array([state.rung, before, state.has_opened, state.round_trips, before + steps])
+        tempering = Tempering(
+            beta=float(self._beta),
+            ladder=self._ladder,
+            weights=state.weights,
+            cycle=self._cycle,
+            cycle_strength=np.zeros(self.sweeps_per_update),
+            ends_when_closed=ends_when_closed,
+            counts=counts,
+            slope_sums=state.slope_sums,
+            slope_counts=state.slope_counts,
+            random=seeded(rng),
+            scratch=aligned_zeros((1, N_RUNGS), float),
+        )
+        self._bias.temper(state.field, tempering, rng)
+        state.rung, state.steps, has_opened, state.round_trips, _ = counts.tolist()
+        state.has_opened = bool(has_opened)
+        state.visits += self._visits_in(state.steps) - self._visits_in(before)
 
     def pack(self, state: TemperingState) -> Arrays:
         return self._model.pack(state.field) | state.pack()
@@ -290,11 +289,8 @@ class SimulatedTempering:
         return state.field, {"round_trips": state.round_trips, "prior_visits": state.visits}
 
     def _update(self, state: TemperingState, rng: np.random.Generator) -> None:
-        with self._stepper(state, rng) as stepper:
-            for _ in range(_LOST_AFTER * state.cycles_to_learn * self.sweeps_per_update):
-                self._step(state, stepper, rng)
-                if state.rung == CLOSED:
-                    break
+        most_steps = _LOST_AFTER * state.cycles_to_learn * self.sweeps_per_update
+        self.walk(state, most_steps, rng, ends_when_closed=True)
         if state.rung != CLOSED:
             raise RunError(
                 "the defect does not close again, since its weights were learned on a field that "
@@ -302,20 +298,9 @@ class SimulatedTempering:
             )
         state.field = self._bias.translate(state.field, rng)
 
-    def _step(self, state: TemperingState, stepper: Stepper, rng: np.random.Generator) -> float:
-        """One sweep and one choice of c. Return dS/dc, as `choose_c` does."""
-        n = state.steps % self.sweeps_per_update
-        margin = int(self._cycle.margin[n])
-        c = self._rungs.c[state.rung]
-        defect_action = stepper.sweep(c, margin, bool(self._cycle.heat_bath[n]))
-        state.steps += 1
-        state.visits += self._sites[margin]
-        return self.choose_c(state, defect_action, rng)
-
-    def _stepper(
-        self, state: TemperingState, rng: np.random.Generator
-    ) -> AbstractContextManager[Stepper]:
-        return closing(self._bias.stepper(state.field, self._beta, rng))
+    def _visits_in(self, steps: int) -> int:
+        cycles, rest = divmod(steps, self.sweeps_per_update)
+        return cycles * self.visits_per_update + int(self._visits_before[rest])
 
 
 METHOD = STBC

@@ -53,6 +53,14 @@ def _at_each_charge(V: Table, most: int) -> np.ndarray:
     return np.asarray(np.interp(range(-most, most + 1), *np.transpose(V)))
 
 
+@inline
+def potential(bias: LinkBias | None) -> float:
+    """V at the present charge."""
+    if bias is None:
+        return 0.0
+    return float(bias.V[len(bias.V) // 2 + bias.Q[0]])
+
+
 @helper
 def charge(U: np.ndarray, batches: Batches) -> int:
     angle = 0.0

@@ -18,6 +18,7 @@ from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import SiteBlocks
 from ne_mpi.lattice.protocol import Arrays, ExactField, Sweeps, Swept
+from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links, patches_of
 from ne_mpi.plane.batches import (
@@ -31,7 +32,7 @@ from ne_mpi.plane.batches import (
     make_batches,
     sites_at,
 )
-from ne_mpi.plane.bias import LinkBias, charge, update_with_bias
+from ne_mpi.plane.bias import LinkBias, charge, potential, update_with_bias
 from ne_mpi.plane.links import in_gauge, random_phases, staples, theta_force, uniform_flux
 
 
@@ -79,6 +80,25 @@ def layer(
             scatter(U, x, mu, move_phase(layers, n, gather(U, x, mu), force, pull, in_use))
 
 
+@inline
+def sweep(
+    U: np.ndarray,
+    batches: Batches,
+    beta: float,
+    theta: float,
+    sweeps: Sweeps,
+    n: int,
+    backward: bool,
+    bias: LinkBias | None,
+    random: np.ndarray,
+) -> None:
+    heat_bath = sweeps.heat_bath[n]
+    for batch in turned(in_region(batches, sweeps.margin[n]), backward):
+        for mu in turned(range(2), backward):
+            force = link_force(U, batches, batch, mu, beta, theta, sweeps.c[n])
+            update_with_bias(U, batches, batch, mu, force, heat_bath, True, bias, n, random)
+
+
 def run_sweeps(
     U: np.ndarray,
     batches: Batches,
@@ -97,13 +117,25 @@ def run_sweeps(
         if layers is not None and layers.amount[n]:
             layer(U, batches, beta, theta, sweeps, layers, n)
         else:
-            heat_bath = sweeps.heat_bath[n]
-            for batch in turned(in_region(batches, sweeps.margin[n]), backward):
-                for mu in turned(range(2), backward):
-                    force = link_force(U, batches, batch, mu, beta, theta, sweeps.c[n])
-                    update_with_bias(U, batches, batch, mu, force, heat_bath, True, bias, n, random)
+            sweep(U, batches, beta, theta, sweeps, n, backward, bias, random)
         if layers is None or needs_action(sweeps.c, n):
             after[n] = defect_action(U, batches)
+
+
+def run_tempering(
+    U: np.ndarray,
+    batches: Batches,
+    theta: float,
+    tempering: Tempering,
+    bias: LinkBias | None,
+    random: np.ndarray,
+) -> None:
+    if bias is not None:
+        bias.Q[0] = charge(U, batches)
+    while goes_on(tempering):
+        n = begin_step(tempering)
+        sweep(U, batches, tempering.beta, theta, tempering.cycle, n, False, bias, random)
+        choose_rung(tempering, defect_action(U, batches), potential(bias))
 
 
 class U1:
@@ -120,6 +152,7 @@ class U1:
         self._lattice = Lattice(shape, defect, STEPS)
         self._batches = make_batches(self._lattice, margins, width_of(real))
         self._run_sweeps = Kernel(run_sweeps)
+        self._run_tempering = Kernel(run_tempering)
         self._defect_action = Kernel(defect_action)
         self._charge = Kernel(charge)
 
@@ -160,6 +193,18 @@ class U1:
     ) -> Swept:
         bias = LinkBias.of(V, strength, field)
         return Swept(self.sweep(field, beta, sweeps, rng, bias=bias), bias.heat)
+
+    def temper(
+        self,
+        field: np.ndarray,
+        tempering: Tempering,
+        rng: np.random.Generator,
+        V: Table | None = None,
+    ) -> None:
+        bias = LinkBias.of(V, tempering.cycle_strength, field) if V else None
+        self._run_tempering(field, self._batches, self._theta, tempering, bias, seeded(rng))
+
+    temper_with_bias = temper
 
     def charge(self, field: np.ndarray) -> int:
         return int(self._charge(field, self._batches))

@@ -6,14 +6,15 @@ V there, the open lattice would hardly ever have Q = 0, and nothing would be gai
 Taking the bias off again is work like any other. So the weight of a record is still exp(-W).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from ne_mpi.config.setup import Setup
-from ne_mpi.lattice.protocol import Biasable, Field, Model, Stepper, Sweeps, Swept
+from ne_mpi.lattice.protocol import Biasable, Field, Model, Sweeps, Swept
+from ne_mpi.lattice.tempering import Tempering, next_sweep, step_in_python
 
 KNOTS = np.linspace(0, 1, 33) ** 2
 """The values of the protocol's parameter at which the strength is stored."""
@@ -53,26 +54,21 @@ class Bias:
         rise = self.potential(moved) - self.potential(field)
         return field if rise > 0 and rng.standard_exponential() < rise else moved
 
-    def stepper(self, field: Field, beta: float, rng: np.random.Generator) -> Stepper:
-        """What does single sweeps. A model's own may leave the field stale, which V forbids."""
-        if not self.is_on and (own := getattr(self._model, "stepper", None)):
-            return cast(Stepper, own(field, beta, rng))
-        return _PlainStepper(self, field, beta, rng)
+    def temper(self, field: Field, tempering: Tempering, rng: np.random.Generator) -> None:
+        """Do steps of simulated tempering: in the model's kernel, or else one call at a time."""
+        if own := self._own_tempering():
+            own(field, tempering, rng)
+            return
 
+        def sweep(one: Sweeps) -> tuple[float, float]:
+            swept = self.sweep(field, tempering.beta, one, rng)
+            return swept.defect_action[0], self.potential(field)
 
-@dataclass(frozen=True)
-class _PlainStepper:
-    bias: Bias
-    field: Field
-    beta: float
-    rng: np.random.Generator
+        while next_sweep(tempering) is not None:
+            step_in_python(tempering, sweep)
 
-    def sweep(self, c: float, margin: int, heat_bath: bool) -> float:
-        lone = Sweeps(np.array([c]), np.array([margin]), np.array([heat_bath]))
-        return float(self.bias.sweep(self.field, self.beta, lone, self.rng).defect_action[0])
-
-    def close(self) -> None:
-        """Do nothing, since the field is always up to date."""
+    def _own_tempering(self) -> Callable[..., None] | None:
+        return getattr(self._model, "temper", None)
 
 
 class ChargeBias(Bias):
@@ -104,6 +100,10 @@ class ChargeBias(Bias):
     def sweep(self, field: Field, beta: float, sweeps: Sweeps, rng: np.random.Generator) -> Swept:
         strength = self.strength(beta, sweeps.c)
         return self._biasable.sweep_with_bias(field, beta, sweeps, rng, self._table, strength)
+
+    def _own_tempering(self) -> Callable[..., None] | None:
+        own = getattr(self._model, "temper_with_bias", None)
+        return partial(own, V=self._table) if own else None
 
 
 def bias_of(setup: Setup, model: Model) -> Bias:

@@ -1,13 +1,17 @@
 """Simulated tempering is exact whatever its weights are, and learns good ones."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.stats import chisquare
 
 import ne_mpi
 from ne_mpi.config.building import build_model
-from ne_mpi.lattice.protocol import WHOLE, Sweeps
+from ne_mpi.kernels.samplers import seeded
+from ne_mpi.lattice import tempering
 from ne_mpi.methods import stbc
+from ne_mpi.plane.u1 import U1
 from ne_mpi.production.simulation import build_sampler
 from ne_mpi.sampling.sampler import parts_of
 from tests.helpers import (
@@ -34,9 +38,9 @@ def of(expected, *names):
     return {name: expected[name] for name in names}
 
 
-def after_learning(**keys):
+def after_learning(seed=1, **keys):
     setup = small_setup(**keys)
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     model = build_model(setup)
     chain = parts_of(setup, model).markov
     state = chain.begin(model.start(True, rng))
@@ -50,7 +54,7 @@ def test_the_reflection_keeps_any_distribution(seed):
     rng = np.random.default_rng(seed)
     log_p = np.append(rng.normal(size=7), -1e30)[rng.permutation(8)]
     p = np.exp(log_p) / np.exp(log_p).sum()
-    after = [stbc.reflected(k, log_p, rng.random()) for k in rng.choice(8, 10_000, p=p)]
+    after = [tempering.reflected(k, log_p.copy(), rng.random()) for k in rng.choice(8, 10_000, p=p)]
     counts = np.bincount(after, minlength=8)
     assert not counts[p == 0].any()
     assert chisquare(counts[p > 0], 10_000 * p[p > 0]).pvalue > 1e-4
@@ -73,9 +77,7 @@ def test_so_it_is_with_poor_weights(monkeypatch, length):
 
 def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
     def one_cycle(chain, state, rng):
-        with chain._stepper(state, rng) as stepper:
-            for _ in range(chain.sweeps_per_update):
-                chain._step(state, stepper, rng)
+        chain.walk(state, chain.sweeps_per_update, rng)
 
     monkeypatch.setattr(stbc.SimulatedTempering, "_update", one_cycle)
     with pytest.raises(AssertionError, match=r"plaquette is .*, not 0\.80"):
@@ -122,23 +124,42 @@ def test_the_learned_weights_give_each_rung_its_share():
     """ΔF is about 14 here, so without weights the defect would never open."""
     chain, state, rng = after_learning(**U1_POINT | {"L_d": 3, "n_therm": 2000, "open_share": 0.4})
     seen = []
-    with chain._stepper(state, rng) as stepper:
-        for _ in range(8000):
-            chain._step(state, stepper, rng)
-            seen.append(state.rung)
+    for _ in range(8000):
+        chain.walk(state, 1, rng)
+        seen.append(state.rung)
     shares = np.bincount(seen, minlength=stbc.N_RUNGS) / len(seen)
     assert shares[stbc.CLOSED] == pytest.approx(1 / 5, rel=0.3)
     assert shares[stbc.OPEN] == pytest.approx(0.4 * 4 / 5, rel=0.3)
 
 
-def test_too_short_a_learning_is_doubled_and_then_the_weights_are_fixed():
+def test_too_short_a_learning_is_doubled_and_a_round_takes_the_weights_of_a_round_before():
     chain, state, rng = after_learning(**U1_POINT | {"n_therm": 1})
-    assert state.cycles_to_learn in 2 ** np.arange(2, 12)
-    weights = state.weights.copy()
-    chain.advance(state, range(30), rng)
+    length = state.cycles_to_learn
+    assert length in 2 ** np.arange(2, 12)
+    learned = state.weights.copy()
+    chain.advance(state, range(length), rng)
+    after_one_round = chain._rungs.weights(state.slope_sums, state.slope_counts)
+    chain.advance(state, range(length, 2 * length), rng)
+    assert (state.weights == learned).all()
+    chain.advance(state, range(2 * length, 3 * length), rng)
+    assert (state.weights == after_one_round).all() and (after_one_round != learned).any()
     assert not chain.learn(state, rng)
-    assert (state.weights == weights).all()
     assert state.rung == stbc.CLOSED
+
+
+def test_the_rounds_make_the_weights_precise():
+    """Between the two ends, the weights must differ by the exact ΔF and by the shares."""
+    (delta_F,) = known(COARSE)["delta_F"]
+    errors = []
+    for seed in range(8):
+        chain, state, rng = after_learning(seed, **U1_POINT | {"n_therm": 8, "c_prior": 0})
+        shares = chain._rungs.weights(np.zeros(stbc.N_RUNGS), np.ones(stbc.N_RUNGS))
+        exact_span = shares[stbc.OPEN] - shares[stbc.CLOSED] - delta_F
+        learned = state.span
+        chain.advance(state, range(3000), rng)
+        errors.append([learned - exact_span, state.span - exact_span])
+    at_first, in_the_end = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert in_the_end < 0.1 < at_first
 
 
 def test_a_chain_can_stop_while_it_learns_and_go_on_bit_for_bit():
@@ -166,13 +187,14 @@ def test_a_chain_that_cannot_close_says_so():
 
 def test_every_visit_is_counted(monkeypatch):
     visits = []
-    step = stbc.SimulatedTempering._step
+    sweep = U1.sweep
 
-    def counting(chain, state, stepper, rng):
-        visits.append(chain._model.sites(chain._cycle.margin[state.steps % 5]))
-        return step(chain, state, stepper, rng)
+    def counting(model, field, beta, sweeps, rng):
+        visits.extend(map(model.sites, sweeps.margin))
+        return sweep(model, field, beta, sweeps, rng)
 
-    monkeypatch.setattr(stbc.SimulatedTempering, "_step", counting)
+    monkeypatch.delattr(U1, "temper")
+    monkeypatch.setattr(U1, "sweep", counting)
     sampler, records = build_sampler(small_setup(**U1_POINT | {"n_relax": 3})), []
     list(sampler.run(sampler.begin(0), range(20), records.append))
     counted = [record["prior_visits"] for record in records]
@@ -186,20 +208,44 @@ def test_extending_a_run_changes_no_bit():
     assert exported(run(**keys, n_ev=12)) == undisturbed(**keys, n_ev=12)
 
 
-@pytest.mark.parametrize("keys", [{}, pytest.param({"theta": 1.0}, marks=slow)], ids=["plain", "θ"])
-def test_the_stepper_of_sun_does_what_its_sweeps_do(keys):
-    point = {"model": "sun", "N": 3, "beta": 5.5, "L": 6, "precision": "single"}
-    model = build_model(small_setup(**point | HASTY | keys))
-    margin = np.array([0, 1, 0, WHOLE, 1, 1, WHOLE, 0])
-    sweeps = Sweeps(np.linspace(0.2, 0.9, 8), margin, np.arange(8) % 3 == 0)
-    together = model.start(True, np.random.default_rng(0))
-    in_turn = model.copy(together)
-    expected = model.sweep(together, 5.5, sweeps, np.random.default_rng(1))
-    stepper = model.stepper(in_turn, 5.5, np.random.default_rng(1))
-    actions = [stepper.sweep(*sweep) for sweep in zip(*sweeps, strict=True)]
-    stepper.close()
-    np.testing.assert_equal(model.pack(in_turn), model.pack(together))
-    assert actions == pytest.approx(expected)
+SU3 = {"model": "sun", "N": 3, "beta": 5.5, "L": 6, "precision": "single"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        SU3,
+        pytest.param(SU3 | {"theta": 1.0}, marks=slow),
+        pytest.param(SU3 | {"L": 8, "n_defects": 16}, marks=slow),
+        COARSE,
+        COARSE | {"multicanonical": UNEVEN},
+        {},
+    ],
+    ids=["SU(3)", "θ", "in lanes", "U(1)", "U(1) with a bias", "CP"],
+)
+def test_the_compiled_steps_are_those_of_single_sweeps(keys, monkeypatch):
+    """All sweeps draw from one generator here, however many calls they take."""
+    setup = small_setup(**keys | HASTY | {"n_step": 6, "n_or": 1})
+    model = build_model(setup)
+    start = model.start(True, np.random.default_rng(0))
+    chain = parts_of(setup, model).markov
+    found = []
+    for is_compiled in (True, False):
+        random = seeded(np.random.default_rng(1), 4)
+
+        def shared(rng, *count, random=random):
+            return random[: count[0]] if count else random[0]
+
+        monkeypatch.setattr(sys.modules[type(model).sweep.__module__], "seeded", shared)
+        if not is_compiled:
+            monkeypatch.setattr(chain._bias, "_own_tempering", lambda: None)
+        state = chain.begin(model.copy(start))
+        state.weights = np.linspace(0, 5, stbc.N_RUNGS)
+        chain.walk(state, 11, np.random.default_rng(2))
+        found.append(chain.pack(state))
+    assert np.count_nonzero(found[0]["stbc.slope_counts"]) > 1
+    for name, array in found[0].items():
+        np.testing.assert_allclose(array, found[1][name], rtol=1e-3, atol=1e-3, err_msg=name)
 
 
 def test_the_dry_run_and_a_refusal(cli):

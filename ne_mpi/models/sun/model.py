@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ne_mpi.config.setup import Setup
-from ne_mpi.gauge.defects import DefectSweeper, SingleSweeps
+from ne_mpi.gauge.defects import DefectSweeper
 from ne_mpi.gauge.field import GaugeField
 from ne_mpi.gauge.geometry import GaugeGeometry
 from ne_mpi.gauge.patches import PatchesInLanes
@@ -16,6 +16,7 @@ from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps
+from ne_mpi.lattice.tempering import Tempering
 from ne_mpi.models.sun import measuring
 from ne_mpi.models.sun.biasing import sweep_with_tests
 from ne_mpi.models.sun.exact_fields import exact_field
@@ -73,8 +74,8 @@ class SUN:
     sweep_with_layers = sweep
     sweep_with_bias = sweep_with_tests
 
-    def stepper(self, field: GaugeField, beta: float, rng: np.random.Generator) -> SingleSweeps:
-        return SingleSweeps(self.sweeper, field.data, beta, seeded(rng, self.streams))
+    def temper(self, field: GaugeField, tempering: Tempering, rng: np.random.Generator) -> None:
+        self.sweeper.temper(field.data, tempering, seeded(rng, self.streams))
 
     def local_blocks(self) -> PatchesInLanes:
         return PatchesInLanes(self._action, self.geometry.layout, self._setup.method.margins)

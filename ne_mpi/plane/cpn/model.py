@@ -12,6 +12,7 @@ from ne_mpi.kernels.vectors import real_type, width_of
 from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps, Swept
+from ne_mpi.lattice.tempering import Tempering
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links
 from ne_mpi.plane.batches import STEPS, make_batches
@@ -20,7 +21,7 @@ from ne_mpi.plane.cpn import C1, C2, action, observables
 from ne_mpi.plane.cpn.field import CPNField, empty_field, empty_scratch, refresh_bonds, spins
 from ne_mpi.plane.cpn.lanes import BlocksInLanes
 from ne_mpi.plane.cpn.observables import cool
-from ne_mpi.plane.cpn.sweeps import defect_sum, run_sweeps, run_sweeps_back
+from ne_mpi.plane.cpn.sweeps import defect_sum, run_sweeps, run_sweeps_back, run_tempering
 from ne_mpi.plane.cpn.updates import Couplings
 from ne_mpi.plane.links import in_gauge, random_phases
 
@@ -55,6 +56,7 @@ class CPN:
         self._scratches = empty_scratch(one_site), empty_scratch(one_site)
         self._run_sweeps = Kernel(run_sweeps)
         self._run_sweeps_back = Kernel(run_sweeps_back)
+        self._run_tempering = Kernel(run_tempering)
         self._cool = Kernel(cool)
         self._charge = Kernel(charge)
         self._refresh_bonds = Kernel(refresh_bonds)
@@ -118,6 +120,21 @@ class CPN:
     ) -> Swept:
         bias = LinkBias.of(V, strength, field.U)
         return Swept(self.sweep(field, beta, sweeps, rng, bias=bias), bias.heat)
+
+    def temper(
+        self,
+        field: CPNField,
+        tempering: Tempering,
+        rng: np.random.Generator,
+        V: Table | None = None,
+    ) -> None:
+        couplings = Couplings.of(self._N, tempering.beta, self._theta, self._real)
+        bias = LinkBias.of(V, tempering.cycle_strength, field.U) if V else None
+        self._run_tempering(
+            field, self._batches, couplings, tempering, bias, self._scratches[0], seeded(rng)
+        )
+
+    temper_with_bias = temper
 
     def defect_action(self, field: CPNField) -> float:
         return float(-2 * self._N * self._defect_sum(field, self._batches))

@@ -10,8 +10,9 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.vectors import total
 from ne_mpi.lattice.protocol import Sweeps
+from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
 from ne_mpi.plane.batches import Batches
-from ne_mpi.plane.bias import LinkBias, charge
+from ne_mpi.plane.bias import LinkBias, charge, potential
 from ne_mpi.plane.cpn.action import defect_terms
 from ne_mpi.plane.cpn.field import CPNField, Scratch
 from ne_mpi.plane.cpn.layer import layer
@@ -61,6 +62,23 @@ def run_sweeps(
             sweep(field, batches, couplings, sweeps, n, bias, scratches[0], random)
         if layers is None or needs_action(sweeps.c, n):
             defect_action[n] = -2 * couplings.N * defect_sum(field, batches)
+
+
+def run_tempering(
+    field: CPNField,
+    batches: Batches,
+    couplings: Couplings,
+    tempering: Tempering,
+    bias: LinkBias | None,
+    scratch: Scratch,
+    random: np.ndarray,
+) -> None:
+    if bias is not None:
+        bias.Q[0] = charge(field.U, batches)
+    while goes_on(tempering):
+        n = begin_step(tempering)
+        sweep(field, batches, couplings, tempering.cycle, n, bias, scratch, random)
+        choose_rung(tempering, -2 * couplings.N * defect_sum(field, batches), potential(bias))
 
 
 def run_sweeps_back(

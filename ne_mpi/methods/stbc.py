@@ -224,7 +224,7 @@ class SimulatedTempering:
         return TemperingState.of(field, self._sampling.n_therm)
 
     def learn(self, state: TemperingState, rng: np.random.Generator) -> bool:
-        """Do one cycle, unless the weights have settled. For the first few, the defect stays open."""
+        """Do one cycle, unless the weights have settled. For the first few, the defect is open."""
         if state.has_learned:
             return False
         seed = int(rng.integers(2**63))  # It is the same in every call, since no update is done.

@@ -87,7 +87,7 @@ def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
 @slow
 def test_exact_u1_where_the_periodic_chain_is_frozen(length):
     keys = {"method": "stbc", "L_d": 2, "n_step": 18, "n_or": 1, "n_relax": 2, "n_therm": 200}
-    output = run(**FINE | keys | {"chains": 1}, n_ev=length(1200, 12_000))
+    output = run(**FINE | keys | {"chains": 1}, n_ev=length(5000, 30_000))
     assert_results(output, of(known(FINE), "Q2", "plaquette"), plaquette=0.0004)
 
 

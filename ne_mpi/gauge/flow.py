@@ -5,16 +5,35 @@ A stage of the integrator (integrator.py) mixes Z into a field X of generators, 
 U = exp(h X) U. Only the upper triangle of X is stored.
 """
 
+import math
+
 import numpy as np
 
 from ne_mpi.gauge.batches import Sites, sites_of
-from ne_mpi.gauge.group import complete, free_rows, inner, multiply, take_generator
+from ne_mpi.gauge.group import (
+    complete,
+    element_of_product,
+    free_rows,
+    inner,
+    multiply,
+    set_diagonal,
+    take_generator,
+)
 from ne_mpi.gauge.layout import Links, link_at, store_link
-from ne_mpi.gauge.staples import staple_sum
+from ne_mpi.gauge.staples import add_plane
 from ne_mpi.gauge.weights import Weights
-from ne_mpi.kernels.matrices import temporary
-from ne_mpi.kernels.memory import gather, scatter, store
+from ne_mpi.kernels.cache import inline
+from ne_mpi.kernels.matrices import Matrix, temporary, temporary_like
+from ne_mpi.kernels.memory import gather, prefetch, scatter, store
 from ne_mpi.kernels.vectors import complex_like, conj, full_like, is_single
+
+_SERIES = np.array([1 / math.factorial(n) for n in range(13)])
+
+
+@inline
+def _prefetch_next(X: np.ndarray, batch: int, column: int) -> None:
+    prefetch(X, batch + 1, 2 * column)
+    prefetch(X, batch + 1, 2 * column + 1)
 
 
 def mix_forces(
@@ -26,8 +45,12 @@ def mix_forces(
     old: float,
     X: np.ndarray,
     weights: Weights,
+    first_direction: int,
 ) -> None:
-    """X = Z + old X. Set sizes[batch] to |Z|² at each site, summed over its four links."""
+    """X = Z + old X. Set sizes[batch] to |Z|² at each site, summed over its links.
+
+    A first direction of 1 leaves out time.
+    """
     spare = temporary(links)
     staples = temporary(links)
     Z = temporary(links)
@@ -36,46 +59,82 @@ def mix_forces(
         x = sites_of(sites, batch, links)
         size2 = full_like(X, 0.0)
         column = 0
-        for mu in range(links.neighbours.shape[1] // 2):
-            staple_sum(staples, links, x, mu, weights, 4 * batch + mu, 1.0)
+        for mu in range(first_direction, 4):
+            set_diagonal(staples, complex_like(X, 0.0))
+            for nu in range(first_direction, 4):
+                if nu != mu:
+                    add_plane(staples, links, (x, mu, nu, 4 * batch + mu), weights, 1.0)
             multiply(Z, link_at(spare, links, x, mu, N), staples, N)
             take_generator(Z)
             size2 += inner(Z, Z)
             for i in range(N):
                 for j in range(i, N):
                     scatter(X, (batch,), column, old * gather(X, (batch,), column) - Z[i, j])
+                    _prefetch_next(X, batch, column)
                     column += 1
         store(sizes, batch, 0, size2)
 
 
+@inline
+def _power(out: Matrix, G: Matrix, lower_power: Matrix, sign: float) -> None:
+    """out = G × lower_power, which is `sign` times its own Hermitian conjugate."""
+    for i in range(len(G)):
+        for j in range(i, len(G)):
+            out[i, j] = element_of_product(G, lower_power, i, j)
+            if j > i:
+                out[j, i] = sign * conj(out[i, j])
+
+
+@inline
+def exponential(out: Matrix, G: Matrix) -> None:
+    """The `free_rows` of exp G, for a G so small that its series ends below rounding.
+
+    The series is a polynomial in G³, whose coefficients hold G and G² (Paterson and Stockmeyer).
+    """
+    square, cube, rest = temporary_like(G), temporary_like(G), temporary_like(G)
+    _power(square, G, G, 1.0)
+    _power(cube, G, square, -1.0)
+    N, rows = len(G), free_rows(G)
+    order = 6 if is_single(G[0].real) else 12
+    for k in range(rows * N):
+        rest[k] = _SERIES[order] * cube[k]
+    for n in range(order - 3, -1, -3):
+        for k in range(rows * N):
+            out[k] = rest[k] + _SERIES[n + 1] * G[k] + _SERIES[n + 2] * square[k]
+        for i in range(rows):
+            out[i, i] = out[i, i] + complex_like(G[0].real, _SERIES[n])
+        if n:
+            multiply(rest, out, cube, rows)
+
+
 def move_links(
-    links: Links, sites: Sites, first: int, end: int, _: np.ndarray, h: float, X: np.ndarray
+    links: Links,
+    sites: Sites,
+    first: int,
+    end: int,
+    _: np.ndarray,
+    h: float,
+    X: np.ndarray,
+    first_direction: int,
 ) -> None:
-    """U = exp(h X) U, by Horner's rule. h X is so small that the series ends below rounding."""
+    """U = exp(h X) U"""
+    spare = temporary(links)
     generator = temporary(links)
-    series = temporary(links)
-    product = temporary(links)
+    rotation = temporary(links)
+    moved = temporary(links)
     N = len(links.colours)
-    rows = free_rows(series)
-    order = 5 if is_single(full_like(X, 0.0)) else 10
     for batch in range(first, end):
         x = sites_of(sites, batch, links)
         column = 0
-        for mu in range(4):
+        for mu in range(first_direction, 4):
+            link = link_at(spare, links, x, mu, N)
             for i in range(N):
                 for j in range(i, N):
                     generator[i, j] = h * gather(X, (batch,), column)
                     generator[j, i] = -1.0 * conj(generator[i, j])
+                    _prefetch_next(X, batch, column)
                     column += 1
-            for k in range(rows * N):
-                product[k] = generator[k]
-            for n in range(order, 0, -1):
-                if n < order:
-                    multiply(product, series, generator, rows)
-                for k in range(rows * N):
-                    series[k] = (1 / n) * product[k]
-                for i in range(rows):
-                    series[i, i] = series[i, i] + complex_like(X, 1.0)
-            multiply(product, series, link_at(generator, links, x, mu, N), rows)
-            complete(product, rows)
-            store_link(links, x, mu, product)
+            exponential(rotation, generator)
+            multiply(moved, rotation, link, free_rows(moved))
+            complete(moved, free_rows(moved))
+            store_link(links, x, mu, moved)

@@ -4,11 +4,12 @@ A step of length h is a Runge-Kutta scheme in Williamson's form, which keeps onl
 
     for each stage (A, B):    X = Z(U) + A X,    U = exp(B h X) U
 
-Three things limit h. The shortest waves decay at the rate 16 under Wilson's action, and must not
-grow. The waves that are left at the time t change within about t. And where an instanton falls
-through the lattice, Z is large and changes quickly, so h |Z| must be small at every site. Each step
-takes the scheme that needs the fewest forces within its own three limits. These are set to leave
-t²E good to about 10⁻⁴ and Q to 10⁻³. They are gauge invariant, and known before a link moves.
+Four things limit h. The shortest waves decay at the rate 16 under Wilson's action, and must not
+grow. The waves that are left at the time t change within about t. Where an instanton falls through
+the lattice, Z is large, so h |Z| must be small at every site. And before it falls, Z grows ever
+faster, so h² d|Z|/dt must be small too. Each step takes the scheme that needs the fewest forces
+within its own four limits. These are set to leave t²E good to about 10⁻⁴ and Q to 10⁻³. They are
+gauge invariant, and known before a link moves.
 """
 
 import itertools
@@ -29,12 +30,14 @@ class Scheme(NamedTuple):
     """h may be as long as the first step, or as this share of t."""
     largest_turn: float = math.inf
     """The largest h |Z| at any site."""
+    largest_bend: float = math.inf
+    """The largest h² d|Z|/dt at any site."""
 
 
 LUESCHER = Scheme(((0, 1 / 4), (-17 / 32, 8 / 9), (-32 / 27, 3 / 4)), longest_step=0.15)
 """The usual scheme, of third order (arXiv:1006.4518). It serves for fixed steps."""
 
-FOURTH_ORDER = Scheme(
+FIVE_STAGES = Scheme(
     (
         (0, 1432997174477 / 9575080441755),
         (-567301805773 / 1357537059087, 5161836677717 / 13612068292357),
@@ -44,52 +47,83 @@ FOURTH_ORDER = Scheme(
     ),
     longest_step=0.28,
     first_step=0.1,
-    share_of_time=0.34,
-    largest_turn=0.85,
+    share_of_time=0.75,
+    largest_turn=0.8,
+    largest_bend=0.2,
 )
-"""Carpenter and Kennedy's scheme, for rough fields."""
+"""Carpenter and Kennedy's scheme, of fourth order, for rough fields."""
 
-# These two have third order. Their further stages keep the amplification of a wave below 0.7 for as
-# long a step as they can.
-FOUR_STAGES = Scheme(
+# These have fourth order too. They were found numerically: among the schemes that damp every short
+# wave by 0.75 or more in such a step, each has small errors of fifth order and tame stages.
+SIX_STAGES = Scheme(
     (
-        (0, 0.18325764004),
-        (-0.032622391365, 0.31619085552),
-        (-0.678172358328, 0.89019775655),
-        (-1.325438455662, 0.37617458331),
+        (0, 0.080278835190379),
+        (-0.23294186725074, 0.17584883779788),
+        (-0.64736400881192, 0.42883293472152),
+        (-1.3823881998402, 0.71788797817627),
+        (-1.7467300197456, 0.63460083840336),
+        (-1.4081205615777, 0.15631372631075),
     ),
-    longest_step=0.35,
-    share_of_time=0.125,
-    largest_turn=0.2,
+    longest_step=0.44,
+    first_step=0.1,
+    share_of_time=0.75,
+    largest_turn=1.15,
+    largest_bend=0.06,
 )
-FIVE_STAGES = Scheme(
+EIGHT_STAGES = Scheme(
     (
-        (0, 0.12649105945),
-        (-0.046433273315, 0.39406328275),
-        (-2.522230138669, 0.08504304491),
-        (0.210243837953, 0.44681272328),
-        (-0.766356446349, 0.65738423228),
+        (0, 0.051226312056895),
+        (-0.40830502974618, 0.2632803830999),
+        (0.31608142335533, 0.031536198316205),
+        (-0.54847057188401, 0.64594790446983),
+        (-2.1596120251242, 0.40341276504896),
+        (0.68085741299702, 0.038448948899532),
+        (-0.63089817639768, 1.3636105731829),
+        (-3.0460848537171, 0.13563791516967),
     ),
-    longest_step=0.6,
-    share_of_time=0.15,
-    largest_turn=0.07,
+    longest_step=0.94,
+    share_of_time=0.35,
+    largest_turn=0.45,
+    largest_bend=0.015,
+)
+TEN_STAGES = Scheme(
+    (
+        (0, 0.070917447664376),
+        (-0.51720312066569, 0.076230563078435),
+        (0.51475091942755, 0.13247505704708),
+        (-0.66188831418915, 0.065413942557728),
+        (0.55044364958773, 0.16162114131812),
+        (-0.81088915949723, 0.13858459053844),
+        (1.8179967622066, 0.12058674301784),
+        (-0.47213522572541, 0.69505146341269),
+        (-1.9344387039538, 0.11530770176188),
+        (0.19671456235849, 0.056857824820997),
+    ),
+    longest_step=1.4,
+    share_of_time=0.35,
+    largest_turn=0.45,
+    largest_bend=0.015,
 )
 
 
 def next_step(
-    t: float, left: float, largest_force: float, is_growing: bool, c1: float
+    t: float, left: float, force: float, growth: float, c1: float
 ) -> tuple[Scheme, float]:
     """The cheapest scheme at the time t, and its step, of which `left` is a whole multiple.
 
-    A force that grows magnifies the errors too, so then only the fourth order will do.
+    `force` is the largest |Z| of any site, and `growth` the largest d|Z|/dt in the last step.
     """
 
     def step_of(scheme: Scheme) -> float:
-        stable = scheme.longest_step / (1 - 8 * c1)  # Rectangles damp short waves so much faster.
-        accurate = max(scheme.first_step, scheme.share_of_time * t)
-        return equal_step(left, min(stable, accurate, scheme.largest_turn / (largest_force + 1e-9)))
+        longest = min(
+            scheme.longest_step / (1 - 8 * c1),  # Rectangles damp short waves so much faster.
+            max(scheme.first_step, scheme.share_of_time * t),
+            scheme.largest_turn / max(force, 1e-9),
+            math.sqrt(scheme.largest_bend / max(growth, 1e-9)),
+        )
+        return equal_step(left, longest)
 
-    schemes = [FOURTH_ORDER] if is_growing else [FOURTH_ORDER, FOUR_STAGES, FIVE_STAGES]
+    schemes = FIVE_STAGES, SIX_STAGES, EIGHT_STAGES, TEN_STAGES
     cheapest = min(schemes, key=lambda scheme: len(scheme.stages) / step_of(scheme))
     return cheapest, step_of(cheapest)
 
@@ -99,7 +133,7 @@ def equal_step(left: float, longest: float) -> float:
 
 
 def graded_times(end: float) -> np.ndarray:
-    """The times from 0 to this end, so close that a spline of t²E gives w0 to about 10⁻⁴.
+    """The times from 0 to this end, so close that a spline of t²E gives w0 to 2·10⁻⁴.
 
     Only the last depends on the end. It takes the place of a time that lies just before it.
     """
@@ -119,10 +153,12 @@ def times_beyond(end: float, until: float) -> np.ndarray:
 
 
 def _grid() -> Iterator[tuple[float, float]]:
-    """Flow times without end, each with the interval that leads to it."""
-    late = ((3.0 * 2**k, 0.25 * 2**k) for k in itertools.count())
+    """Flow times without end, each with the interval that leads to it. Most are one step apart."""
     t = 0.0
-    for until, interval in itertools.chain(((0.6, 0.1), (1.0, 0.2)), late):
-        while t < until:
-            t = round(t + interval, 6)
-            yield t, interval
+    for later in (0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.4, 1.8, 2.2, 3.0, 3.9, 4.8, 6.1):
+        yield later, later - t
+        t = later
+    while True:
+        interval = 1.3 * 2 ** max(0, math.floor(math.log2(t / 4.95)))
+        t = round(t + interval, 6)
+        yield t, interval

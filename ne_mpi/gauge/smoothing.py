@@ -24,35 +24,39 @@ Factor = Callable[[GaugeAction, Loop, np.ndarray], np.ndarray]
 class Smoother:
     """Moves all links along the force of one action, whose loops have these factors."""
 
-    def __init__(self, action: GaugeAction, site_loop: SiteLoop, factor: Factor | None) -> None:
+    def __init__(
+        self, action: GaugeAction, site_loop: SiteLoop, factor: Factor | None, directions: range
+    ) -> None:
+        """It knows only the links of these directions."""
         self._action = action
         self._site_loop = site_loop
+        self._first_direction = directions.start
         self._weights = _weights(action, site_loop, factor)
         self._mix_forces = Kernel(mix_forces)
         self._move_links = Kernel(move_links)
 
     @classmethod
     def of_lattice(cls, action: GaugeAction, site_loop: SiteLoop) -> Self:
-        return cls(action, site_loop, None if action.is_plain else _in_flow)
+        return cls(action, site_loop, None if action.is_plain else _in_flow, range(4))
 
     @classmethod
     def of_time_slices(cls, action: GaugeAction, site_loop: SiteLoop) -> Self:
-        return cls(action, site_loop, _in_time_slices)
+        return cls(action, site_loop, _of_twist if action.is_twisted else None, range(1, 4))
 
     def flow(self, field: np.ndarray, times: np.ndarray, fixed_step: float = 0.0) -> Iterator[None]:
         """Flow in place from 0, and pause at each of the times. integrator.py has the method."""
-        t = 0.0
-        force = math.inf
+        t, h = 0.0, math.inf
+        forces = np.zeros(1)
         with Pool() as pool:
             add_force, move = self._kernels_for(pool, field)
             for stop in times.tolist():
                 while stop - t > 1e-12:
-                    force_before, force = force, add_force(0.0)
+                    before, forces = forces, np.sqrt(add_force(0.0))
                     if fixed_step:
                         scheme, h = LUESCHER, equal_step(stop - t, fixed_step)
                     else:
-                        is_growing = force > force_before
-                        scheme, h = next_step(t, stop - t, force, is_growing, self._action.c1)
+                        limits = float(forces.max()), float((forces - before).max()) / h
+                        scheme, h = next_step(t, stop - t, *limits, self._action.c1)
                     (_, B), *later_stages = scheme.stages
                     move(B * h)
                     for A, B in later_stages:
@@ -71,7 +75,7 @@ class Smoother:
 
     def _kernels_for(
         self, pool: Pool, field: np.ndarray
-    ) -> tuple[Callable[[float], float], Callable[[float], None]]:
+    ) -> tuple[Callable[[float], np.ndarray], Callable[[float], None]]:
         """The two halves of a stage, which share a new field X of generators."""
         site_loop = self._site_loop
         N = self._action.N
@@ -79,14 +83,15 @@ class Smoother:
         X = aligned_zeros((batches, 4 * N * (N + 1), width), field.dtype)
         sizes = np.zeros((batches, 1, width), field.dtype)
 
-        def add_force(A: float) -> float:
-            """X = Z + A X. Return the largest |Z| of any site."""
-            site_loop.run(pool, self._mix_forces, field, sizes, A, X, self._weights)
-            return math.sqrt(sizes.max())
+        def add_force(A: float) -> np.ndarray:
+            """X = Z + A X. Return |Z|² of each site."""
+            more = float(A), X, self._weights, self._first_direction
+            site_loop.run(pool, self._mix_forces, field, sizes, *more)
+            return sizes
 
         def move(h: float) -> None:
             """U = exp(h X) U"""
-            site_loop.run(pool, self._move_links, field, sizes, h, X)
+            site_loop.run(pool, self._move_links, field, sizes, h, X, self._first_direction)
 
         return add_force, move
 
@@ -112,5 +117,5 @@ def _in_flow(action: GaugeAction, loop: Loop, x: np.ndarray) -> np.ndarray:
     )
 
 
-def _in_time_slices(action: GaugeAction, loop: Loop, x: np.ndarray) -> np.ndarray:
-    return loop.phase(action, x) * (0 not in (loop.mu, loop.nu))
+def _of_twist(action: GaugeAction, loop: Loop, x: np.ndarray) -> np.ndarray:
+    return loop.phase(action, x)

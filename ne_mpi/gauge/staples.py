@@ -184,7 +184,13 @@ def _add_all_loops(
     add_with_rectangles(out, links, x, mu, nu, k_upper, k_lower)
 
 
-_add_plane = either(_add_plaquettes, _add_all_loops, 0, is_none)
+_add_loops = either(_add_plaquettes, _add_all_loops, 0, is_none)
+
+
+@inline
+def add_plane(out: Matrix, links: Links, link: Any, weights: Weights, c: float) -> None:
+    """Add the staples of U_μ(x) in the plane (μ, ν). `link` is (x, μ, ν, batch)."""
+    _add_loops(weights.rectangles, out, links, link, weights, c)
 
 
 @inline
@@ -196,4 +202,4 @@ def staple_sum(
     # The compiler must not unroll this, or the code outgrows the CPU's cache of decoded commands.
     for turn in range(1, links.neighbours.shape[1] // 2):
         nu = (mu + turn) & 3
-        _add_plane(weights.rectangles, out, links, (x, mu, nu, batch), weights, c)
+        add_plane(out, links, (x, mu, nu, batch), weights, c)

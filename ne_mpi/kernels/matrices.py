@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from ne_mpi.kernels.cache import INLINE
 from ne_mpi.kernels.memory import vector_address
-from ne_mpi.kernels.vectors import ComplexVector, conj, vector_of
+from ne_mpi.kernels.vectors import REGISTERS, ComplexVector, conj, vector_of
 
 Matrix: TypeAlias = Any
 
@@ -89,10 +89,15 @@ def matrix_at(typer: Any, array: Any, row: Any, n: Any, like: Any) -> Any:
 
 @intrinsic
 def settle(typer: Any, m: Any) -> Any:
-    """Finish all writing, and read anew. Or the compiler would juggle more than registers hold."""
+    """Finish all writing, and read anew, unless there are registers to spare for the whole matrix.
+
+    Or the compiler would juggle more than they hold.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.asm(ir.FunctionType(ir.VoidType(), [args[0].type]), "", "r,~{memory}", args, True)
+        if 2 * m.size**2 > REGISTERS - 8:
+            kind = ir.FunctionType(ir.VoidType(), [args[0].type])
+            builder.asm(kind, "", "r,~{memory}", args, True)
 
     return types.void(m), emit
 

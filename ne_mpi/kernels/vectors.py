@@ -36,6 +36,7 @@ if _FEATURES is None:
 
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 """One register of AVX-512 or AVX2, or two of NEON. Wider vectors would only spill."""
+REGISTERS = 32 if VECTOR_BYTES == 64 else 16
 
 
 def real_type(precision: str) -> Any:
@@ -275,18 +276,39 @@ def times_i(typer: Any, block: Any) -> Any:
     return block(block), emit
 
 
+def _swapped_at_once(builder: Any, vector: Any, bits: Any) -> Any:
+    """Emit x86's shuffle by a vector of places. It moves pieces of 32 bits."""
+    count = VECTOR_BYTES // 4
+    pieces, places = (ir.VectorType(kind, count) for kind in (ir.FloatType(), ir.IntType(32)))
+    flips = builder.mul(
+        builder.trunc(bits, places.element), places.element(count // vector.type.count)
+    )
+    first = builder.insert_element(places(None), flips, places.element(0))
+    picks = builder.xor(shuffle(builder, first, first, [0] * count), places(list(range(count))))
+    name = "llvm.x86.avx512.permvar.sf.512" if count == 16 else "llvm.x86.avx2.permps"
+    kind = ir.FunctionType(pieces, [pieces, places])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    moved = builder.call(function, [builder.bitcast(vector, pieces), picks])
+    return builder.bitcast(moved, vector.type)
+
+
+def _swapped_bit_by_bit(builder: Any, vector: Any, bits: Any) -> Any:
+    lanes = range(vector.type.count)
+    for bit in (bit for bit in (1, 2, 4, 8) if bit in lanes):
+        is_set = cgutils.is_not_null(builder, builder.and_(bits, bits.type(bit)))
+        swapped = shuffle(builder, vector, vector, [k ^ bit for k in lanes])
+        vector = builder.select(is_set, swapped, vector)
+    return vector
+
+
 @intrinsic
 def swap_lanes(typer: Any, a: Any, bits: Any) -> Any:
     """`ComplexLanes` that hold in lane k what a holds in lane k ^ bits."""
+    swapped = _swapped_at_once if "+avx2" in _FEATURES else _swapped_bit_by_bit
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         parts = cgutils.unpack_tuple(builder, args[0], 2)
-        lanes = range(a.part.width)
-        for bit in (bit for bit in (1, 2, 4, 8) if bit in lanes):
-            is_set = cgutils.is_not_null(builder, builder.and_(args[1], args[1].type(bit)))
-            swapped = [shuffle(builder, v, v, [k ^ bit for k in lanes]) for v in parts]
-            parts = [builder.select(is_set, *pair) for pair in zip(swapped, parts, strict=True)]
-        return join(builder, *parts)
+        return join(builder, *(swapped(builder, part, args[1]) for part in parts))
 
     return a(a, types.intp), emit
 

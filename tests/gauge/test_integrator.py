@@ -9,7 +9,7 @@ from ne_mpi import GaugeField
 from ne_mpi.gauge import integrator
 from ne_mpi.gauge.action import ACTIONS
 
-ORDERS = {"LUESCHER": 3, "FOURTH_ORDER": 4, "FOUR_STAGES": 3, "FIVE_STAGES": 3}
+ORDERS = {"LUESCHER": 3, "FIVE_STAGES": 4, "SIX_STAGES": 4, "EIGHT_STAGES": 4, "TEN_STAGES": 4}
 
 
 @pytest.mark.parametrize(("name", "order"), ORDERS.items())

@@ -98,11 +98,13 @@ class Sweeper:
         ranges = self._ranges[margin + 1, which_pass].T.copy()
         assert (ranges >= 0).all(), "a region was not planned"
         first_task, end_task, first_corner, end_corner = ranges
+        known = np.append(-1, np.where(margin == WHOLE, which_pass, -1))[:-1]
         program = Program(
             first_task,
             end_task,
             first_corner,
             end_corner,
+            known,
             sweeps.c[sweep],
             kinds[sweep],
             wants_action=turn == self._n_passes - 1,
@@ -158,7 +160,7 @@ def _share(
 ) -> None:
     """One pass on all threads: its corners, and then one phase after the other."""
     none = np.zeros(1, np.int64)
-    idle = Program(none, none, none, none, row.c, row.kind, np.zeros(1, bool))
+    idle = Program(none, none, none, none, row.known, row.c, row.kind, np.zeros(1, bool))
 
     def run_corners(first: int, end: int) -> None:
         run(idle._replace(first_corner=np.array([first]), end_corner=np.array([end])))

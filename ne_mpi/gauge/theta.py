@@ -14,7 +14,11 @@ of its four corners, and so gives the staple
     D (a b c) + (a b c) D + a (D b + b D) c
 
 with each D at its own corner. On the side of x - ν it runs against the sense μ, ν, and has a minus.
-The first two D lie at the ends of U, so the two sides share those products.
+The first two D lie at the ends of U, so the two sides share those products. The last term takes the
+action's own staple a b c along, as a multiple of b.
+
+The directions μ and ν feel the same G_ρσ, and neither changes it. So where their passes follow each
+other on the whole lattice, it is found only once.
 """
 
 import math
@@ -35,19 +39,19 @@ from ne_mpi.gauge.group import (
 )
 from ne_mpi.gauge.layout import DOWN, UP, Layout, Links, down, link_at, store_link, up
 from ne_mpi.gauge.regions import links_in_region
-from ne_mpi.gauge.weights import LEAF, Factors, clover_factors, with_factor
-from ne_mpi.kernels.cache import helper, inline
+from ne_mpi.gauge.staples import loop_weight, staple_sum
+from ne_mpi.gauge.weights import LEAF, Factors, Weights, clover_factors, with_factor
+from ne_mpi.kernels.cache import either, helper, inline, is_none
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary, temporary_like
-from ne_mpi.kernels.memory import Indices
 from ne_mpi.kernels.vectors import complex_like, full_like
 
 _DUAL = (
-    ((0, 0), (2, 3), (3, 1), (1, 2)),
-    ((3, 2), (0, 0), (0, 3), (2, 0)),
-    ((1, 3), (3, 0), (0, 0), (0, 1)),
-    ((2, 1), (0, 2), (1, 0), (0, 0)),
+    ((0, 0, 0), (2, 3, 1), (1, 3, -1), (1, 2, 1)),
+    ((2, 3, -1), (0, 0, 0), (0, 3, 1), (0, 2, -1)),
+    ((1, 3, 1), (0, 3, -1), (0, 0, 0), (0, 1, 1)),
+    ((1, 2, -1), (0, 2, 1), (0, 1, -1), (0, 0, 0)),
 )
-"""[μ][ν]: the ρ and σ with ε_μνρσ = 1."""
+"""[μ][ν]: the other directions ρ < σ, and ε_μνρσ."""
 
 
 class Corners(NamedTuple):
@@ -62,7 +66,7 @@ class Theta(NamedTuple):
     value: float
     corners: Corners
     duals: Links
-    """D_ν lies where a field has its link of direction ν."""
+    """The G_ρσ of μ and ν lies where a field has its link of direction μ ^ ν."""
 
 
 def plan_corners(
@@ -88,22 +92,23 @@ def plan_corners(
 
 
 @helper
-def find_duals(links: Links, theta: Theta, first: int, end: int) -> None:
+def find_duals(links: Links, theta: Theta, first: int, end: int, known: int) -> None:
+    """`known` is the direction of the pass before, if its clovers still hold, and else -1."""
     D = temporary(links)
     corners = theta.corners
     for batch in range(first, end):
         y = sites_of(corners.sites, batch, links)
         mu = corners.direction[batch]
         for nu in range(4):
-            if nu != mu:
-                rho, sigma = _DUAL[mu][nu]
+            if nu != mu and nu != known:
+                rho, sigma, _ = _DUAL[mu][nu]
                 field_strength(D, links, y, rho, sigma, corners.phases, batch)
-                store_link(theta.duals, y, nu, D)
+                store_link(theta.duals, y, mu ^ nu, D)
 
 
 @inline
-def _add_side(out: Matrix, plain: Matrix, k: Any, path: Any, D: Any) -> None:
-    """plain += k a b c, and out += k a (D b + b D) c, with D before and after b."""
+def _add_side(out: Matrix, plain: Matrix, k: Any, k_action: Any, path: Any, D: Any) -> None:
+    """plain += k a b c, and out += a (k D b + k b D + k_action b) c, with D before and after b."""
     a, b, c = path
     left = temporary_like(out)
     staple = temporary_like(out)
@@ -114,45 +119,72 @@ def _add_side(out: Matrix, plain: Matrix, k: Any, path: Any, D: Any) -> None:
     marked = temporary_like(out)
     matrix_product(marked, D[0], b)
     add_product(marked, b, D[1])
+    mix(marked, k, marked, k_action, b)
     matrix_product(left, a, marked)
-    matrix_product(staple, left, c)
-    mix(out, 1.0, out, k, staple)
+    add_product(out, left, c)
+
+
+@inline
+def _leave_plaquettes(
+    _: None, out: Matrix, links: Links, link: Any, weights: Weights, c: float, coupling: float
+) -> float:
+    set_diagonal(out, complex_like(links.U, 0.0))
+    return coupling
+
+
+@inline
+def _take_all_loops(
+    _: bool, out: Matrix, links: Links, link: Any, weights: Weights, c: float, coupling: float
+) -> float:
+    x, mu, batch = link
+    staple_sum(out, links, x, mu, weights, batch, c)
+    mix(out, coupling, out, 0.0, out)
+    return 0.0
+
+
+_begin_sum = either(_leave_plaquettes, _take_all_loops, 0, is_none)
+"""With rectangles, it sets `out` to coupling × Σ. It returns the coupling that is left to add."""
 
 
 @helper
-def add_theta_staples(
-    out: Matrix, links: Links, x: Indices, mu: int, theta: Theta, phases: Any, batch: int
+def staple_sum_with_theta(
+    out: Matrix, links: Links, link: Any, theta: Theta, weights: Weights, c: float, coupling: float
 ) -> None:
-    """Add the T with which θ Q_bare = Re tr(U T) + terms without U."""
+    """Set `out` to coupling × Σ + T, where θ Q_bare = Re tr(U T) + terms without U."""
+    x, mu, batch = link
     first, second, third = temporary(links), temporary(links), temporary(links)
     before, after = temporary(links), temporary(links)
     plain = temporary(links)
     N = len(out)
     rows = free_rows(out)
     duals = theta.duals
-    k = full_like(links.U, theta.value / (16 * math.pi**2))
+    coupling = _begin_sum(weights.rectangles, out, links, link, weights, c, coupling)
     ahead = up(links, x, mu)
     for turn in range(1, links.neighbours.shape[1] // 2):
         nu = (mu + turn) & 3
+        plane = mu ^ nu
+        k = full_like(links.U, _DUAL[mu][nu][2] * theta.value / (16 * math.pi**2))
         set_diagonal(plain, complex_like(links.U, 0.0))
 
         beside = up(links, x, nu)
         across = up(links, beside, mu)
         a = link_at(first, links, ahead, nu, rows)
         b = link_at(second, links, beside, mu, rows)
-        c = link_at(third, links, x, nu, rows)
-        D = link_at(before, duals, across, nu, N), link_at(after, duals, beside, nu, N)
-        upper = with_factor(k, phases, batch, LEAF + UP + nu)
-        _add_side(out, plain, upper, (a, dagger(b), dagger(c)), D)
+        back = link_at(third, links, x, nu, rows)
+        D = link_at(before, duals, across, plane, N), link_at(after, duals, beside, plane, N)
+        k_leaf = with_factor(k, weights.factors, batch, LEAF + UP + nu)
+        k_action = coupling * loop_weight(links, weights, batch, UP + nu, c)
+        _add_side(out, plain, k_leaf, k_action, (a, dagger(b), dagger(back)), D)
 
         beside = down(links, x, nu)
         across = up(links, beside, mu)
         a = link_at(first, links, across, nu, rows)
         b = link_at(second, links, beside, mu, rows)
-        c = link_at(third, links, beside, nu, rows)
-        D = link_at(before, duals, across, nu, N), link_at(after, duals, beside, nu, N)
-        lower = with_factor(-k, phases, batch, LEAF + DOWN + nu)
-        _add_side(out, plain, lower, (dagger(a), dagger(b), c), D)
+        back = link_at(third, links, beside, nu, rows)
+        D = link_at(before, duals, across, plane, N), link_at(after, duals, beside, plane, N)
+        k_leaf = with_factor(-k, weights.factors, batch, LEAF + DOWN + nu)
+        k_action = coupling * loop_weight(links, weights, batch, DOWN + nu, c)
+        _add_side(out, plain, k_leaf, k_action, (dagger(a), dagger(b), back), D)
 
-        add_product(out, link_at(before, duals, ahead, nu, N), plain)
-        add_product(out, plain, link_at(after, duals, x, nu, N))
+        add_product(out, link_at(before, duals, ahead, plane, N), plain)
+        add_product(out, plain, link_at(after, duals, x, plane, N))

@@ -15,7 +15,7 @@ from ne_mpi.gauge.layout import Links, link_at, store_link
 from ne_mpi.gauge.learned_layer import layer
 from ne_mpi.gauge.loops import plaquette, rectangle
 from ne_mpi.gauge.plan import Plan
-from ne_mpi.gauge.theta import Theta, add_theta_staples, find_duals
+from ne_mpi.gauge.theta import Theta, find_duals, staple_sum_with_theta
 from ne_mpi.gauge.weights import DefectLoops, Factors, Weights, with_factor
 from ne_mpi.kernels.cache import helper, inline, turned
 from ne_mpi.kernels.layers import Layers, needs_action
@@ -53,6 +53,8 @@ class Program(NamedTuple):
     first_corner: np.ndarray
     """With θ: the range of the batches at which D must be found first."""
     end_corner: np.ndarray
+    known: np.ndarray
+    """With θ: the direction of the pass before, if its clovers still hold, and else -1."""
     c: np.ndarray
     kind: np.ndarray
     """OVERRELAX, HEAT_BATH or COOL."""
@@ -115,7 +117,7 @@ def sweep_batches(
     U = temporary(links)
     staples = temporary(links)
     N = len(U)
-    plan = tables.plan
+    plan, weights = tables.plan, tables.weights
     corners = six_temporaries_like(U)
     site = -1
     done = 0  # A bit for each direction whose link at this site has just been updated.
@@ -125,14 +127,13 @@ def sweep_batches(
         if x[0] != site:
             site = x[0]
             done = 0
-        staple_sum_in_sweep(staples, (links, tables.weights), (x, mu, batch), c, (corners, done))
-        done |= 1 << mu
         coupling = beta / N  # U has the weight exp(coupling × Re tr U Σ).
+        if theta is None:
+            staple_sum_in_sweep(staples, (links, weights), (x, mu, batch), c, (corners, done))
         if theta is not None:
-            for n in range(N * N):
-                staples[n] = coupling * staples[n]
-            add_theta_staples(staples, links, x, mu, theta, tables.weights.factors, batch)
+            staple_sum_with_theta(staples, links, (x, mu, batch), theta, weights, c, coupling)
             coupling = 1.0
+        done |= 1 << mu
         old = link_at(U, links, x, mu, N)
         for n in range(N * N):
             U[n] = old[n]
@@ -166,6 +167,11 @@ def find_defect_action(links: Links, loops: DefectLoops, shares: np.ndarray) -> 
     store(shares, 0, 0, defect_action(links, loops))
 
 
+@inline
+def _find_duals_of_row(links: Links, theta: Theta, program: Program, n: int) -> None:
+    find_duals(links, theta, program.first_corner[n], program.end_corner[n], program.known[n])
+
+
 def run_program(
     links: Links,
     tables: Tables,
@@ -183,7 +189,9 @@ def run_program(
         c = program.c[n]
         kind = program.kind[n]
         if theta is not None:
-            find_duals(links, theta, program.first_corner[n], program.end_corner[n])
+            find_duals(
+                links, theta, program.first_corner[n], program.end_corner[n], program.known[n]
+            )
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
             batches = range(first_batch[task], first_batch[task + 1])
             stream = task % len(random)
@@ -218,7 +226,9 @@ def run_tempering(
         for n in range(passes * step, passes * (step + 1)):
             kind = program.kind[n]
             if theta is not None:
-                find_duals(links, theta, program.first_corner[n], program.end_corner[n])
+                find_duals(
+                    links, theta, program.first_corner[n], program.end_corner[n], program.known[n]
+                )
             for task in range(program.first_task[n], program.end_task[n]):
                 batches = range(first_batch[task], first_batch[task + 1])
                 own = random[task % len(random)]

@@ -22,6 +22,8 @@ from ne_mpi.kernels.matrices import temporary
 from ne_mpi.kernels.memory import store
 from ne_mpi.kernels.vectors import complex_like, full_like
 from ne_mpi.lattice.protocol import WHOLE
+from ne_mpi.models.sun.measurement import GaugeMeasurement
+from ne_mpi.models.sun.observables import spectrum
 from ne_mpi.sampling.schedules import region_updates
 
 _PRODUCTS_IN_STAPLES = 48  # For each site: four links, six staples each, and two products in each.
@@ -100,6 +102,16 @@ def _loops_against_staples(N: int, L: int, rounds: int) -> None:
         show(f"SU({N}): a link of {path[:20]!r} in products, at most 2", t[path] / t["product"])
 
 
+def _spectrum_against_updates(L: int, rounds: int) -> None:
+    U = GaugeField.cold(3, L, precision="single")
+    U.update(6.0, n=10, seed=1)
+    measure = partial(spectrum.measure, U, GaugeMeasurement(spectrum=True))
+    t = interleaved({"spectrum": timer(measure), "update": timer(partial(U.update, 6.0))}, rounds)
+    show("SU(3): the operators of `spectrum` in updates, at most 6", t["spectrum"] / t["update"])
+    stored = sum(column.nbytes for column in measure().values())
+    print(f"  They store {stored / 1000:.0f} kB for a field, at most 100")
+
+
 def _against_release(release: Path, side: int | None, rounds: int) -> None:
     """Each source tree is timed in a process of its own, and the two take turns."""
 
@@ -134,5 +146,6 @@ def main(args: Namespace) -> None:
         L = args.field_side or point(N)["L"]
         _against_a_run(N, L, rounds)
         _loops_against_staples(N, L, rounds)
+    _spectrum_against_updates(args.field_side or 16, 2 * rounds)
     if args.release:
         _against_release(args.release, args.field_side, rounds)

@@ -28,10 +28,8 @@ class EffectiveMasses(NamedTuple):
     """The masses between t and t + 1, from t = 0 on, while C falls and is 3 errors above zero."""
     t: int | None
     """Where the plateau begins, if there is one."""
-
-    @property
-    def mass(self) -> Any:
-        return None if self.t is None else self.effective[self.t]
+    mass: Any
+    """The effective mass there, or None. Its error includes what is left of excited states."""
 
 
 def correlator_matrix(ensemble: Ensemble, name: str) -> Any:
@@ -54,7 +52,12 @@ def lightest_mass(ensemble: Ensemble, column: np.ndarray) -> EffectiveMasses:
             break
         clear.append(C)
     effective = [_cosh_mass(clear[t] / clear[t + 1], L0 / 2 - t) for t in range(len(clear) - 1)]
-    return EffectiveMasses(effective, _first_flat(ensemble, effective))
+    if (start := _first_flat(ensemble, effective)) is None:
+        return EffectiveMasses(effective, None, None)
+    # Its fluctuations are stretched, so that the larger error goes on into all that is derived.
+    m, error = ensemble.estimate(effective[start])
+    stretch = np.hypot(1, _excited_part(effective, start) / (error or 1))
+    return EffectiveMasses(effective, start, m + stretch * (effective[start] - m))
 
 
 def _without_vacuum(ensemble: Ensemble, column: np.ndarray) -> np.ndarray:
@@ -100,20 +103,29 @@ def _cosh_mass(ratio: Any, to_middle: float) -> Any:
     return m + (wanted - float(wanted)) / slope
 
 
-def _first_flat(ensemble: Ensemble, effective: list[Any]) -> int | None:
-    """The first t from 1 on at which excited states have fallen below half of the error.
+def _excited_part(effective: list[Any], t: int) -> float:
+    """An estimate of what excited states still add to the effective mass at t.
 
     The next mass cannot show that, since its error is larger. The fall from the mass before can. If
     the states that remain are twice as heavy as the lightest, their part shrinks by exp(-m) in each
-    step, and so what is left of it is that fall over exp(m) - 1. Every state adds a positive term
-    to C, so the true effective mass never rises. Only falls are tested, since a rise is noise.
+    step, and so what is left of it is that fall over exp(m) - 1.
+    """
+    before, m = float(effective[t - 1]), float(effective[t])
+    return max(before - m, 0.0) / float(np.expm1(m))
+
+
+def _first_flat(ensemble: Ensemble, effective: list[Any]) -> int | None:
+    """The first t from 1 on at which excited states have fallen below the statistical error.
+
+    Every state adds a positive term to C, so the true effective mass never rises. Of the later
+    masses only falls are tested, since a rise is noise.
     """
     for t in range(1, len(effective)):
         m, error = ensemble.estimate(effective[t])
         if not error or error > _NOISIEST_MASS * m:
             return None
-        left = (float(effective[t - 1]) - m) / np.expm1(m)
         falls = (ensemble.estimate(effective[t] - later) for later in effective[t + 1 :])
-        if left <= error / 2 and all(fall <= _FLAT_SIGMAS * (own or 0) for fall, own in falls):
+        stays_flat = all(fall <= _FLAT_SIGMAS * (own or 0) for fall, own in falls)
+        if stays_flat and _excited_part(effective, t) <= error:
             return t
     return None

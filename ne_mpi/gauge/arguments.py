@@ -114,7 +114,13 @@ def require_in_group(U: np.ndarray) -> None:
             raise InputError(f"U{place} is not in SU({N}). Project the links onto the group first.")
 
 
-def closed_path(path: Any, action: GaugeAction) -> list[tuple[int, int]]:
+def closed_paths(paths: Any, action: GaugeAction) -> list[list[tuple[int, int]]]:
+    if not _is_list(paths) or not len(paths):
+        raise _bad("paths", paths, 'Give a list of one or more, like ["x y -x -y", "x z -x -z"].')
+    return [_closed_path(path, action) for path in paths]
+
+
+def _closed_path(path: Any, action: GaugeAction) -> list[tuple[int, int]]:
     """The steps (μ, ±1) of a path like "x y -x -y"."""
     example = 'Write steps t, x, y, z and -t, -x, -y, -z with spaces between, like "x y -x -y".'
     if not isinstance(path, str) or not path.split():

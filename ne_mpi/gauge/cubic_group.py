@@ -56,6 +56,12 @@ def orbit(shape: str) -> Orbit:
     return Orbit(paths, coefficients)
 
 
+def extent(shape: str) -> int:
+    """The most links that a closed path spans along one axis."""
+    moves = [[(step == axis) - (step == f"-{axis}") for axis in _AXES] for step in shape.split()]
+    return int(np.ptp(np.cumsum(moves, axis=0), axis=0).max())
+
+
 def _turned(path: str, g: np.ndarray) -> list[str]:
     """The steps of the path, after this element of the group."""
     steps = []

@@ -355,16 +355,22 @@ class GaugeField:
         A path is steps like "x x y -x -x -y", and may wind around the lattice. It has the phase of
         the twists that it encloses, and is 0 where it would leave an open time.
         """
+        return self.loops([path])[..., 0]
+
+    def loops(self, paths: Sequence[str]) -> np.ndarray:
+        """`loop` of several paths, as an array[x0, x1, x2, x3, path]. It reads the field once."""
         geometry = self.geometry
-        steps = arguments.closed_path(path, geometry.wilson)
-        columns = np.array([(UP if sign > 0 else DOWN) + mu for mu, sign in steps])
-        out = np.empty((geometry.wilson.volume, 1), np.result_type(self.data, 1j))
+        each = arguments.closed_paths(paths, geometry.wilson)
+        columns = np.array([(UP if sign > 0 else DOWN) + mu for own in each for mu, sign in own])
+        bounds = np.cumsum([0, *map(len, each)])
+        out = np.empty((geometry.wilson.volume, len(each)), np.result_type(self.data, 1j))
         lanes = known_to_compiler(geometry.layout.width)
         places = geometry.site_loop.sites_in_lanes
-        geometry.site_loop.fill(loops.path_traces, self.data, out, places, lanes, columns)
-        traces = geometry.layout.lattice.grid(out[:, 0])
+        geometry.site_loop.fill(loops.path_traces, self.data, out, places, lanes, columns, bounds)
+        traces = geometry.layout.lattice.grid(out)
         if not geometry.wilson.is_plain:
-            traces *= phase_of_path(geometry.wilson, steps).astype(traces.dtype)
+            for k, steps in enumerate(each):
+                traces[..., k] *= phase_of_path(geometry.wilson, steps).astype(traces.dtype)
         return traces
 
     def plaquette(self) -> float:

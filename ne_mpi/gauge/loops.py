@@ -130,6 +130,35 @@ def _trace(a: Matrix, b: Matrix) -> ComplexLanes:
     return total
 
 
+@inline
+def _trace_of_path(links: Links, x: Indices, path: np.ndarray) -> ComplexLanes:
+    """tr / N of a path, each of whose steps is UP + μ or DOWN + μ."""
+    spare, so_far, longer = temporary(links), temporary(links), temporary(links)
+    N = len(spare)
+    rows = free_rows(spare)
+    trace = complex_like(links.U, 0.0)
+    set_diagonal(so_far, complex_like(links.U, 1.0))
+    for n, direction in enumerate(path):
+        y = step(links, x, direction)
+        is_forward = direction < DOWN
+        link = link_at(spare, links, x if is_forward else y, direction % 4, rows)
+        x = y
+        if n == len(path) - 1:  # Of the last product only the trace is needed.
+            complete(so_far, rows)
+            trace = _trace(so_far, link) if is_forward else _trace(so_far, dagger(link))
+        elif n == 0:
+            for i in range(rows):
+                for j in range(N):
+                    so_far[i, j] = link[i, j] if is_forward else dagger(link)[i, j]
+        else:
+            if is_forward:
+                multiply(longer, so_far, link, rows)
+            else:
+                multiply(longer, so_far, dagger(link), rows)
+            so_far, longer = longer, so_far
+    return (1 / N) * trace
+
+
 def path_traces(
     links: Links,
     sites: Sites,
@@ -138,34 +167,15 @@ def path_traces(
     out: np.ndarray,
     places: np.ndarray,
     lanes: tuple[bool, ...],
-    path: np.ndarray,
+    steps: np.ndarray,
+    bounds: np.ndarray,
 ) -> None:
-    """Set out[places[batch, lane]] to tr / N of a path. Its steps are UP + μ or DOWN + μ."""
-    spare, so_far, longer = temporary(links), temporary(links), temporary(links)
-    N = len(spare)
-    rows = free_rows(spare)
+    """Set out[places[batch, lane], k] to tr / N of the path steps[bounds[k] : bounds[k + 1]]."""
     for batch in range(first, end):
         x = sites_of(sites, batch, links)
-        set_diagonal(so_far, complex_like(links.U, 1.0))
-        for n, direction in enumerate(path):
-            y = step(links, x, direction)
-            is_forward = direction < DOWN
-            link = link_at(spare, links, x if is_forward else y, direction % 4, rows)
-            x = y
-            if n == len(path) - 1:  # Of the last product only the trace is needed.
-                complete(so_far, rows)
-                trace = _trace(so_far, link) if is_forward else _trace(so_far, dagger(link))
-                scatter(out, indices(places, batch, 0, 1, lanes), 0, (1 / N) * trace)
-            elif n == 0:
-                for i in range(rows):
-                    for j in range(N):
-                        so_far[i, j] = link[i, j] if is_forward else dagger(link)[i, j]
-            else:
-                if is_forward:
-                    multiply(longer, so_far, link, rows)
-                else:
-                    multiply(longer, so_far, dagger(link), rows)
-                so_far, longer = longer, so_far
+        for k in range(len(bounds) - 1):
+            trace = _trace_of_path(links, x, steps[bounds[k] : bounds[k + 1]])
+            scatter(out, indices(places, batch, 0, 1, lanes), k, trace)
 
 
 def double_links(

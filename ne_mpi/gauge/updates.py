@@ -189,9 +189,7 @@ def run_program(
         c = program.c[n]
         kind = program.kind[n]
         if theta is not None:
-            find_duals(
-                links, theta, program.first_corner[n], program.end_corner[n], program.known[n]
-            )
+            _find_duals_of_row(links, theta, program, n)
         for task in turned(range(program.first_task[n], program.end_task[n]), backward):
             batches = range(first_batch[task], first_batch[task + 1])
             stream = task % len(random)
@@ -226,9 +224,7 @@ def run_tempering(
         for n in range(passes * step, passes * (step + 1)):
             kind = program.kind[n]
             if theta is not None:
-                find_duals(
-                    links, theta, program.first_corner[n], program.end_corner[n], program.known[n]
-                )
+                _find_duals_of_row(links, theta, program, n)
             for task in range(program.first_task[n], program.end_task[n]):
                 batches = range(first_batch[task], first_batch[task + 1])
                 own = random[task % len(random)]

@@ -11,7 +11,7 @@ import ne_mpi
 from ne_mpi.analysis.correlators import lightest_mass
 from ne_mpi.analysis.ensemble import Ensemble
 from ne_mpi.analysis.summary import summarise
-from ne_mpi.gauge.cubic_group import ELEMENTS, orbit
+from ne_mpi.gauge.cubic_group import ELEMENTS, extent, orbit
 from ne_mpi.models.sun.observables.spectrum import SHAPES, glueballs, levels, torelons
 from tests.analysis import synthetic
 from tests.analysis.test_coverage import assert_covers
@@ -68,6 +68,10 @@ def test_each_operator_has_the_characters_of_its_representation(shape, field):
 def test_only_a_loop_without_mirror_symmetry_has_a_pseudoscalar_part():
     assert len({g.tobytes() for g in ELEMENTS}) == 48
     assert ["A1mp" in orbit(shape).coefficients for shape in SHAPES] == [False] * 4 + [True]
+
+
+def test_the_extent_of_a_shape():
+    assert [extent(shape) for shape in SHAPES] == [1, 2, 1, 1, 2]
 
 
 def test_a_torelon_carries_the_charge_of_the_centre_at_every_level(field):

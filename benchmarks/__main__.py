@@ -39,7 +39,7 @@ def main() -> None:
     )
     parser.add_argument("--files-side", type=int, default=24, help="of the files of `measuring`")
     parser.add_argument("--field-side", type=int, help="of the lattices of `field`")
-    parser.add_argument("--release", type=Path, help="a source tree with which `field` compares")
+    parser.add_argument("--release", type=Path, help="a source tree to compare with")
     parser.add_argument("--rounds", type=int, default=15, help="of interleaved timings")
     parser.add_argument(
         "--keep", type=Path, help="a folder in which long runs are kept, to go on later"

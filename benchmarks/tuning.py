@@ -1,10 +1,13 @@
 """What a plan costs, beside the best set-up that we know, and what its pilots cost.
 
 Each plan is made on one core, and then run with another seed than its pilots had. The point `study`
-compares the continuum study in physical units with one whose keys were chosen by hand.
+compares the continuum study with that of the source tree --release, whose keys were chosen by hand.
 With --keep, a benchmark that was stopped goes on.
 """
 
+import os
+import subprocess
+import sys
 import time
 from argparse import Namespace
 from pathlib import Path
@@ -20,15 +23,7 @@ from benchmarks.timing import CONFIGS, interleaved
 
 _CALLS = (1, 2, 3)
 _SAMPLES_FOR_10_PERCENT = 200
-_BY_HAND = {
-    "base": {"model": "sun", "N": 3, "precision": "single", "method": "periodic", "start": "cold"}
-    | {"n_therm": 200, "chains": 2},
-    "points": [
-        {"beta": 5.86, "L": 10, "n_relax": 6, "gradient_flow": 2.2, "n_ev": 1000},
-        {"beta": 5.96, "L": 12, "n_relax": 10, "gradient_flow": 3.1, "n_ev": 1000},
-        {"beta": 6.05, "L": 14, "n_relax": 20, "gradient_flow": 4.2, "n_ev": 500},
-    ],
-}
+_STUDY = Path("jobs", "su3_continuum.yaml")
 
 
 class Comparison(NamedTuple):
@@ -80,18 +75,33 @@ def compare(best: Path, found: list[Path], rounds: int) -> None:
             print(f"  {name}: {times} times the core time of the best")
 
 
-def compare_studies(folder: Path) -> None:
-    """Compare the core time times the squared error of the limit, which is independent of n_ev."""
-    campaigns: dict[str, Any] = {
-        "by_hand": _BY_HAND,
-        "planned": CONFIGS.parent / "jobs" / "su3_continuum.yaml",
-    }
-    for name, campaign in campaigns.items():
-        began = time.process_time()
-        ne_mpi.run(campaign, output=str(folder / name), workers=1)
-        seconds = time.process_time() - began
-        print(f"  {name}: {seconds:.0f} core seconds in this call")
-        print(ne_mpi.fit("continuum", folder / name, output=folder / f"{name}_fit"))
+def run_study(tree: Path, output: Path) -> float:
+    """The core seconds of all calls so far, each with its start and its pilots."""
+    record = output.with_suffix(".seconds")
+    seconds = float(record.read_text()) if record.exists() else 0.0
+    before = sum(os.times()[2:4])
+    command = [sys.executable, "-m", "ne_mpi", _STUDY, "--workers=1", f"--set=output={output}"]
+    try:
+        subprocess.run(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, check=True)
+    finally:
+        seconds += sum(os.times()[2:4]) - before
+        record.write_text(str(seconds))
+    return seconds
+
+
+def compare_studies(release: Path, folder: Path) -> None:
+    """The core time times the squared error does not depend on the length of a study."""
+    costs = []
+    for name, tree in {"planned": CONFIGS.parent, "by_hand": release.absolute()}.items():
+        seconds = run_study(tree, folder / name)
+        fit = ne_mpi.fit("continuum", folder / name, output=folder / f"{name}_fit")
+        points = [own["t0sq_chi"] for own in ne_mpi.analyze(folder / name)]
+        print(f"  {name}: {seconds:.0f} core seconds for {', '.join(map(str, points))}")
+        print(f"    The limit is {fit['t0sq_chi']}", flush=True)
+        variances = fit["t0sq_chi"].error ** 2, np.mean([point.error**2 for point in points])
+        costs.append(seconds * np.array(variances))
+    for what, share in zip(("the limit", "the points"), costs[0] / costs[1], strict=True):
+        print(f"  the core time for the same error of {what}, at most 0.4: {share:.2f}")
 
 
 def main(args: Namespace) -> None:
@@ -101,5 +111,5 @@ def main(args: Namespace) -> None:
                 best = folder / f"{name}_best"
                 ne_mpi.run(CONFIGS / f"{point.best}.yaml", output=str(best), **point.changes)
                 compare(best, [run_plan(name, call, folder) for call in _CALLS], args.rounds)
-        if not args.points or "study" in args.points:
-            compare_studies(folder)
+        if args.release and (not args.points or "study" in args.points):
+            compare_studies(args.release, folder)

@@ -19,6 +19,8 @@ class Rules:
     """The method for a point at which the periodic chain is frozen."""
     planned: ClassVar[Mapping[str, Any]] = {"precision": "single"}
     """Keys for any run that is planned."""
+    with_bias: ClassVar[Mapping[str, Any]] = {}
+    """The method and its keys for a run with a bias, if that changes the choice."""
     recommended: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "jarzynski": {
             "c_prior": 0.1,

@@ -34,7 +34,7 @@ def plan(given: Mapping[str, Any], found: Mapping[str, Any] | None = None) -> Se
     rules = model.rules
     theory, spacing = _theory(keys, found or {})
     keys |= {"beta": theory.beta, "L": theory.L}
-    keys = {"method": _method(given, theory, rules), **(found or {})} | keys
+    keys = _method(given, theory, rules) | dict(found or {}) | keys
     keys = rules.measurement(theory, spacing, given) | keys
 
     method = catalog.method_named(keys["method"])
@@ -169,10 +169,12 @@ def _check_spacing(key: str, spacing: float, coarsest: float) -> None:
 # The method
 
 
-def _method(given: Mapping[str, Any], theory: Theory, rules: Rules) -> str:
+def _method(given: Mapping[str, Any], theory: Theory, rules: Rules) -> Keys:
     if not is_open(given, "method"):
-        return str(given.get("method", catalog.DEFAULT_METHOD))
-    return rules.frozen_method if rules.is_frozen(theory) and not theory.is_open else "periodic"
+        return {"method": given.get("method", catalog.DEFAULT_METHOD)}
+    is_frozen = rules.is_frozen(theory) and not theory.is_open
+    usual = {"method": rules.frozen_method if is_frozen else "periodic"}
+    return usual | dict(rules.with_bias if given.get("multicanonical") else {})
 
 
 def _of_method(draft: Setup, keys: Keys, left_open: set[str]) -> Keys:

@@ -65,6 +65,8 @@ class GaugeRules(Rules):
     frozen_method = "stbc"
     # ⟨Q²⟩ is of order 1, so Q = 0 is nearer to equilibrium than a hot start.
     planned: ClassVar[Mapping[str, Any]] = {"precision": "single", "start": "cold"}
+    # Every local step would pay for a cooling. And short proposals are accepted more often.
+    with_bias: ClassVar[Mapping[str, Any]] = {"method": "periodic", "n_or": 1}
     recommended: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "stbc": _TO_WHERE_CHARGE_PASSES,
         "jarzynski": {
@@ -153,10 +155,12 @@ class GaugeRules(Rules):
         return max(8, _PILOT_BOX / self.spacing(theory))
 
     def measuring_cost(self, measurement: GaugeMeasurement) -> float:
+        """A flow to the time t takes about 9 + 2 t updates, and a step of cooling one sweep."""
+        others = 1 + 5 * measurement.spectrum
         if measurement.gradient_flow:
-            return 15 + 7 * measurement.gradient_flow
-        flow = 15 + 5 * measurement.flow_until if measurement.flow_until else 0
-        return 1 + 0.2 * measurement.cooling_steps + flow / measurement.flow_every
+            return others + 9 + 2 * max(measurement.gradient_flow, measurement.flow_until)
+        flow = 9 + 2 * measurement.flow_until if measurement.flow_until else 0
+        return others + 0.2 * measurement.cooling_steps + flow / measurement.flow_every
 
     def spacing(self, theory: GaugeTheory) -> float:
         return scale.estimated_spacing(theory.N, theory.c1, theory.beta)

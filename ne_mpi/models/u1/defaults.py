@@ -1,13 +1,15 @@
 """The keys of U(1) that follow from the point."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from ne_mpi.config.description import Rules
 
 
 class U1Rules(Rules):
     frozen_method = "ncmc"
+    with_bias: ClassVar[Mapping[str, Any]] = {"method": "periodic"}  # Its flux jumps change Q.
 
     def length(self, theory: Any) -> float:
         """χ = 1 / 4π²β at weak coupling, and 1 / 12 at strong."""

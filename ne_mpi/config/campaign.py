@@ -29,6 +29,7 @@ from ne_mpi.errors import InputError
 from ne_mpi.keys import paths
 from ne_mpi.keys.document import Node
 from ne_mpi.keys.values import text, unknown_key
+from ne_mpi.version import FORMAT_VERSION
 
 MAX_POINTS = 10_000
 INDEX = "campaign.json"
@@ -59,11 +60,13 @@ class CampaignIndex:
             return cls()
         try:
             stored = json.loads(path.read_bytes())
-            return cls(dict(stored["folders"]), list(stored["present"]))
+            if stored["format_version"] <= FORMAT_VERSION:
+                return cls(dict(stored["folders"]), list(stored["present"]))
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
                 f"{path}: is damaged or unreadable. Remove it, and run the campaign again."
             ) from None
+        raise InputError(f"{path}: was written by a later ne-mpi. Upgrade to read it.")
 
 
 def load_configs(

@@ -174,7 +174,8 @@ def _method(given: Mapping[str, Any], theory: Theory, rules: Rules) -> Keys:
         return {"method": given.get("method", catalog.DEFAULT_METHOD)}
     is_frozen = rules.is_frozen(theory) and not theory.is_open
     usual = {"method": rules.frozen_method if is_frozen else "periodic"}
-    return usual | dict(rules.with_bias if given.get("multicanonical") else {})
+    has_bias = given.get("multicanonical", "none") != "none"
+    return usual | dict(rules.with_bias if has_bias else {})
 
 
 def _of_method(draft: Setup, keys: Keys, left_open: set[str]) -> Keys:

@@ -12,6 +12,7 @@ from ne_mpi.config.campaign import INDEX, CampaignIndex, load_configs
 from ne_mpi.config.reader import Config
 from ne_mpi.errors import InputError
 from ne_mpi.storage import folder
+from ne_mpi.version import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,8 @@ def record_points(configs: Sequence[Config]) -> None:
     before = CampaignIndex.of(root)
     others = {k: name for k, name in before.folders.items() if name not in folders.values()}
     if (now := CampaignIndex(others | folders, list(folders.values()))) != before:
-        write_atomically(root / INDEX, json.dumps(asdict(now), indent=1).encode())
+        stored = {"format_version": FORMAT_VERSION} | asdict(now)
+        write_atomically(root / INDEX, json.dumps(stored, indent=1).encode())
 
 
 def _described_by(file: Path, warn: Callable[[str], None]) -> list[Path]:

@@ -25,9 +25,8 @@ import numpy as np
 from ne_mpi.atomic import replacing
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import InputError
-from ne_mpi.version import __version__
+from ne_mpi.version import FORMAT_VERSION, __version__
 
-FORMAT_VERSION = 4
 SAVED = "configuration"
 """The group of saved configurations. A reader that skips it never touches its bytes."""
 

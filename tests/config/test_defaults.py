@@ -169,3 +169,10 @@ def test_the_chains_of_a_target_are_long_enough_for_their_errors(error, chains):
 
 def test_a_defect_with_its_steps_still_means_evolutions():
     assert planned({"N": 4, "beta": 0.7, "L": 8, "L_d": 2, "n_step": 5}).method.name == "jarzynski"
+
+
+def test_a_bias_moves_the_charge_of_sun_and_u1_without_a_defect():
+    hot = {"model": "sun", "N": 3, "temperature": 440, "L": [8, 16, 16, 16]}
+    for point, frozen_method in ((hot, "stbc"), ({"model": "u1", "beta": 8, "L": 8}, "ncmc")):
+        assert planned(point | {"multicanonical": "auto"}).method.name == "periodic"
+        assert planned(point | {"multicanonical": "none"}).method.name == frozen_method

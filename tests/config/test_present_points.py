@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -57,3 +58,11 @@ def test_a_folder_that_is_named_by_all_its_changes_is_still_found():
     shutil.move("scan/beta=0.6", "scan/beta=0.6_n_step=5")
     Path("scan/campaign.json").unlink()
     assert found("scan.yaml") == found("scan") == (["beta=0.6_n_step=5"], [])
+
+
+def test_the_list_of_a_later_release_is_refused():
+    ne_mpi.run(write({"beta": 0.6}), workers=1)
+    index = Path("scan/campaign.json")
+    index.write_text(json.dumps(json.loads(index.read_text()) | {"format_version": 99}))
+    with pytest.raises(ne_mpi.InputError, match="later ne-mpi"):
+        found("scan")

@@ -92,6 +92,11 @@ def test_any_closed_loop_agrees_with_the_oracle(name):
     check()
 
 
+def test_several_loops_at_once_are_those_one_by_one():
+    field, paths = rough("twisted"), ["x y -x -y", "t " * 4, "z z y -z -z -y"]
+    assert (field.loops(paths) == np.stack([field.loop(path) for path in paths], -1)).all()
+
+
 def test_a_reversed_loop_is_the_conjugate_even_around_two_twisted_sides():
     field = rough("twisted")
     there = "x " * 6 + "y " * 4
@@ -273,6 +278,7 @@ BAD = {
     "U.blocked().update(6)": "blocked field cannot update",
     "U.blocked().charge()": "blocked field cannot give",
     "U.loop('')": "Write steps",
+    "U.loops('x y -x -y')": "Give a list",
     "U.loop('xy -x -y')": "step of the path is 'xy'",
     "U.loop('x y -x')": "not closed",
     "U.polyakov_loop(4)": "direction is 4",

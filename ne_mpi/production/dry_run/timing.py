@@ -231,7 +231,7 @@ def _timing_sites(setup: Setup) -> int:
 
 def _smoothing(setup: Setup) -> float:
     """Roughly the sweeps of a measurement."""
-    return 5 + (50 * setup.measurement.gradient_flow or setup.measurement.cooling_steps)
+    return 5 + (20 * setup.measurement.gradient_flow or setup.measurement.cooling_steps)
 
 
 def _kind(setup: Setup) -> tuple[object, ...]:

@@ -49,6 +49,8 @@ class Plan(NamedTuple):
     """[batch]"""
     first_batch: np.ndarray
     """Task t has the batches from first_batch[t] up to first_batch[t + 1]."""
+    first_task: np.ndarray
+    """Likewise the tasks of each phase."""
 
 
 class _Order(NamedTuple):
@@ -67,22 +69,23 @@ def passes(action: GaugeAction) -> list[tuple[int, ...]]:
 
 def make_plan(
     action: GaugeAction, layout: Layout, margins: Iterable[int]
-) -> tuple[Plan, dict[int, list[np.ndarray]]]:
-    """The plan for the regions of these margins, and where its phases lie.
-
-    phases[margin][pass] has the first task of each phase, and then the end of the last.
-    """
+) -> tuple[Plan, dict[int, list[range]]]:
+    """The plan for the regions of these margins, and phases[margin][pass]."""
     orders = []
-    phases: dict[int, list[np.ndarray]] = {margin: [] for margin in sorted(margins)}
-    tasks_so_far = 0
+    phases: dict[int, list[range]] = {margin: [] for margin in sorted(margins)}
+    so_far = 0
     for margin in phases:
         for directions in passes(action):
             orders.append(order := _order(action, layout, margin, directions))
-            phases[margin].append(tasks_so_far + np.cumsum([0, *order.tasks_per_phase]))
-            tasks_so_far += len(order.batches_per_task)
-    direction = np.concatenate([order.direction for order in orders])
-    first_batch = np.cumsum(np.concatenate([[0], *(order.batches_per_task for order in orders)]))
-    return Plan(joined([order.sites for order in orders]), direction, first_batch), phases
+            phases[margin].append(range(so_far, so_far + len(order.tasks_per_phase)))
+            so_far += len(order.tasks_per_phase)
+    plan = Plan(
+        sites=joined([order.sites for order in orders]),
+        direction=np.concatenate([order.direction for order in orders]),
+        first_batch=np.cumsum(np.concatenate([[0], *(o.batches_per_task for o in orders)])),
+        first_task=np.cumsum(np.concatenate([[0], *(o.tasks_per_phase for o in orders)])),
+    )
+    return plan, phases
 
 
 def _order(action: GaugeAction, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:

@@ -1,7 +1,7 @@
 """Sweeps of the fields in one layout, shared among the threads."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ from ne_mpi.gauge.updates import (
     run_tempering,
 )
 from ne_mpi.gauge.weights import defect_loops, weights_of
+from ne_mpi.kernels.barrier import alone, side_by_side
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.kernels.samplers import seeded
@@ -38,13 +39,12 @@ class Sweeper:
         weights = weights_of(action, layout, self.plan.sites, self.plan.direction)
         self._tables = Tables(self.plan, weights, defect_loops(action, layout))
         self._n_passes = len(passes(action))
-        all_phases = [phases for own in self.phases.values() for phases in own]
-        self.n_streams = max(np.diff(phases).max(initial=1) for phases in all_phases)
+        self.n_streams = int(np.diff(self.plan.first_task).max(initial=1))
 
         self._ranges = np.full((max(self.phases) + 2, self._n_passes, 4), -1)
-        """[margin + 1, pass]: the first and the end of its tasks, and then of its corners."""
+        """[margin + 1, pass]: the first and the end of its phases, and then of its corners."""
         for margin, own in self.phases.items():
-            self._ranges[margin + 1] = [(phases[0], phases[-1], 0, 0) for phases in own]
+            self._ranges[margin + 1] = [(phases.start, phases.stop, 0, 0) for phases in own]
         if action.theta:
             self._corners, bounds = plan_corners(action, layout, list(self.phases))
             for margin, own_bounds in bounds.items():
@@ -79,37 +79,33 @@ class Sweeper:
         """Do steps of simulated tempering on one thread, for as long as their regions are thin."""
         cycle = tempering.cycle
         cycle = cycle._replace(margin=np.where(is_thin, cycle.margin, cycle.margin[is_thin][0]))
-        program = self._program(cycle, np.where(cycle.heat_bath, HEAT_BATH, OVERRELAX), False)[0]
-        links = self.layout.links(field)
-        self._run_tempering(links, self._tables, self._theta(), tempering, program, is_thin, random)
+        program = self._program(cycle, np.where(cycle.heat_bath, HEAT_BATH, OVERRELAX), False)
+        given = self.layout.links(field), self._tables, self._theta(), tempering, program
+        self._run_tempering(*given, is_thin, random, alone())
 
     def cool(self, field: np.ndarray, n_steps: int) -> None:
         sweeps = Sweeps(np.ones(n_steps), np.full(n_steps, WHOLE), np.zeros(n_steps, bool))
         unused = seeded(np.random.default_rng(0), self.n_streams)
         self._run(field, 0.0, sweeps, np.full(n_steps, COOL), False, unused, None)
 
-    def _program(
-        self, sweeps: Sweeps, kinds: np.ndarray, backward: bool
-    ) -> tuple[Program, np.ndarray, np.ndarray]:
-        """The table with a row for each pass of each sweep, and the margin and pass of each row."""
+    def _program(self, sweeps: Sweeps, kinds: np.ndarray, backward: bool) -> Program:
+        """The table with a row for each pass of each sweep."""
         sweep, turn = np.divmod(np.arange(len(kinds) * self._n_passes), self._n_passes)
         which_pass = self._n_passes - 1 - turn if backward else turn
         margin = sweeps.margin[sweep]
         ranges = self._ranges[margin + 1, which_pass].T.copy()
         assert (ranges >= 0).all(), "a region was not planned"
-        first_task, end_task, first_corner, end_corner = ranges
-        known = np.append(-1, np.where(margin == WHOLE, which_pass, -1))[:-1]
-        program = Program(
-            first_task,
-            end_task,
+        first_phase, end_phase, first_corner, end_corner = ranges
+        return Program(
+            first_phase,
+            end_phase,
             first_corner,
             end_corner,
-            known,
-            sweeps.c[sweep],
-            kinds[sweep],
+            known=np.append(-1, np.where(margin == WHOLE, which_pass, -1))[:-1],
+            c=sweeps.c[sweep],
+            kind=kinds[sweep],
             wants_action=turn == self._n_passes - 1,
         )
-        return program, margin, which_pass
 
     def _run(
         self,
@@ -121,25 +117,13 @@ class Sweeper:
         random: np.ndarray,
         layers: Layers | None,
     ) -> np.ndarray:
-        program, margin, which_pass = self._program(sweeps, kinds, backward)
-        actions = np.zeros((len(margin), self.layout.width))
-        given = self.layout.links(field), self._tables, float(beta), self._theta()
-
-        def run(n: int, part: Program) -> None:
-            """Some rows from n on, or a part of row n."""
-            own_layers = layers and layers.skipping(n)
-            self._run_program(*given, part, backward, random, actions[n:], own_layers)
-
+        program = self._program(sweeps, kinds, backward)
+        actions = np.zeros((len(program.c), self.layout.width))
+        given = self.layout.links(field), self._tables, float(beta), self._theta(), program
+        run = partial(self._run_program, *given, backward, random, actions, layers)
+        is_tiled = (program.end_phase - program.first_phase > 1).any()
         with Pool() as pool:
-            is_shared = (program.end_task - program.first_task > 1) & (pool.size > 1)
-            done = 0
-            for n in np.flatnonzero(is_shared).tolist():
-                run(done, program.part(done, n))  # Those of small regions, in one call.
-                phases = list(pairwise(self.phases[margin[n]][which_pass[n]]))
-                _share(pool, partial(run, n), program.part(n, n + 1), phases, backward)
-                actions[n] = self.defect_action(field)
-                done = n + 1
-            run(done, program.part(done, len(margin)))
+            side_by_side(pool, min(pool.size, self.n_streams) if is_tiled else 1, run)
         return actions[program.wants_action]
 
     def _theta(self) -> Theta | None:
@@ -149,25 +133,3 @@ class Sweeper:
         if not hasattr(self._of_thread, "duals"):
             self._of_thread.duals = self.layout.links(self.layout.empty())
         return Theta(self._action.theta, self._corners, self._of_thread.duals)
-
-
-def _share(
-    pool: Pool,
-    run: Callable[[Program], None],
-    row: Program,
-    phases: list[tuple[int, int]],
-    backward: bool,
-) -> None:
-    """One pass on all threads: its corners, and then one phase after the other."""
-    none = np.zeros(1, np.int64)
-    idle = Program(none, none, none, none, row.known, row.c, row.kind, np.zeros(1, bool))
-
-    def run_corners(first: int, end: int) -> None:
-        run(idle._replace(first_corner=np.array([first]), end_corner=np.array([end])))
-
-    def run_tasks(first: int, end: int) -> None:
-        run(idle._replace(first_task=np.array([first]), end_task=np.array([end])))
-
-    pool.split(run_corners, row.first_corner[0], row.end_corner[0])
-    for tasks in reversed(phases) if backward else phases:
-        pool.split(run_tasks, *tasks)

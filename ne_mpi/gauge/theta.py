@@ -92,11 +92,11 @@ def plan_corners(
 
 
 @helper
-def find_duals(links: Links, theta: Theta, first: int, end: int, known: int) -> None:
+def find_duals(links: Links, theta: Theta, batches: range, known: int) -> None:
     """`known` is the direction of the pass before, if its clovers still hold, and else -1."""
     D = temporary(links)
     corners = theta.corners
-    for batch in range(first, end):
+    for batch in batches:
         y = sites_of(corners.sites, batch, links)
         mu = corners.direction[batch]
         for nu in range(4):

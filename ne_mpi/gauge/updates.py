@@ -17,6 +17,7 @@ from ne_mpi.gauge.loops import plaquette, rectangle
 from ne_mpi.gauge.plan import Plan
 from ne_mpi.gauge.theta import Theta, find_duals, staple_sum_with_theta
 from ne_mpi.gauge.weights import DefectLoops, Factors, Weights, with_factor
+from ne_mpi.kernels.barrier import Thread, own_share, wait_for_all
 from ne_mpi.kernels.cache import helper, inline, turned
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.matrices import Matrix, six_temporaries_like, temporary, temporary_like
@@ -46,10 +47,10 @@ class Tables(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Passes or parts of them, as arrays of equal length."""
+    """Passes, as arrays of equal length."""
 
-    first_task: np.ndarray
-    end_task: np.ndarray
+    first_phase: np.ndarray
+    end_phase: np.ndarray
     first_corner: np.ndarray
     """With θ: the range of the batches at which D must be found first."""
     end_corner: np.ndarray
@@ -60,9 +61,6 @@ class Program(NamedTuple):
     """OVERRELAX, HEAT_BATH or COOL."""
     wants_action: np.ndarray
     """Whether S_defect is to be found after it."""
-
-    def part(self, first: int, end: int) -> "Program":
-        return Program(*(column[first:end] for column in self))
 
 
 @inline
@@ -167,9 +165,38 @@ def find_defect_action(links: Links, loops: DefectLoops, shares: np.ndarray) -> 
     store(shares, 0, 0, defect_action(links, loops))
 
 
-@inline
-def _find_duals_of_row(links: Links, theta: Theta, program: Program, n: int) -> None:
-    find_duals(links, theta, program.first_corner[n], program.end_corner[n], program.known[n])
+@helper
+def run_pass(
+    links: Links,
+    tables: Tables,
+    beta: float,
+    theta: Theta | None,
+    program: Program,
+    n: int,
+    backward: bool,
+    random: np.ndarray,
+    layers: Layers | None,
+    thread: Thread,
+) -> None:
+    """Each task of a phase has its own random stream, whichever thread takes it."""
+    plan = tables.plan
+    c = program.c[n]
+    if theta is not None:
+        corners = own_share(thread, program.first_corner[n], program.end_corner[n])
+        find_duals(links, theta, corners, program.known[n])
+        wait_for_all(thread)
+    for phase in turned(range(program.first_phase[n], program.end_phase[n]), backward):
+        tasks = own_share(thread, plan.first_task[phase], plan.first_task[phase + 1])
+        for task in turned(tasks, backward):
+            batches = range(plan.first_batch[task], plan.first_batch[task + 1])
+            stream = task % len(random)
+            if layers is not None and layers.amount[layers.offset + n]:
+                at = layers.offset + n, stream, 0
+                layer(links, plan, tables.weights, batches, beta, c, layers, at)
+            else:
+                kind, own = program.kind[n], random[stream]
+                sweep_batches(links, tables, batches, beta, theta, c, kind, backward, own)
+        wait_for_all(thread)
 
 
 def run_program(
@@ -182,25 +209,15 @@ def run_program(
     random: np.ndarray,
     actions: np.ndarray,
     layers: Layers | None,
+    thread: Thread,
 ) -> None:
-    """Do the passes. Each task of a phase has its own random stream, whichever thread takes it."""
-    first_batch = tables.plan.first_batch
+    """Every thread calls this, and does its share of each pass."""
     for n in range(len(program.c)):
-        c = program.c[n]
-        kind = program.kind[n]
-        if theta is not None:
-            _find_duals_of_row(links, theta, program, n)
-        for task in turned(range(program.first_task[n], program.end_task[n]), backward):
-            batches = range(first_batch[task], first_batch[task + 1])
-            stream = task % len(random)
-            if layers is not None and layers.amount[layers.offset + n]:
-                at = layers.offset + n, stream, 0
-                layer(links, tables.plan, tables.weights, batches, beta, c, layers, at)
-            else:
-                own = random[stream]
-                sweep_batches(links, tables, batches, beta, theta, c, kind, backward, own)
+        run_pass(links, tables, beta, theta, program, n, backward, random, layers, thread)
         if program.wants_action[n] and (layers is None or needs_action(program.c, n)):
-            store(actions, n, 0, defect_action(links, tables.defect))
+            if thread.number == 0:
+                store(actions, n, 0, defect_action(links, tables.defect))
+            wait_for_all(thread)
 
 
 def run_tempering(
@@ -211,22 +228,16 @@ def run_tempering(
     program: Program,
     is_thin: np.ndarray,
     random: np.ndarray,
+    thread: Thread,
 ) -> None:
     """Do steps until one is due whose region is not thin. `program` has the passes of the cycle."""
-    first_batch = tables.plan.first_batch
     passes = len(program.c) // len(is_thin)
-    beta = tempering.beta
+    beta, backward = tempering.beta, np.bool_(False)
     while goes_on(tempering):
         step = begin_step(tempering)
         if not is_thin[step]:
             return
-        c = tempering.cycle.c[step]
         for n in range(passes * step, passes * (step + 1)):
-            kind = program.kind[n]
-            if theta is not None:
-                _find_duals_of_row(links, theta, program, n)
-            for task in range(program.first_task[n], program.end_task[n]):
-                batches = range(first_batch[task], first_batch[task + 1])
-                own = random[task % len(random)]
-                sweep_batches(links, tables, batches, beta, theta, c, kind, np.bool_(False), own)
+            program.c[n] = tempering.cycle.c[step]
+            run_pass(links, tables, beta, theta, program, n, backward, random, None, thread)
         choose_rung(tempering, total(defect_action(links, tables.defect)), 0.0)

@@ -52,7 +52,8 @@ def as_the_kernel_orders_it(bench, margin, power, c=1.0):
     both = model.sweeper
     sweeper = both.in_place if margin in both.in_place.phases else both.widest.sweeper
     plan, layout = sweeper.plan, sweeper.layout
-    for batch in range(*plan.first_batch[sweeper.phases[margin][0][[0, -1]]]):
+    (phases,) = sweeper.phases[margin]
+    for batch in range(*plan.first_batch[plan.first_task[[phases.start, phases.stop]]]):
         sites = np.unique(layout.sites[plan.sites.slots[batch] // layout.lanes])
         x = np.array(np.unravel_index(sites, bench.L, order="F")).T
         oracle.rotate(U, x, plan.direction[batch], power, bench.L_d, c)
@@ -176,9 +177,7 @@ def test_threads_change_no_bit(smoothing, monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
         bench = Bench((3, (8, 8, 16, 16), 2, "single"), **smoothing)
-        assert np.diff(bench.model.sweeper.in_place.phases[WHOLE][0]).min() > 2, (
-            "too small to be shared"
-        )
+        assert bench.model.streams > 2, "too small to be shared"
         after = bench.sweep(region_updates([1, WHOLE, 2], 1, 0.5))
         seen.append([after, bench.U, *bench.model.measure(bench.field).values()])
     np.testing.assert_equal(*seen)

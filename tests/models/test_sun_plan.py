@@ -62,8 +62,8 @@ def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(
         for steps in parallel_rivals(mu, reach == 2):
             assert (lattice.shifted(steps)[own][:, :, None] != own[:, None]).all()
 
-    for bounds in phases[margin]:
-        for tasks in map(range, bounds, bounds[1:]):
+    for own_phases in phases[margin]:
+        for tasks in (range(*plan.first_task[[phase, phase + 1]]) for phase in own_phases):
             is_near_a_task = np.zeros(L, bool)
             for task in tasks:
                 is_own = np.zeros(lattice.volume, bool)

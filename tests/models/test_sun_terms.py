@@ -217,9 +217,7 @@ def test_threads_change_no_bit(name, monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads, "_sweep_threads", count)
         bench = Bench(name, L=[16, 16, 16, 16])
-        assert np.diff(bench.model.sweeper.in_place.phases[WHOLE][0]).max() > 1, (
-            "too small to be shared"
-        )
+        assert bench.model.streams > 1, "too small to be shared"
         after = bench.sweep(region_updates([1, WHOLE], 0, 0.5))
         seen.append([after, bench.model.pack(bench.field)["U"]])
     np.testing.assert_equal(*seen)

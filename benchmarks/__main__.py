@@ -7,7 +7,7 @@ from ne_mpi.threads import limit_threads_at_import
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
     *("gauge", "field", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
-    *("terms", "gauge_bias", "freezing", "tuning"),
+    *("terms", "gauge_bias", "freezing", "tuning", "release"),
 )
 
 

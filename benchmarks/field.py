@@ -1,13 +1,7 @@
-"""`GaugeField` against a run, its loops against the staples, and SU(N) against another release."""
+"""`GaugeField` against a run, its loops against the staples, and the cost of the spectrum."""
 
-import os
-import subprocess
-import sys
 from argparse import Namespace
-from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -29,36 +23,6 @@ from ne_mpi.sampling.schedules import region_updates
 _PRODUCTS_IN_STAPLES = 48  # For each site: four links, six staples each, and two products in each.
 _FLOW_TIME = 3.0
 _UPDATES = 3
-
-_IN_A_RELEASE = """
-import sys
-from benchmarks.gauge import Bench
-from ne_mpi.config.setup import all_keys
-from ne_mpi.sampling.schedules import region_updates
-benches = {}
-for line in sys.stdin:
-    kind, keys = eval(line)
-    if line not in benches:
-        if keys.get("gradient_flow") and "flow_until" in all_keys():
-            keys["flow_until"] = 0  # So that both flow equally far.
-        new = benches[line] = Bench(**keys)
-        updates = region_updates([-1] * 15, 4, 1)
-        new.model.sweep(new.field, new.setup.theory.beta, updates, new.rng)
-    bench = benches[line]
-    print((bench.measuring_timer() if kind == "measure" else bench.link_timer(kind))(), flush=True)
-"""
-_AGAINST_RELEASE: dict[str, tuple[int | str, dict[str, Any]]] = {
-    "an update of SU(3)": (WHOLE, {}),
-    "an update of SU(3) in double precision": (WHOLE, {"precision": "double"}),
-    "an update of SU(2)": (WHOLE, {"N": 2}),
-    "an update of SU(6)": (WHOLE, {"N": 6}),
-    "an update with θ": (WHOLE, {"theta": 6.0}),
-    "an update with rectangles": (WHOLE, {"action": "iwasaki", "beta": 2.6}),
-    "a region of one defect": (1, {"L_d": 4, "n_defects": 1}),
-    "a measurement with 30 cooling steps": ("measure", {"gradient_flow": 0, "cooling_steps": 30}),
-    "a measurement with the flow to t = 3": ("measure", {"gradient_flow": 3}),
-    "a measurement with the flow to t = 10": ("measure", {"gradient_flow": 10}),
-}
 
 
 def all_staples(links: Links, sites: Sites, first: int, end: int, out: np.ndarray) -> None:
@@ -112,34 +76,6 @@ def _spectrum_against_updates(L: int, rounds: int) -> None:
     print(f"  They store {stored / 1000:.0f} kB for a field, at most 100")
 
 
-def _against_release(release: Path, side: int | None, rounds: int) -> None:
-    """Each source tree is timed in a process of its own, and the two take turns."""
-
-    def ask(process: Any, question: str) -> float:
-        print(question, file=process.stdin, flush=True)
-        return float(process.stdout.readline())
-
-    with ExitStack() as stack:
-        ours, theirs = (
-            stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, "-c", _IN_A_RELEASE],
-                    cwd=tree,
-                    env=os.environ | {"PYTHONPATH": str(tree)},
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    text=True,
-                )
-            )
-            for tree in (Path(__file__).parent.parent, release.absolute())
-        )
-        for name, (kind, keys) in _AGAINST_RELEASE.items():
-            question = repr((kind, keys | ({"L": side} if side else {})))
-            timers = {"ours": partial(ask, ours, question), "it": partial(ask, theirs, question)}
-            t = interleaved(timers, rounds)
-            show(f"{name}, over the release's", t["ours"] / t["it"])
-
-
 def main(args: Namespace) -> None:
     rounds = max(3, args.rounds // 3)
     for N in (2, 3, 6):
@@ -147,5 +83,3 @@ def main(args: Namespace) -> None:
         _against_a_run(N, L, rounds)
         _loops_against_staples(N, L, rounds)
     _spectrum_against_updates(args.field_side or 16, 2 * rounds)
-    if args.release:
-        _against_release(args.release, args.field_side, rounds)

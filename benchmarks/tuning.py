@@ -23,7 +23,7 @@ from benchmarks.timing import CONFIGS, interleaved
 
 _CALLS = (1, 2, 3)
 _SAMPLES_FOR_10_PERCENT = 200
-_STUDY = Path("jobs", "su3_continuum.yaml")
+_STUDY = "jobs/su3_continuum.yaml"
 
 
 class Comparison(NamedTuple):
@@ -98,8 +98,8 @@ def compare_studies(release: Path, folder: Path) -> None:
         points = [own["t0sq_chi"] for own in ne_mpi.analyze(folder / name)]
         print(f"  {name}: {seconds:.0f} core seconds for {', '.join(map(str, points))}")
         print(f"    The limit is {fit['t0sq_chi']}", flush=True)
-        variances = fit["t0sq_chi"].error ** 2, np.mean([point.error**2 for point in points])
-        costs.append(seconds * np.array(variances))
+        errors = np.array([own.error for own in (fit["t0sq_chi"], *points)])
+        costs.append(seconds * np.array([errors[0] ** 2, np.mean(errors[1:] ** 2)]))
     for what, share in zip(("the limit", "the points"), costs[0] / costs[1], strict=True):
         print(f"  the core time for the same error of {what}, at most 0.4: {share:.2f}")
 

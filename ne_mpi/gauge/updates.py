@@ -232,12 +232,12 @@ def run_tempering(
 ) -> None:
     """Do steps until one is due whose region is not thin. `program` has the passes of the cycle."""
     passes = len(program.c) // len(is_thin)
-    beta, backward = tempering.beta, np.bool_(False)
+    beta = tempering.beta
     while goes_on(tempering):
         step = begin_step(tempering)
         if not is_thin[step]:
             return
         for n in range(passes * step, passes * (step + 1)):
             program.c[n] = tempering.cycle.c[step]
-            run_pass(links, tables, beta, theta, program, n, backward, random, None, thread)
+            run_pass(links, tables, beta, theta, program, n, False, random, None, thread)
         choose_rung(tempering, total(defect_action(links, tables.defect)), 0.0)

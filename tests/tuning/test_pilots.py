@@ -11,8 +11,9 @@ from scipy.signal import lfilter
 
 import ne_mpi
 from ne_mpi.config.campaign import load_configs
+from ne_mpi.config.writer import written_keys
 from ne_mpi.production import launch
-from ne_mpi.production.pilots import _pilot_of, decay_time
+from ne_mpi.production.pilots import Planner, _pilot_of, decay_time
 from ne_mpi.storage.folder import read_run
 from ne_mpi.storage.lock import claimed
 from tests.helpers import (
@@ -152,3 +153,17 @@ def test_a_pilot_finds_the_beta_of_a_spacing(theory):
     keys = {"model": "sun", "spacing": 0.125, "box": 1.25, "target_error": {"spacing": 0.01}}
     assert ne_mpi.run(keys | theory, output="run", method="periodic", n_therm=100, n_relax=10)
     assert ne_mpi.analyze("run")["spacing"].value == pytest.approx(0.125, rel=0.05)
+
+
+def test_a_pilot_that_had_grown_before_a_stop_gives_its_first_rows_alone():
+    """Or a resumed plan would be made from other rows than an undisturbed one."""
+    (config,) = load_configs(write(FREE))
+
+    def run(pilot):
+        return ne_mpi.run(written_keys(pilot.setup), workers=1)
+
+    planner = Planner(config, Path("pilots"), run)
+    pilot = _pilot_of(config.setup)
+    first = planner._records(pilot, 8)
+    assert len(planner._records(pilot, 32)["Q"]) == 32
+    np.testing.assert_equal(planner._records(pilot, 8)["energy"], first["energy"])

@@ -96,7 +96,7 @@ def reflected(rung: int, log_p: np.ndarray, fraction: float) -> int:
     point = start + fraction * (ends[rung] - start)
     mirrored = max(length - point, 1e-300)  # Zero would pick a rung that has no probability.
     new = 0
-    while ends[new] < mirrored:
+    while new < len(ends) - 1 and ends[new] < mirrored:
         new += 1
     return new
 
@@ -109,6 +109,10 @@ def choose_rung(tempering: Tempering, defect_action: float, V: float) -> None:
     fraction = scratch[0, 0]
     log_p = scratch[0]
     pull = tempering.beta * defect_action
+    if not math.isfinite(pull + V):  # No rung could be drawn. The caller finds it in the sums.
+        tempering.slope_sums[counts[RUNG]] = math.nan
+        counts[LAST_STEP] = counts[STEPS]
+        return
     for k in range(len(log_p)):
         log_p[k] = tempering.weights[k] - pull * ladder.c[k] - V * ladder.strength[k]
     rung = reflected(counts[RUNG], log_p, fraction)

@@ -274,6 +274,8 @@ class SimulatedTempering:
             scratch=aligned_zeros((1, N_RUNGS), float),
         )
         self._bias.temper(state.field, tempering, rng)
+        if not np.isfinite(state.slope_sums).all():
+            raise RunError("the action of the defect is NaN or infinite, so c cannot be drawn.")
         state.rung, state.steps, has_opened, state.round_trips, _ = counts.tolist()
         state.has_opened = bool(has_opened)
         state.visits += self._visits_in(state.steps) - self._visits_in(before)

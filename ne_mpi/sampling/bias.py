@@ -57,7 +57,7 @@ class Bias:
     def temper(self, field: Field, tempering: Tempering, rng: np.random.Generator) -> None:
         """Do steps of simulated tempering: in the model's kernel, or else one call at a time."""
         if own := self._own_tempering():
-            own(field, tempering, rng)
+            own(self._model, field, tempering, rng)
             return
 
         def sweep(one: Sweeps) -> tuple[float, float]:
@@ -68,7 +68,8 @@ class Bias:
             step_in_python(tempering, sweep)
 
     def _own_tempering(self) -> Callable[..., None] | None:
-        return getattr(self._model, "temper", None)
+        """A subclass inherits none, since that would pass by a `sweep` of its own."""
+        return vars(type(self._model)).get("temper")
 
 
 class ChargeBias(Bias):
@@ -102,7 +103,7 @@ class ChargeBias(Bias):
         return self._biasable.sweep_with_bias(field, beta, sweeps, rng, self._table, strength)
 
     def _own_tempering(self) -> Callable[..., None] | None:
-        own = getattr(self._model, "temper_with_bias", None)
+        own = vars(type(self._model)).get("temper_with_bias")
         return partial(own, V=self._table) if own else None
 
 

@@ -185,6 +185,26 @@ def test_a_chain_that_cannot_close_says_so():
         chain.advance(state, range(1), rng)
 
 
+def test_a_subclass_is_swept_by_its_own_sweep_and_may_not_give_nan():
+    class Broken(U1):
+        def sweep(self, *given):
+            return np.nan * super().sweep(*given)
+
+    setup = small_setup(**U1_POINT)
+    model = Broken(setup.theory.shape, setup.defect, setup.method.margins, 0.0, "double")
+    chain = parts_of(setup, model).markov
+    rng = np.random.default_rng(1)
+    with pytest.raises(ne_mpi.RunError, match="NaN or infinite"):
+        chain.learn(chain.begin(model.start(True, rng)), rng)
+
+
+def test_a_checkpoint_of_format_3_keeps_its_weights_for_the_next_round():
+    chain, state, _ = after_learning(**U1_POINT | {"n_therm": 1})
+    arrays = chain.pack(state)
+    del arrays["stbc.next_weights"]
+    assert (chain.unpack(arrays).next_weights == state.weights).all()
+
+
 def test_every_visit_is_counted(monkeypatch):
     visits = []
     sweep = U1.sweep

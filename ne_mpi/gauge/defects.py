@@ -17,7 +17,8 @@ from ne_mpi.gauge.regions import count_sites, links_in_region, touched_margin
 from ne_mpi.gauge.sweeper import Sweeper
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
-from ne_mpi.lattice.tempering import Tempering, next_sweep, step_in_python
+from ne_mpi.lattice.tempering import Tempering
+from ne_mpi.lattice.tempering_steps import next_sweep, step_in_python
 
 _WORTH_THREADS = 16_384  # Sites. A smaller region is one task.
 

@@ -33,7 +33,8 @@ from ne_mpi.kernels.vectors import (
     where,
     widened,
 )
-from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
+from ne_mpi.lattice.tempering import Tempering
+from ne_mpi.lattice.tempering_steps import begin_step, choose_rung, goes_on
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 

@@ -18,7 +18,7 @@ So measurements must be counted in returns to c = 1, and never in steps.
 That holds for any weights that do not depend on the present field. They are first learned before
 the first update, and then refined in rounds, each at least as long as the thermalisation. A round
 takes the weights that were known a whole round before it. So its field has forgotten the steps that
-they came from, as it has forgotten its start. lattice/tempering.py has the kernel of a step.
+they came from, as it has forgotten its start. lattice/tempering_steps.py does a step.
 """
 
 import logging
@@ -33,8 +33,6 @@ from ne_mpi.config.method import DefectRamp
 from ne_mpi.config.sections import Sampling
 from ne_mpi.config.setup import Setup
 from ne_mpi.errors import RunError, SettingError
-from ne_mpi.kernels.memory import aligned_zeros
-from ne_mpi.kernels.samplers import seeded
 from ne_mpi.keys.section import key
 from ne_mpi.keys.values import real
 from ne_mpi.lattice.protocol import WHOLE, Arrays, Field, Model, Sweeps
@@ -270,8 +268,8 @@ class SimulatedTempering:
             counts=counts,
             slope_sums=state.slope_sums,
             slope_counts=state.slope_counts,
-            random=seeded(rng),
-            scratch=aligned_zeros((1, N_RUNGS), float),
+            random=np.asarray(rng.bit_generator.random_raw((4, 8))),
+            scratch=np.zeros((1, N_RUNGS)),
         )
         self._bias.temper(state.field, tempering, rng)
         if not np.isfinite(state.slope_sums).all():

@@ -18,7 +18,8 @@ from ne_mpi.keys.paths import Table
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import SiteBlocks
 from ne_mpi.lattice.protocol import Arrays, ExactField, Sweeps, Swept
-from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
+from ne_mpi.lattice.tempering import Tempering
+from ne_mpi.lattice.tempering_steps import begin_step, choose_rung, goes_on
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links, patches_of
 from ne_mpi.plane.batches import (

@@ -14,7 +14,7 @@ import numpy as np
 
 from ne_mpi.config.setup import Setup
 from ne_mpi.lattice.protocol import Biasable, Field, Model, Sweeps, Swept
-from ne_mpi.lattice.tempering import Tempering, next_sweep, step_in_python
+from ne_mpi.lattice.tempering import Tempering
 
 KNOTS = np.linspace(0, 1, 33) ** 2
 """The values of the protocol's parameter at which the strength is stored."""
@@ -56,6 +56,8 @@ class Bias:
 
     def temper(self, field: Field, tempering: Tempering, rng: np.random.Generator) -> None:
         """Do steps of simulated tempering: in the model's kernel, or else one call at a time."""
+        from ne_mpi.lattice.tempering_steps import next_sweep, step_in_python  # It loads numba.
+
         if own := self._own_tempering():
             own(self._model, field, tempering, rng)
             return

@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 import ne_mpi
 from ne_mpi.config.building import build_model
 from ne_mpi.kernels.samplers import seeded
-from ne_mpi.lattice import tempering
+from ne_mpi.lattice.tempering_steps import reflected
 from ne_mpi.methods import stbc
 from ne_mpi.plane.u1 import U1
 from ne_mpi.production.simulation import build_sampler
@@ -54,7 +54,7 @@ def test_the_reflection_keeps_any_distribution(seed):
     rng = np.random.default_rng(seed)
     log_p = np.append(rng.normal(size=7), -1e30)[rng.permutation(8)]
     p = np.exp(log_p) / np.exp(log_p).sum()
-    after = [tempering.reflected(k, log_p.copy(), rng.random()) for k in rng.choice(8, 10_000, p=p)]
+    after = [reflected(k, log_p.copy(), rng.random()) for k in rng.choice(8, 10_000, p=p)]
     counts = np.bincount(after, minlength=8)
     assert not counts[p == 0].any()
     assert chisquare(counts[p > 0], 10_000 * p[p > 0]).pvalue > 1e-4

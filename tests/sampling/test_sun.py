@@ -77,7 +77,7 @@ def unrounded_Q2(output):
 )
 def test_swaps_and_moves_are_taken_and_give_the_charge_of_the_plain_chain(changes, length):
     point = SMALL | {"beta": 5.4, "L": [6, 6, 4, 4], "L_d": 1, "cooling_steps": 6, "n_relax": 1}
-    point["n_ev"] = length(800, 12_000)
+    point["n_ev"] = length(2400, 12_000)
     plain = run(**point, method="periodic", seed=2, output="plain")
     output = run(**point | changes)
     assert_agrees(unrounded_Q2(output), *unrounded_Q2(plain), what="Q_clover²", ceiling=0.05)

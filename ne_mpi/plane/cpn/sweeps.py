@@ -10,7 +10,8 @@ from ne_mpi.kernels.cache import helper, inline
 from ne_mpi.kernels.layers import Layers, needs_action
 from ne_mpi.kernels.vectors import total
 from ne_mpi.lattice.protocol import Sweeps
-from ne_mpi.lattice.tempering import Tempering, begin_step, choose_rung, goes_on
+from ne_mpi.lattice.tempering import Tempering
+from ne_mpi.lattice.tempering_steps import begin_step, choose_rung, goes_on
 from ne_mpi.plane.batches import Batches
 from ne_mpi.plane.bias import LinkBias, charge, potential
 from ne_mpi.plane.cpn.action import defect_terms

@@ -32,6 +32,8 @@ def test_measure_and_the_files_agree_with_the_analysis(rough_run, tmp_path, cli)
     assert found["Q"] == rough_run["Q"][row]
     assert found["alpha"] == ne_mpi.analyze("runs/su3").as_dict()["alpha"]
 
+    clover = rough_run["Q_clover"]
+    row = int(np.argmax(np.rint(1.25 * clover) != np.rint(clover)))  # A usual α would change it.
     cli("convert", records, "--row", row, "--format", "ildg", "-o", "alone")
     assert not ne_mpi.measure("alone", cooling_steps=6).keys() & {"Q", "alpha"}
 

@@ -228,7 +228,12 @@ def test_extending_a_run_changes_no_bit():
     assert exported(run(**keys, n_ev=12)) == undisturbed(**keys, n_ev=12)
 
 
-SU3 = {"model": "sun", "N": 3, "beta": 5.5, "L": 6, "precision": "single"}
+SU3 = {
+    "model": "sun",
+    "N": 3,
+    "beta": 5.5,
+    "L": 6,
+}  # In double precision, since sweeps magnify rounding.
 
 
 @pytest.mark.parametrize(
@@ -265,7 +270,7 @@ def test_the_compiled_steps_are_those_of_single_sweeps(keys, monkeypatch):
         found.append(chain.pack(state))
     assert np.count_nonzero(found[0]["stbc.slope_counts"]) > 1
     for name, array in found[0].items():
-        np.testing.assert_allclose(array, found[1][name], rtol=1e-3, atol=1e-3, err_msg=name)
+        np.testing.assert_allclose(array, found[1][name], rtol=1e-6, atol=1e-6, err_msg=name)
 
 
 def test_the_dry_run_and_a_refusal(cli):

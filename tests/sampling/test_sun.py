@@ -137,5 +137,5 @@ def test_a_campaign_with_its_dry_run_and_report(cli):
 def test_tune_writes_a_config_that_runs():
     point = {"model": "sun", "N": 3, "beta": 5.6, "L": 6, "cooling_steps": 10}
     ne_mpi.tune(point, "tuned.yaml", workers=1, budget="40s")
-    assert ne_mpi.run("tuned.yaml", workers=1, n_ev=30, chains=1, output="run")
+    assert ne_mpi.run("tuned.yaml", workers=1, n_ev=300, chains=1, output="run")
     assert len(ne_mpi.analyze("run").P_Q) > 1

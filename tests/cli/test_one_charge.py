@@ -35,7 +35,9 @@ def test_measure_and_the_files_agree_with_the_analysis(rough_run, tmp_path, cli)
     clover = rough_run["Q_clover"]
     row = int(np.argmax(np.rint(1.25 * clover) != np.rint(clover)))  # A usual α would change it.
     cli("convert", records, "--row", row, "--format", "ildg", "-o", "alone")
-    assert not ne_mpi.measure("alone", cooling_steps=6).keys() & {"Q", "alpha"}
+    alone = ne_mpi.measure("alone", cooling_steps=6, precision="single")  # So it cools alike.
+    assert alone["Q_clover"] == approx(clover[row], abs=1e-4)
+    assert not alone.keys() & {"Q", "alpha"}
 
 
 def test_the_snippet_of_the_manual_gives_what_load_gives(rough_run, capsys):

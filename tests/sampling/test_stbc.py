@@ -228,12 +228,8 @@ def test_extending_a_run_changes_no_bit():
     assert exported(run(**keys, n_ev=12)) == undisturbed(**keys, n_ev=12)
 
 
-SU3 = {
-    "model": "sun",
-    "N": 3,
-    "beta": 5.5,
-    "L": 6,
-}  # In double precision, since sweeps magnify rounding.
+# In double precision, since sweeps magnify the differences in rounding.
+SU3 = {"model": "sun", "N": 3, "beta": 5.5, "L": 6}
 
 
 @pytest.mark.parametrize(

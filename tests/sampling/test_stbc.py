@@ -81,7 +81,7 @@ def test_measuring_at_a_fixed_time_is_caught(monkeypatch):
 
     monkeypatch.setattr(stbc.SimulatedTempering, "_update", one_cycle)
     with pytest.raises(AssertionError, match=r"plaquette is .*, not 0\.80"):
-        assert_results(run(**U1_POINT, n_ev=1000), of(known(COARSE), "plaquette"))
+        assert_results(run(**U1_POINT, n_ev=6000), of(known(COARSE), "plaquette"))
 
 
 @slow

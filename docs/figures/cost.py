@@ -18,7 +18,7 @@ def read_table() -> tuple[list[str], dict[str, list[str]]]:
     header, _, *rows = (
         [cell.strip() for cell in row.split("|")[1:-1]] for row in table.split("\n")
     )
-    return header[1:], {row[0]: row[1:] for row in rows}
+    return header[2:], {row[0]: row[2:] for row in rows}  # The second column has the config.
 
 
 def read_cost(cell: str) -> tuple[float, float]:

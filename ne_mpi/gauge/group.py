@@ -6,7 +6,7 @@ An element of SU(2) is a pair (p, q), which stands for the matrix [[p, q], [-q̄
 from typing import Any, TypeAlias
 
 from ne_mpi.kernels.cache import helper, inline
-from ne_mpi.kernels.matrices import Matrix, settle, temporary_like
+from ne_mpi.kernels.matrices import Matrix, dagger, settle, temporary_like
 from ne_mpi.kernels.samplers import NO_FORCE
 from ne_mpi.kernels.vectors import (
     ComplexLanes,
@@ -201,27 +201,45 @@ def project(m: Matrix, spare: Matrix) -> None:
     N = len(m)
     rows = free_rows(m)
     for i in range(rows):
-        for j in range(i + 1):
-            overlap = conj(m[j, 0]) * m[i, 0]
-            for k in range(1, N):
-                overlap = multiply_add(conj(m[j, k]), m[i, k], overlap)
-            scale = 1.0 / sqrt(overlap.real) if j == i else overlap.real
+        scale = 1.0 / sqrt(_overlap_of_rows(m, i, i).real)
+        for k in range(N):
+            m[i, k] = scale * m[i, k]
+        for j in range(i + 1, rows):
+            overlap = -1.0 * _overlap_of_rows(m, i, j)
             for k in range(N):
-                m[i, k] = scale * m[i, k] if j == i else m[i, k] - overlap * m[j, k]
+                m[j, k] = multiply_add(overlap, m[i, k], m[j, k])
     complete(m, rows)
     if rows == N:
-        phase = conj(_unitary_determinant(m, spare))
+        assign(spare, m)
+        phase = conj(_unitary_determinant(spare))
         for k in range(N):
             m[N - 1, k] = phase * m[N - 1, k]
 
 
 @inline
-def _unitary_determinant(m: Matrix, spare: Matrix) -> ComplexLanes:
-    """Rotations in SU(2) bring m to diag(1, ..., 1, det m), and need no pivot."""
+def _overlap_of_rows(m: Matrix, i: int, j: int) -> ComplexLanes:
+    return element_of_product(m, dagger(m), j, i)
+
+
+@inline
+def _unitary_determinant(m: Matrix) -> ComplexLanes:
+    """It overwrites m. Let m = [[a, b], [c, D]] with a number a, whose phase is e. Then
+
+        det m = e det(D - c b / (a + e))
+
+    by a Householder reflection, and that smaller matrix is unitary too. As |a + e| ≥ 1, no rows
+    need be exchanged.
+    """
     N = len(m)
-    for k in range(N * N):
-        spare[k] = m[k]
-    for i in range(N - 1):
+    determinant = complex_like(m[0].real, 1.0)
+    for i in range(N):
+        size2 = norm2(m[i, i])
+        size = sqrt(size2)
+        e = choose(size2 < NO_FORCE, complex_like(size, 1.0), (1.0 / size) * m[i, i])
+        determinant = e * determinant
+        minus_inverse = (-1.0 / (1.0 + size)) * conj(e)
         for j in range(i + 1, N):
-            rotate_rows(spare, i, j, su2_normalised(conj(spare[i, i]), conj(spare[j, i]))[0])
-    return (1.0 / sqrt(norm2(spare[N - 1, N - 1]))) * spare[N - 1, N - 1]
+            factor = minus_inverse * m[j, i]
+            for k in range(i + 1, N):
+                m[j, k] = multiply_add(factor, m[i, k], m[j, k])
+    return determinant

@@ -23,11 +23,11 @@ from ne_mpi.kernels.memory import (
     CACHE_LINE,
     Indices,
     aligned_zeros,
-    gather_two,
+    gather_four,
     lanes_of,
     look_up,
     prefetch,
-    scatter_two,
+    scatter_four,
 )
 from ne_mpi.kernels.vectors import VECTOR_BYTES, known_to_compiler, swap_lanes, width_of
 from ne_mpi.lattice.torus import Lattice
@@ -97,11 +97,10 @@ def _step_each(links: Links, x: Indices, direction: int) -> Indices:
 
 @inline
 def _gather_link(spare: Matrix, links: Links, x: Indices, mu: int, rows: int) -> Matrix:
-    N = len(spare)
-    for k in range(0, rows * N - 1, 2):
-        spare[k], spare[k + 1] = gather_two(links.U, x, mu * N * N + k)
-    if rows * N % 2:
-        spare[rows * N - 1] = gather_two(links.U, x, mu * N * N + rows * N - 2)[1]
+    size = len(spare) * len(spare)
+    for start in range(0, rows * len(spare), 4):
+        k = min(start, size - 4)
+        spare[k], spare[k + 1], spare[k + 2], spare[k + 3] = gather_four(links.U, x, mu * size + k)
     complete(spare, rows)
     return spare
 
@@ -109,9 +108,9 @@ def _gather_link(spare: Matrix, links: Links, x: Indices, mu: int, rows: int) ->
 @inline
 def _scatter_link(links: Links, x: Indices, mu: int, m: Matrix) -> None:
     size = len(m) * len(m)
-    for k in range(0, size, 2):
-        first = min(k, size - 2)
-        scatter_two(links.U, x, mu * size + first, m[first], m[first + 1])
+    for start in range(0, size, 4):
+        k = min(start, size - 4)
+        scatter_four(links.U, x, mu * size + k, (m[k], m[k + 1], m[k + 2], m[k + 3]))
 
 
 def _fills_lanes(x: Any) -> bool:

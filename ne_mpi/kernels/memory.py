@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ne_mpi.kernels.vectors import ComplexVector, join, shuffle, vector_of
+from ne_mpi.kernels.vectors import VECTOR_BYTES, ComplexVector, join, shuffle, vector_of
 
 CACHE_LINE = 64
 
@@ -129,7 +129,8 @@ def load_square(typer: Any, array: Any, row: Any) -> Any:
 
 
 Indices: TypeAlias = Any
-_PIECE_BITS = 128  # Shuffles are cheapest within such pieces of a register.
+_LOAD_BITS = 4 * VECTOR_BYTES  # Half a register. Narrower loads leave more pieces to join.
+_SHUFFLE_BITS = 128  # Shuffles are cheapest within such pieces of a register.
 
 
 def _load_indices(context: Any, builder: Any, kind: Any, places: list[Any]) -> Any:
@@ -173,8 +174,8 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
-def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
-    """Emit the transpose of 2 or 4 vectors, within each piece of as many elements."""
+def _transposed(builder: Any, vectors: list[Any], bits: int) -> list[Any]:
+    """Emit the transpose of n vectors, within each piece of n elements of so many bits."""
     n = len(vectors)
     width = vectors[0].type.count
 
@@ -183,23 +184,31 @@ def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
         pieces = range(0, width, n)
         return shuffle(builder, a, b, [p + k % n + width * (k // n) for p in pieces for k in picks])
 
-    if n == 2:
-        return [mixed(vectors[0], vectors[1], k, k + 2) for k in (0, 1)]
-    a, b, c, d = vectors
-    pairs = [[mixed(x, y, k, k + 4, k + 1, k + 5) for x, y in ((a, b), (c, d))] for k in (0, 2)]
-    return [mixed(x, y, k, k + 1, k + 4, k + 5) for x, y in pairs for k in (0, 2)]
+    if n == 1:
+        return vectors
+    if n == 4 and n * bits == _SHUFFLE_BITS:  # x86 has a single instruction for each of these.
+        a, b, c, d = vectors
+        pairs = [[mixed(x, y, k, k + 4, k + 1, k + 5) for x, y in ((a, b), (c, d))] for k in (0, 2)]
+        return [mixed(x, y, k, k + 1, k + 4, k + 5) for x, y in pairs for k in (0, 2)]
+    half = n // 2  # Transpose the four quarters, and exchange the two off the diagonal.
+    upper, lower = (_transposed(builder, part, bits) for part in (vectors[:half], vectors[half:]))
+    return [
+        mixed(x, y, *range(k, k + half), *range(n + k, n + k + half))
+        for k in (0, half)
+        for x, y in zip(upper, lower, strict=True)
+    ]
 
 
-def _load_reals(builder: Any, places: list[Any], element: Any, n: int) -> list[Any]:
+def _load_reals(context: Any, builder: Any, places: list[Any], real: Any, n: int) -> list[Any]:
     """Emit n vectors: the k-th has the k-th real number from each place."""
-    piece = ir.VectorType(element, n).as_pointer()
+    piece = ir.VectorType(context.get_value_type(real), n).as_pointer()
     pieces = [builder.load(builder.bitcast(place, piece), align=1) for place in places]
-    return _transposed(builder, [_joined(builder, pieces[k::n]) for k in range(n)])
+    return _transposed(builder, [_joined(builder, pieces[k::n]) for k in range(n)], real.bitwidth)
 
 
-def _store_reals(builder: Any, places: list[Any], vectors: list[Any]) -> None:
+def _store_reals(builder: Any, places: list[Any], real: Any, vectors: list[Any]) -> None:
     n = len(vectors)
-    turned = _transposed(builder, vectors)
+    turned = _transposed(builder, vectors, real.bitwidth)
     for lane in reversed(range(len(places))):
         source = turned[lane % n]
         first = lane - lane % n
@@ -221,25 +230,26 @@ def _gather(context: Any, builder: Any, array: Any, args: Any, count: int) -> li
         return [join(builder, *(builder.load(place, align=1) for place in places))]
     real = array.dtype.underlying_float
     places = _addresses(context, builder, array, args)
-    n = min(2 * count, _PIECE_BITS // real.bitwidth)
+    n = min(2 * count, _LOAD_BITS // real.bitwidth)
     reals = []
     for k in range(0, count, n // 2):
         moved = [builder.gep(place, [cgutils.intp_t(k)]) for place in places]
-        reals += _load_reals(builder, moved, context.get_value_type(real), n)
+        reals += _load_reals(context, builder, moved, real, n)
     return [join(builder, *reals[k : k + 2]) for k in range(0, 2 * count, 2)]
 
 
 def _scatter(context: Any, builder: Any, array: Any, args: Any) -> None:
     reals = [builder.extract_value(value, k) for value in args[3:] for k in (0, 1)]
     if args[1].type.count == 1:
-        for real, place in zip(reals, _vectors_in_row(context, builder, array, args), strict=True):
-            builder.store(real, place, align=1)
+        for part, place in zip(reals, _vectors_in_row(context, builder, array, args), strict=True):
+            builder.store(part, place, align=1)
         return
+    real = array.dtype.underlying_float
     places = _addresses(context, builder, array, args)
-    n = min(len(reals), _PIECE_BITS // array.dtype.underlying_float.bitwidth)
+    n = min(len(reals), _LOAD_BITS // real.bitwidth)
     for k in range(0, len(reals), n):
         moved = [builder.gep(place, [cgutils.intp_t(k // 2)]) for place in places]
-        _store_reals(builder, moved, reals[k : k + n])
+        _store_reals(builder, moved, real, reals[k : k + n])
 
 
 @intrinsic
@@ -253,12 +263,12 @@ def gather(typer: Any, array: Any, rows: Any, column: Any) -> Any:
 
 
 @intrinsic
-def gather_two(typer: Any, array: Any, rows: Any, column: Any) -> Any:
-    """Gather the numbers at `column` and at the next one, for less than twice the cost."""
-    result = types.UniTuple(ComplexVector(vector_of(array.dtype)), 2)
+def gather_four(typer: Any, array: Any, rows: Any, column: Any) -> Any:
+    """The same for four numbers from `column` on, at less than twice the cost."""
+    result = types.UniTuple(ComplexVector(vector_of(array.dtype)), 4)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_tuple(builder, result, _gather(context, builder, array, args, 2))
+        return context.make_tuple(builder, result, _gather(context, builder, array, args, 4))
 
     return result(array, rows, types.intp), emit
 
@@ -271,7 +281,10 @@ def scatter(typer: Any, array: Any, rows: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
-def scatter_two(typer: Any, array: Any, rows: Any, column: Any, first: Any, second: Any) -> Any:
-    """The same for `column` and the next one."""
-    signature = types.void(array, rows, types.intp, first, second)
-    return signature, lambda context, builder, _, args: _scatter(context, builder, array, args)
+def scatter_four(typer: Any, array: Any, rows: Any, column: Any, values: Any) -> Any:
+    """The same for a tuple of four, from `column` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _scatter(context, builder, array, [*args[:3], *cgutils.unpack_tuple(builder, args[3])])
+
+    return types.void(array, rows, types.intp, values), emit

@@ -120,16 +120,25 @@ def polar_angle(
 
 
 @inline
-def su2_polar_angle(kappa: Lanes, random: np.ndarray) -> tuple[Lanes, Lanes]:
-    """The same for n = 2, and quicker at large κ, where Kennedy and Pendleton rarely reject.
-
-    They get one try. It fails at small κ, and then `polar_angle` takes over.
-    """
+def _kennedy_pendleton(kappa: Lanes, random: np.ndarray) -> tuple[Lanes, Mask]:
+    """One try at 1 - cos θ, and where it is rejected."""
     wave = sin(math.pi / 2 * uniform(random, kappa))
     gamma = -(log(uniform(random, kappa)) + log(uniform(random, kappa)) * (wave * wave))
     fall, u = gamma / kappa, uniform(random, kappa)
+    return fall, 1.0 - 0.5 * fall < u * u
+
+
+@inline
+def su2_polar_angle(kappa: Lanes, random: np.ndarray) -> tuple[Lanes, Lanes]:
+    """The same for n = 2, and quicker at large κ, where Kennedy and Pendleton rarely reject.
+
+    They get two tries. These fail at small κ, and then `polar_angle` takes over.
+    """
+    fall, rejected = _kennedy_pendleton(kappa, random)
+    if any_lane(rejected):
+        second, rejected_again = _kennedy_pendleton(kappa, random)
+        fall, rejected = where(rejected, second, fall), rejected & rejected_again
     cosine, sine = 1.0 - fall, sqrt(at_least_zero(fall * (2.0 - fall)))
-    rejected = 1.0 - 0.5 * fall < u * u
     if any_lane(rejected):
         other = polar_angle(kappa, 2, True, random)
         cosine, sine = where(rejected, other[0], cosine), where(rejected, other[1], sine)

@@ -1,25 +1,17 @@
 """The staple sum Σ of a link U, with which S = -β Re tr(U Σ) / N + terms without U.
 
-It has a path for each loop through U, times that loop's factor and k. θ adds a part of its own, in
-theta.py, and large_n.py arranges the same sum for N > 3.
+It has a path for each loop through U, times that loop's factor and k. rectangles.py and theta.py
+have the longer paths, and large_n.py arranges the same sum for N > 3.
 """
 
 from typing import Any
 
 from ne_mpi.gauge.action import AHEAD, ASIDE, BEHIND
-from ne_mpi.gauge.group import (
-    add_product,
-    add_scaled_row,
-    complete,
-    free_rows,
-    mix,
-    multiply,
-    set_diagonal,
-    unitary_product,
-)
+from ne_mpi.gauge.group import add_scaled_row, complete, free_rows, multiply, set_diagonal
 from ne_mpi.gauge.layout import DOWN, UP, Links, down, link_at, up
+from ne_mpi.gauge.rectangles import add_lower_side, add_upper_side
 from ne_mpi.gauge.weights import Weights, with_factor
-from ne_mpi.kernels.cache import either, helper, inline, is_none
+from ne_mpi.kernels.cache import either, inline, is_none
 from ne_mpi.kernels.matrices import Matrix, dagger, temporary
 from ne_mpi.kernels.memory import Indices
 from ne_mpi.kernels.vectors import as_mask, complex_like, where
@@ -65,88 +57,6 @@ def add_staples(
     _add_product(out, k_lower, dagger(a), dagger(b), c, links)
 
 
-@helper
-def upper_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int) -> None:
-    """The path from x + μ back to x by way of x + ν."""
-    first = temporary(links)
-    second = temporary(links)
-    ab = temporary(links)
-    rows = free_rows(out)
-    a = link_at(first, links, up(links, x, mu), nu, rows)
-    b = link_at(second, links, up(links, x, nu), mu, rows)
-    unitary_product(ab, a, dagger(b))
-    unitary_product(out, ab, dagger(link_at(first, links, x, nu, rows)))
-
-
-@helper
-def lower_staple(out: Matrix, links: Links, x: Indices, mu: int, nu: int) -> None:
-    """The path from x + μ back to x by way of x - ν."""
-    first = temporary(links)
-    second = temporary(links)
-    ab = temporary(links)
-    rows = free_rows(out)
-    below = down(links, x, nu)
-    a = link_at(first, links, up(links, below, mu), nu, rows)
-    b = link_at(second, links, below, mu, rows)
-    unitary_product(ab, dagger(a), dagger(b))
-    unitary_product(out, ab, link_at(first, links, below, nu, rows))
-
-
-@inline
-def _add_side(out: Matrix, links: Links, k: Any, direct: Any, detours: Any) -> None:
-    """Add the four staples on one side of a link.
-
-    A plaquette's staple is three links, a b c. A rectangle's is the same with one of them replaced
-    by a detour of three, A, B or C, around the next plaquette. Their sum is
-
-        a b (k_plaquette c + k_behind C) + (k_ahead A b + k_aside a B) c
-
-    which takes 11 products, where the four staples one by one would take 14.
-    """
-    a, b, c = direct
-    A, B, C = detours
-    k_plaquette, k_ahead, k_aside, k_behind = k
-    left = temporary(links)
-    right = temporary(links)
-    unitary_product(left, a, b)
-    mix(right, k_plaquette, c, k_behind, C)
-    add_product(out, left, right)
-    unitary_product(left, A, b)
-    unitary_product(right, a, B)
-    mix(left, k_ahead, left, k_aside, right)
-    add_product(out, left, c)
-
-
-@helper
-def add_with_rectangles(
-    out: Matrix, links: Links, x: Indices, mu: int, nu: int, k_upper: Any, k_lower: Any
-) -> None:
-    """Add the staples of U_μ(x) in the plane (μ, ν). Each k has an entry for each kind of loop."""
-    first, second, third = temporary(links), temporary(links), temporary(links)
-    A, B, C = temporary(links), temporary(links), temporary(links)
-    rows = free_rows(out)
-
-    ahead = up(links, x, mu)
-    above = up(links, x, nu)
-    a = link_at(first, links, ahead, nu, rows)
-    b = link_at(second, links, above, mu, rows)
-    c = link_at(third, links, x, nu, rows)
-    upper_staple(A, links, ahead, nu, mu)
-    upper_staple(B, links, above, mu, nu)
-    lower_staple(C, links, x, nu, mu)
-    _add_side(out, links, k_upper, (a, dagger(b), dagger(c)), (dagger(A), B, C))
-
-    below = down(links, x, nu)
-    ahead = up(links, below, mu)
-    a = link_at(first, links, ahead, nu, rows)
-    b = link_at(second, links, below, mu, rows)
-    c = link_at(third, links, below, nu, rows)
-    upper_staple(A, links, ahead, nu, mu)
-    lower_staple(B, links, below, mu, nu)
-    lower_staple(C, links, below, nu, mu)
-    _add_side(out, links, k_lower, (dagger(a), dagger(b), c), (A, B, dagger(C)))
-
-
 @inline
 def loop_weight(links: Links, weights: Weights, batch: int, column: int, c: float) -> Any:
     """k times the factor of the loop in this column."""
@@ -179,9 +89,8 @@ def _add_all_loops(
     _: bool, out: Matrix, links: Links, link: Any, weights: Weights, c: float
 ) -> None:
     x, mu, nu, batch = link
-    k_upper = _weights_of_side(links, weights, batch, UP + nu, c)
-    k_lower = _weights_of_side(links, weights, batch, DOWN + nu, c)
-    add_with_rectangles(out, links, x, mu, nu, k_upper, k_lower)
+    add_upper_side(out, links, x, mu, nu, _weights_of_side(links, weights, batch, UP + nu, c))
+    add_lower_side(out, links, x, mu, nu, _weights_of_side(links, weights, batch, DOWN + nu, c))
 
 
 _add_loops = either(_add_plaquettes, _add_all_loops, 0, is_none)

@@ -88,6 +88,7 @@ def _store_in_lanes(links: Links, x: Indices, mu: int, m: Matrix) -> None:
     link = matrix_at(links.U, x[0] // lanes_of(links.U), mu, m)
     for k in range(len(m) * len(m)):
         link[k] = m[k]
+    prefetch_next(links, x, mu, 0, len(m) * len(m))
 
 
 @inline

@@ -18,7 +18,7 @@ from ne_mpi.gauge.sweeper import Sweeper
 from ne_mpi.kernels.layers import Layers
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.lattice.tempering import Tempering
-from ne_mpi.lattice.tempering_steps import next_sweep, step_in_python
+from ne_mpi.lattice.tempering_steps import begin_step
 
 _WORTH_THREADS = 16_384  # Sites. A smaller region is one task.
 
@@ -56,14 +56,16 @@ class DefectSweeper:
         in_defect = layout.lattice.in_defect[layout.sites]
         regions_fill_lanes = (in_defect == in_defect[:, :1]).all()
         self.in_place = geometry.sweeper(action, margins if regions_fill_lanes else ())
-        self._copied_margins = [] if regions_fill_lanes else sorted(margins)
+        self._copied_margins = [] if regions_fill_lanes else sorted(set(margins) - {WHOLE})
         sites = {m: count_sites(layout.lattice.defect, m, action.shape) for m in margins}
         self._thin_margins = [m for m in margins if m != WHOLE and sites[m] < _WORTH_THREADS]
         self._sublattices: dict[int, Sublattice] = {}
-        self.widest = self._sublattice(max(margins)) if self._copied_margins else None
-        self.n_streams = max(
-            self.in_place.n_streams, self.widest.sweeper.n_streams if self.widest else 0
-        )
+        widest = self._copied_margins[-1:]
+        self.n_streams = max(self.sweeper_of(margin).n_streams for margin in {WHOLE, *widest})
+
+    def sweeper_of(self, margin: int) -> Sweeper:
+        is_copied = margin in self._copied_margins
+        return self._sublattice(margin).sweeper if is_copied else self.in_place
 
     def sweep(
         self,
@@ -76,38 +78,29 @@ class DefectSweeper:
     ) -> np.ndarray:
         """Return S_defect after each sweep. Successive sweeps of regions share one copy."""
         after = [np.zeros((0, self._layout.width))]
-        is_copied = (sweeps.margin != WHOLE) & bool(self.widest)
+        is_copied = np.isin(sweeps.margin, self._copied_margins)
         firsts = np.flatnonzero(np.diff(is_copied, prepend=~is_copied[:1])).tolist()
         for first, end in pairwise([*firsts, len(is_copied)]):
             part = Sweeps(*(column[first:end] for column in sweeps))
             how = beta, part, backward, random, layers and layers.skipping(first)
-            with self._where_quickest(field, int(part.margin.max()), is_copied[first]) as place:
-                sweeper, links = place
+            widest = int(part.margin.max()) if is_copied[first] else WHOLE
+            with self._where_quickest(field, widest) as (sweeper, links):
                 after.append(sweeper.sweep(links, *how))
         return np.concatenate(after).sum(axis=1)
 
     def temper(self, field: np.ndarray, tempering: Tempering, random: np.ndarray) -> None:
-        """Thin regions that follow each other take one call. Threads share any other sweep."""
-        margins = tempering.cycle.margin
-        is_thin = np.isin(margins, self._thin_margins)
-
-        def sweep(one: Sweeps) -> tuple[float, float]:
-            return self.sweep(field, tempering.beta, one, False, random, None)[0], 0.0
-
-        while (n := next_sweep(tempering)) is not None:
-            if not is_thin[n]:
-                step_in_python(tempering, sweep)
-                continue
-            with self._where_quickest(field, margins[is_thin].max(), bool(self.widest)) as place:
-                sweeper, links = place
-                sweeper.temper(links, tempering, is_thin, random)
+        """Do the steps up to the next sweep that is large enough for threads to share."""
+        if tempering.cycle.margin[begin_step(tempering)] in self._thin_margins:
+            widest = max(self._thin_margins)
+            with self._where_quickest(field, widest) as (sweeper, links):
+                sweeper.temper(links, tempering, widest, random)
 
     @contextmanager
     def _where_quickest(
-        self, field: np.ndarray, margin: int, is_copied: bool
+        self, field: np.ndarray, margin: int
     ) -> Iterator[tuple[Sweeper, np.ndarray]]:
         """A sweeper for the regions up to this margin, and the links that it is to sweep."""
-        if not is_copied:
+        if margin not in self._copied_margins:
             yield self.in_place, field
             return
         sublattice = self._sublattice(margin)

@@ -26,7 +26,7 @@ Metropolis tests of moves, exchanges and a bias need. Nothing depends on the num
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ from ne_mpi.gauge.layout import Layout
 from ne_mpi.gauge.regions import links_in_region
 from ne_mpi.kernels.cache import Kernel
 from ne_mpi.lattice.defect import Sides
+from ne_mpi.lattice.protocol import WHOLE
 
 _LINKS_PER_SLICE = 2048  # Where links are gathered, fewer would leave lanes empty.
 
@@ -51,6 +52,8 @@ class Plan(NamedTuple):
     """Task t has the batches from first_batch[t] up to first_batch[t + 1]."""
     first_task: np.ndarray
     """Likewise the tasks of each phase."""
+    first_phase: np.ndarray
+    """[margin - WHOLE, pass]: likewise the phases of each pass of a region's sweep."""
 
 
 class _Order(NamedTuple):
@@ -67,25 +70,29 @@ def passes(action: GaugeAction) -> list[tuple[int, ...]]:
     return [(mu,) for mu in range(4)] if action.theta else [(0, 1, 2, 3)]
 
 
-def make_plan(
-    action: GaugeAction, layout: Layout, margins: Iterable[int]
-) -> tuple[Plan, dict[int, list[range]]]:
-    """The plan for the regions of these margins, and phases[margin][pass]."""
-    orders = []
-    phases: dict[int, list[range]] = {margin: [] for margin in sorted(margins)}
-    so_far = 0
-    for margin in phases:
-        for directions in passes(action):
-            orders.append(order := _order(action, layout, margin, directions))
-            phases[margin].append(range(so_far, so_far + len(order.tasks_per_phase)))
-            so_far += len(order.tasks_per_phase)
-    plan = Plan(
+def make_plan(action: GaugeAction, layout: Layout, margins: Sequence[int]) -> Plan:
+    """The plan for the regions of these margins."""
+    orders = [_order(action, layout, margin, own) for margin in margins for own in passes(action)]
+    return Plan(
         sites=joined([order.sites for order in orders]),
         direction=np.concatenate([order.direction for order in orders]),
         first_batch=np.cumsum(np.concatenate([[0], *(o.batches_per_task for o in orders)])),
         first_task=np.cumsum(np.concatenate([[0], *(o.tasks_per_phase for o in orders)])),
+        first_phase=bounds_of_passes(margins, [len(order.tasks_per_phase) for order in orders]),
     )
-    return plan, phases
+
+
+def bounds_of_passes(margins: Sequence[int], counts: Sequence[int]) -> np.ndarray:
+    """[margin - WHOLE, pass]: where each pass begins in a list, and last where the sweep ends.
+
+    `counts` has the number of items in each pass of each margin.
+    """
+    firsts = np.cumsum([0, *counts])
+    n = len(counts) // len(margins)
+    bounds = np.zeros((max(margins) - WHOLE + 1, n + 1), int)
+    for k, margin in enumerate(margins):
+        bounds[margin - WHOLE] = firsts[k * n : (k + 1) * n + 1]
+    return bounds
 
 
 def _order(action: GaugeAction, layout: Layout, margin: int, directions: tuple[int, ...]) -> _Order:

@@ -18,30 +18,30 @@ from ne_mpi.pool import Pool
 
 STOUT_RHO = 0.12  # Beyond 1/6 the shortest waves would grow.
 
-Factor = Callable[[GaugeAction, Loop, np.ndarray], np.ndarray]
+Factor = Callable[[Loop, GaugeAction, np.ndarray], np.ndarray]
 
 
 class Smoother:
     """Moves all links along the force of one action, whose loops have these factors."""
 
     def __init__(
-        self, action: GaugeAction, site_loop: SiteLoop, factor: Factor | None, directions: range
+        self, action: GaugeAction, site_loop: SiteLoop, factor: Factor | None, first_direction: int
     ) -> None:
-        """It knows only the links of these directions."""
+        """It knows no links of a lower direction than the first."""
         self._action = action
         self._site_loop = site_loop
-        self._first_direction = directions.start
+        self._first_direction = first_direction
         self._weights = _weights(action, site_loop, factor)
         self._mix_forces = Kernel(mix_forces)
         self._move_links = Kernel(move_links)
 
     @classmethod
     def of_lattice(cls, action: GaugeAction, site_loop: SiteLoop) -> Self:
-        return cls(action, site_loop, None if action.is_plain else _in_flow, range(4))
+        return cls(action, site_loop, None if action.is_plain else _in_flow, first_direction=0)
 
     @classmethod
     def of_time_slices(cls, action: GaugeAction, site_loop: SiteLoop) -> Self:
-        return cls(action, site_loop, _of_twist if action.is_twisted else None, range(1, 4))
+        return cls(action, site_loop, Loop.phase if action.is_twisted else None, first_direction=1)
 
     def flow(self, field: np.ndarray, times: np.ndarray, fixed_step: float = 0.0) -> Iterator[None]:
         """Flow in place from 0, and pause at each of the times. integrator.py has the method."""
@@ -103,19 +103,15 @@ def _weights(action: GaugeAction, site_loop: SiteLoop, factor: Factor | None) ->
     if factor is None:
         return Weights(no_marks, None, None)
     formulas = {
-        mu: {k: partial(factor, action, loop) for k, loop in loops_through(action, mu).items()}
+        mu: {k: partial(factor, loop, action) for k, loop in loops_through(action, mu).items()}
         for mu in range(4)
     }
     factors = tabulate(action, site_loop.layout, slots, np.arange(len(slots)) % 4, formulas)
     return Weights(no_marks, factors, True if action.c1 else None)
 
 
-def _in_flow(action: GaugeAction, loop: Loop, x: np.ndarray) -> np.ndarray:
+def _in_flow(loop: Loop, action: GaugeAction, x: np.ndarray) -> np.ndarray:
     """A link within an open end counts half, so its force counts twice (arXiv:1105.4749)."""
     return np.asarray(
         loop.factor(action, x) * np.where(at_open_end(action, x) & (loop.mu > 0), 2, 1)
     )
-
-
-def _of_twist(action: GaugeAction, loop: Loop, x: np.ndarray) -> np.ndarray:
-    return loop.phase(action, x)

@@ -38,6 +38,7 @@ from ne_mpi.gauge.group import (
     unitary_product,
 )
 from ne_mpi.gauge.layout import DOWN, UP, Layout, Links, down, link_at, store_link, up
+from ne_mpi.gauge.plan import bounds_of_passes
 from ne_mpi.gauge.regions import links_in_region
 from ne_mpi.gauge.staples import loop_weight, staple_sum
 from ne_mpi.gauge.weights import LEAF, Factors, Weights, clover_factors, with_factor
@@ -58,8 +59,9 @@ class Corners(NamedTuple):
     """The sites at which D is needed, for one pass after the other."""
 
     sites: Sites
-    direction: np.ndarray
     phases: Factors | None
+    first_batch: np.ndarray
+    """[margin - WHOLE, μ]: where the batches of each pass begin, and last where they end."""
 
 
 class Theta(NamedTuple):
@@ -69,10 +71,7 @@ class Theta(NamedTuple):
     """The G_ρσ of μ and ν lies where a field has its link of direction μ ^ ν."""
 
 
-def plan_corners(
-    action: GaugeAction, layout: Layout, margins: list[int]
-) -> tuple[Corners, dict[int, np.ndarray]]:
-    """Plan the corners. Also return, for each margin, the batches at which the passes begin."""
+def plan_corners(action: GaugeAction, layout: Layout, margins: list[int]) -> Corners:
     lattice = layout.lattice
     parts: list[Sites] = []
     for margin in margins:
@@ -83,22 +82,18 @@ def plan_corners(
             is_corner = lattice.flatten(np.any([ends, *beside], axis=0))
             rows = np.flatnonzero(is_corner[layout.sites].any(axis=1))
             parts.append(in_batches(layout, rows, np.zeros(len(rows), int))[0])
-    counts = [len(part.slots) for part in parts]
-    bounds = np.cumsum([0, *counts])
     sites = joined(parts)
-    direction = np.repeat(np.arange(len(parts)) % 4, counts)
-    corners = Corners(sites, direction, clover_factors(action, layout, sites.slots))
-    return corners, {margin: bounds[4 * k : 4 * k + 5] for k, margin in enumerate(margins)}
+    first_batch = bounds_of_passes(margins, [len(part.slots) for part in parts])
+    return Corners(sites, clover_factors(action, layout, sites.slots), first_batch)
 
 
 @helper
-def find_duals(links: Links, theta: Theta, batches: range, known: int) -> None:
-    """`known` is the direction of the pass before, if its clovers still hold, and else -1."""
+def find_duals(links: Links, theta: Theta, batches: range, mu: int, known: int) -> None:
+    """Find the D_ν of a pass. Where ν is `known`, the pass before has left it behind."""
     D = temporary(links)
     corners = theta.corners
     for batch in batches:
         y = sites_of(corners.sites, batch, links)
-        mu = corners.direction[batch]
         for nu in range(4):
             if nu != mu and nu != known:
                 rho, sigma, _ = _DUAL[mu][nu]
@@ -125,7 +120,7 @@ def _add_side(out: Matrix, plain: Matrix, k: Any, k_action: Any, path: Any, D: A
 
 
 @inline
-def _leave_plaquettes(
+def _begin_empty(
     _: None, out: Matrix, links: Links, link: Any, weights: Weights, c: float, coupling: float
 ) -> float:
     set_diagonal(out, complex_like(links.U, 0.0))
@@ -133,7 +128,7 @@ def _leave_plaquettes(
 
 
 @inline
-def _take_all_loops(
+def _begin_with_all_loops(
     _: bool, out: Matrix, links: Links, link: Any, weights: Weights, c: float, coupling: float
 ) -> float:
     x, mu, batch = link
@@ -142,8 +137,12 @@ def _take_all_loops(
     return 0.0
 
 
-_begin_sum = either(_leave_plaquettes, _take_all_loops, 0, is_none)
-"""With rectangles, it sets `out` to coupling × Σ. It returns the coupling that is left to add."""
+_begin_sum = either(_begin_empty, _begin_with_all_loops, 0, is_none)
+"""Begin `out`, and return the coupling with which T is to take the plaquettes along.
+
+Without rectangles that is all of Σ, so `out` begins as 0. With them it begins as coupling × Σ, and
+T takes nothing along.
+"""
 
 
 @helper

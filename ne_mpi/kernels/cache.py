@@ -28,7 +28,7 @@ from llvmlite.binding import Linkage
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from ne_mpi.errors import RunError
 
@@ -54,6 +54,11 @@ def inline(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a helper that is large enough to stay a function of its own."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def also_in_python(function: Function) -> Function:
+    """Like `inline`, but a call from Python runs the function as it is."""
+    return cast(Function, register_jitable(**INLINE)(function))
 
 
 def either(first: Any, second: Any, position: int, takes_first: Callable[[Any], bool]) -> Any:

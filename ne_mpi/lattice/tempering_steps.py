@@ -4,6 +4,9 @@ while goes_on(tempering):
     n = begin_step(tempering)
     ...  # Sweep n of tempering.cycle.
     choose_rung(tempering, defect_action, V)
+
+Its `temper` may return early, when a sweep is due that it cannot do there. That step is then done
+in Python, as are all steps of a model without `temper`.
 """
 
 import math
@@ -11,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ne_mpi.kernels.cache import Kernel, helper, inline
+from ne_mpi.kernels.cache import Kernel, also_in_python, helper, inline
 from ne_mpi.kernels.memory import load, store
 from ne_mpi.kernels.samplers import uniform
 from ne_mpi.lattice.protocol import Sweeps
@@ -31,12 +34,12 @@ _NEARLY_OPEN = OPEN - N_RUNGS // 16  # Steps skip rungs, so the very last may be
 _NEGLIGIBLE = -40.0  # The logarithm of a probability that double precision cannot add to 1.
 
 
-@inline
+@also_in_python
 def goes_on(tempering: Tempering) -> bool:
     return bool(tempering.counts[STEPS] < tempering.counts[LAST_STEP])
 
 
-@inline
+@also_in_python
 def begin_step(tempering: Tempering) -> int:
     """Give the sweep that is due the couplings of the present rung, and return its number."""
     n = tempering.counts[STEPS] % len(tempering.cycle.c)
@@ -107,14 +110,6 @@ _choose_rung = Kernel(choose_rung)
 
 def step_in_python(tempering: Tempering, sweep: Callable[[Sweeps], tuple[float, float]]) -> None:
     """One step with a sweep that is not compiled. It returns S_defect and V."""
-    n = next_sweep(tempering)
-    assert n is not None
-    c = tempering.ladder.c[[tempering.counts[RUNG]]]
-    defect_action, V = sweep(Sweeps(c, tempering.cycle.margin[[n]], tempering.cycle.heat_bath[[n]]))
+    n = begin_step(tempering)
+    defect_action, V = sweep(Sweeps(*(column[[n]] for column in tempering.cycle)))
     _choose_rung(tempering, float(defect_action), float(V))
-
-
-def next_sweep(tempering: Tempering) -> int | None:
-    """The number of the sweep that is due, or None after the last step."""
-    steps, last_step = tempering.counts[[STEPS, LAST_STEP]]
-    return int(steps % len(tempering.cycle.c)) if steps < last_step else None

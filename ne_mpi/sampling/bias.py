@@ -55,19 +55,19 @@ class Bias:
         return field if rise > 0 and rng.standard_exponential() < rise else moved
 
     def temper(self, field: Field, tempering: Tempering, rng: np.random.Generator) -> None:
-        """Do steps of simulated tempering: in the model's kernel, or else one call at a time."""
-        from ne_mpi.lattice.tempering_steps import next_sweep, step_in_python  # It loads numba.
-
-        if own := self._own_tempering():
-            own(self._model, field, tempering, rng)
-            return
+        """Do steps of simulated tempering: in the model's kernel where it can, or one by one."""
+        from ne_mpi.lattice.tempering_steps import goes_on, step_in_python  # It loads numba.
 
         def sweep(one: Sweeps) -> tuple[float, float]:
             swept = self.sweep(field, tempering.beta, one, rng)
             return swept.defect_action[0], self.potential(field)
 
-        while next_sweep(tempering) is not None:
-            step_in_python(tempering, sweep)
+        own = self._own_tempering()
+        while goes_on(tempering):
+            if own:
+                own(self._model, field, tempering, rng)
+            if goes_on(tempering):
+                step_in_python(tempering, sweep)
 
     def _own_tempering(self) -> Callable[..., None] | None:
         """A subclass inherits none, since that would pass by a `sweep` of its own."""

@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from ne_mpi.gauge import updates
+from ne_mpi.gauge import sweeps
 from ne_mpi.kernels import cache
 from tests.helpers import ROOT, command, exported, finish, started, write_config
 
@@ -67,7 +67,7 @@ def test_a_process_that_stops_while_it_compiles_holds_up_no_other_for_good(start
 def test_only_the_sources_of_a_kernel_decide_whether_it_is_compiled_again():
     sources = {
         path.relative_to(ROOT / "ne_mpi").as_posix()
-        for path in cache.kernel_sources(updates.__name__)
+        for path in cache.kernel_sources(sweeps.__name__)
     }
     assert {"gauge/group.py", "gauge/action.py", "kernels/samplers.py"} <= sources
     assert {name.partition("/")[0] for name in sources} == {"gauge", "kernels", "lattice"}

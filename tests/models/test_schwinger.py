@@ -5,13 +5,17 @@ import pytest
 from pytest import approx
 
 from ne_mpi.config.building import build_model
+from ne_mpi.kernels.samplers import seeded
 from ne_mpi.lattice.protocol import WHOLE
 from ne_mpi.lattice.torus import Lattice
+from ne_mpi.plane.schwinger import WIDEST_MARGIN
+from ne_mpi.plane.schwinger.determinant import determinant_in, log_weight
 from ne_mpi.plane.schwinger.dirac import Dirac
 from ne_mpi.plane.schwinger.gauge import AngleAction, couplings, plaquette_links
 from ne_mpi.plane.schwinger.hmc import Hybrid
 from ne_mpi.plane.schwinger.observables import origins
-from ne_mpi.plane.schwinger.windows import Determinant, pieces_of
+from ne_mpi.plane.schwinger.updates import propose, window_of
+from ne_mpi.plane.schwinger.windows import pieces_of
 from ne_mpi.sampling.schedules import region_updates
 from tests import schwinger_oracle as oracle
 from tests.helpers import assert_agrees, binned, small_setup
@@ -150,12 +154,14 @@ def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margi
     defect = np.flatnonzero(case.lattice.in_defect)
     assert sorted(np.concatenate([piece.plaquettes for piece in pieces])) == list(defect)
     for piece in pieces:
-        determinant = Determinant(case.dirac, case.U, piece.window(margin))
-        both = case.U, piece.bath(margin).propose(case.U, BETA, 0.2, 0, case.rng)
+        determinant = determinant_in(case.dirac, case.U, piece.window(margin))
+        both = case.U, case.U.copy()
+        where = window_of(piece, determinant, 0), min(margin, WIDEST_MARGIN)
+        assert propose(both[1].ravel(), *where, BETA, 0.2, seeded(case.rng))
         old, new = (oracle.log_weight(case.grid(U), MASS) for U in both)
         assert abs(new - old) > 1e-3
-        ratio = determinant.log_weight(both[1]) - determinant.log_weight(both[0])
-        assert ratio == approx(new - old, abs=1e-7)
+        before, after = (log_weight(determinant, U.ravel()) for U in both)
+        assert after - before == approx(new - old, abs=1e-7)
         old, new = (case.lattice.flatten(oracle.plaquettes(case.grid(U))) for U in both)
         changed = np.flatnonzero(abs(new - old) > 1e-10)
         assert sorted(np.intersect1d(changed, defect)) == sorted(piece.plaquettes)

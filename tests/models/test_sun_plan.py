@@ -1,5 +1,7 @@
 """What a sweep of SU(N) does at once must be independent, for each reach of the action."""
 
+from itertools import pairwise, starmap
+
 import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -49,7 +51,7 @@ def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(
     layout = Layout.in_blocks(lattice, 2, np.float32, action.reach)
     if margin != WHOLE:
         layout = layout.only(lattice.region(max(1, margin)))
-    plan, phases = make_plan(action, layout, [margin])
+    plan = make_plan(action, layout, [margin])
     sites = sites_in_lanes(layout, plan.sites.slots)
 
     visits = np.zeros((lattice.volume, 4), int)
@@ -62,7 +64,7 @@ def test_a_plan_covers_its_region_once_and_what_runs_at_once_is_independent(
         for steps in parallel_rivals(mu, reach == 2):
             assert (lattice.shifted(steps)[own][:, :, None] != own[:, None]).all()
 
-    for own_phases in phases[margin]:
+    for own_phases in starmap(range, pairwise(plan.first_phase[margin - WHOLE])):
         for tasks in (range(*plan.first_task[[phase, phase + 1]]) for phase in own_phases):
             is_near_a_task = np.zeros(L, bool)
             for task in tasks:

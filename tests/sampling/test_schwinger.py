@@ -95,11 +95,12 @@ def test_a_run_that_starts_from_a_checkpoint_sets_its_own_step():
 
 @slow
 def test_mpi_gives_the_same_ensemble_and_the_report_shows_the_pion(cli):
-    command(write_config(**BRIEF), launcher=mpirun(3))
-    assert exported() == undisturbed(**BRIEF)
+    keys = BRIEF | {"L": [4, 6]}
+    command(write_config(**keys), launcher=mpirun(3))
+    assert exported() == undisturbed(**keys)
     printed = json.loads(cli("analyze", "run", "--json").out)
     assert printed["acceptance"]["value"] > 0
-    assert printed["withheld"]["pion_mass"]  # Twelve rows show no plateau.
+    assert printed["withheld"]["pion_mass"]  # One effective mass is no plateau.
     assert "pion" in ne_mpi.report("run", output="report").read_text()
 
 

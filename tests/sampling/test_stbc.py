@@ -241,8 +241,9 @@ SU3 = {"model": "sun", "N": 3, "beta": 5.5, "L": 6}
         COARSE,
         COARSE | {"multicanonical": UNEVEN},
         {},
+        TINY | {"L_d": 2},
     ],
-    ids=["SU(3)", "θ", "in lanes", "U(1)", "U(1) with a bias", "CP"],
+    ids=["SU(3)", "θ", "in lanes", "U(1)", "U(1) with a bias", "CP", "fermions"],
 )
 def test_the_compiled_steps_are_those_of_single_sweeps(keys, monkeypatch):
     """All sweeps draw from one generator here, however many calls they take."""
@@ -260,7 +261,7 @@ def test_the_compiled_steps_are_those_of_single_sweeps(keys, monkeypatch):
         monkeypatch.setattr(sys.modules[type(model).sweep.__module__], "seeded", shared)
         if not is_compiled:
             monkeypatch.setattr(chain._bias, "_own_tempering", lambda: None)
-        state = chain.begin(model.copy(start))
+        state = chain.begin(model.unpack(model.pack(start)))
         state.weights = np.linspace(0, 5, stbc.N_RUNGS)
         chain.walk(state, 11, np.random.default_rng(2))
         found.append(chain.pack(state))

@@ -2,12 +2,13 @@
 
 D never sees the defect, so the fermions add nothing to the work. A sweep of the whole lattice is
 a trajectory (hmc.py). A sweep of a region is a quenched heat bath of all its plaquettes
-(windows.py), accepted with the exact ratio of determinants. There is no over-relaxation:
+(updates.py), accepted with the exact ratio of determinants. There is no over-relaxation:
 both kinds of sweep do the same.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partialmethod
 from itertools import groupby
@@ -15,18 +16,24 @@ from typing import Any
 
 import numpy as np
 
+from ne_mpi.kernels.cache import Kernel
+from ne_mpi.kernels.samplers import seeded
 from ne_mpi.kernels.vectors import real_type
 from ne_mpi.lattice.defect import Defect, Sides
 from ne_mpi.lattice.patches import WholeLatticeBlock
 from ne_mpi.lattice.protocol import WHOLE, Arrays, ExactField, Sweeps
+from ne_mpi.lattice.tempering import Tempering
+from ne_mpi.lattice.tempering_steps import begin_step
 from ne_mpi.lattice.torus import Lattice
 from ne_mpi.plane import links
 from ne_mpi.plane.links import in_gauge, random_phases
 from ne_mpi.plane.schwinger import hmc
+from ne_mpi.plane.schwinger.determinant import Determinant, determinant_in
 from ne_mpi.plane.schwinger.dirac import Dirac
 from ne_mpi.plane.schwinger.gauge import SENSES, AngleAction, couplings, plaquette_links
 from ne_mpi.plane.schwinger.observables import measure_fermions
-from ne_mpi.plane.schwinger.windows import Determinant, Piece, pieces_of
+from ne_mpi.plane.schwinger.updates import Window, run_sweeps, run_tempering, window_of
+from ne_mpi.plane.schwinger.windows import Piece, pieces_of
 
 _HISTORY = ("step", "trajectories", "acceptance", "window_sum", "window_updates")
 
@@ -85,6 +92,8 @@ class Schwinger:
         self._dirac = Dirac(self._lattice, self._mass, np.float64)
         rough = Dirac(self._lattice, self._mass, real_type(precision))
         self._hybrid = hmc.Hybrid(self._dirac, rough)
+        self._run_sweeps = Kernel(run_sweeps)
+        self._run_tempering = Kernel(run_tempering)
 
     def sites(self, margin: int) -> int:
         if margin == WHOLE:
@@ -118,13 +127,19 @@ class Schwinger:
                     self._trajectory(field, beta, sweeps.c[n], rng)
                     after[n] = self.defect_action(field)
                 continue
+            part = Sweeps(*(column[numbers] for column in sweeps))
             for piece in reversed(self._pieces) if backward else self._pieces:
-                after[numbers] += self._sweep_piece(
-                    field, piece, beta, sweeps.c[numbers], sweeps.margin[numbers], rng
-                )
+                with self._in_window(field, piece) as (U, window):
+                    self._run_sweeps(U, window, float(beta), part, seeded(rng), after[numbers[0] :])
         return after
 
     sweep_back = partialmethod(sweep, backward=True)
+
+    def temper(self, field: SchwingerField, tempering: Tempering, rng: np.random.Generator) -> None:
+        """Do the steps up to the next trajectory. With several pieces, each step needs solves."""
+        if len(self._pieces) == 1 and tempering.cycle.margin[begin_step(tempering)] != WHOLE:
+            with self._in_window(field, self._pieces[0]) as (U, window):
+                self._run_tempering(U, window, tempering, seeded(rng))
 
     def local_blocks(self) -> WholeLatticeBlock:
         return _SchwingerBlock(self)
@@ -143,32 +158,19 @@ class Schwinger:
         field.trajectories += 1
         field.window_sum = field.window_updates = 0
 
-    def _sweep_piece(
-        self,
-        field: SchwingerField,
-        piece: Piece,
-        beta: float,
-        cs: np.ndarray,
-        margins: np.ndarray,
-        rng: np.random.Generator,
-    ) -> list[float]:
+    @contextmanager
+    def _in_window(
+        self, field: SchwingerField, piece: Piece
+    ) -> Iterator[tuple[np.ndarray, Window]]:
+        """The flat links, for a kernel to update, and what it needs for that."""
         if field.determinant is None or field.determinant[0] is not piece:
-            window = piece.window(max(self._margins, default=0))
-            field.determinant = piece, Determinant(self._dirac, field.U, window)
-        log_weight = field.determinant[1].log_weight
-        after = []
-        old = log_weight(field.U)
-        for c, margin in zip(cs, margins, strict=True):
-            U = piece.bath(margin).propose(field.U, beta, c, self._theta, rng)
-            new = log_weight(U)
-            acceptance = math.exp(min(new - old, 0))
-            if rng.random() < acceptance:
-                field.U = U
-                old = new
-            field.window_sum += acceptance
-            field.window_updates += 1
-            after.append(self._action_of(field, piece.plaquettes))
-        return after
+            sites = piece.window(max(self._margins, default=0))
+            field.determinant = piece, determinant_in(self._dirac, field.U, sites)
+        window = window_of(piece, field.determinant[1], self._theta)
+        field.U = field.U.copy()  # Other fields may share the array.
+        yield field.U.ravel(), window
+        field.window_sum += window.rate[0]
+        field.window_updates += window.rate[1]
 
     def _action_of(self, field: SchwingerField, plaquettes: Any) -> float:
         return float(-np.cos(np.angle(field.U.take(self._links[plaquettes])) @ SENSES).sum())

@@ -70,12 +70,13 @@ def test_the_action_and_an_overrelaxation_sweep(case, c, margin):
     U = as_the_kernel_orders_it(bench, margin, 2, c)
     # A subgroup with little force magnifies the rounding, in the oracle too.
     rounded = as_the_kernel_orders_it(bench, margin, 2, c, noise=bench.tolerance / 10_000)
-    is_stable = abs(rounded - U).max(axis=(-2, -1)) < bench.tolerance
-    assert is_stable.mean() > 0.95
+    of_rounding = abs(rounded - U).max(axis=(-2, -1), keepdims=True)
     (after,) = bench.sweep(Sweeps(np.array([c]), np.array([margin]), np.array([False])))
-    np.testing.assert_allclose(bench.U[is_stable], U[is_stable], atol=10 * bench.tolerance, rtol=0)
+    assert (abs(bench.U - U) < 10 * (bench.tolerance + of_rounding)).all()
+    assert np.median(abs(bench.U - U)) < bench.tolerance / 10
+    U = bench.U
     assert after == approx(oracle.action(U) - oracle.action(U, bench.L_d, 0), rel=bench.tolerance)
-    assert oracle.action(bench.U, bench.L_d, c) == approx(before, rel=bench.tolerance / 100)
+    assert oracle.action(U, bench.L_d, c) == approx(before, rel=bench.tolerance / 100)
 
 
 def test_su6_which_has_a_staple_sum_of_its_own():

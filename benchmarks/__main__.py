@@ -7,7 +7,7 @@ from ne_mpi.threads import limit_threads_at_import
 NAMES = (
     *("kernels", "scaling", "simulated", "growth", "headline"),
     *("gauge", "field", "large", "flows", "fermions", "multicanonical", "dry_run", "measuring"),
-    *("terms", "gauge_bias", "freezing", "tuning", "release"),
+    *("terms", "gauge_bias", "freezing", "tuning", "release", "hila"),
 )
 
 
@@ -32,6 +32,9 @@ def main() -> None:
     parser.add_argument("--tempering-peer", type=Path, help="yang_mills_local_pt for SU(6)")
     parser.add_argument("--points", nargs="+", help="of `freezing` or `tuning`, such as su6_10")
     parser.add_argument("--glu", type=Path, help="a binary of GLU, for SU(3)")
+    for flag, program in (("--hila", "suN_gauge"), ("--hila-flow", "suN_gauge_gf")):
+        words = f"binaries of HILA's {program} for SU(3), in each precision"
+        parser.add_argument(flag, nargs=2, type=Path, metavar=("SINGLE", "DOUBLE"), help=words)
     parser.add_argument(
         "--flow-peer",
         type=Path,

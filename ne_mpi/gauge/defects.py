@@ -78,7 +78,7 @@ class DefectSweeper:
     ) -> np.ndarray:
         """Return S_defect after each sweep. Successive sweeps of regions share one copy."""
         after = [np.zeros((0, self._layout.width))]
-        is_copied = np.isin(sweeps.margin, self._copied_margins)
+        is_copied = (sweeps.margin != WHOLE) & bool(self._copied_margins)
         firsts = np.flatnonzero(np.diff(is_copied, prepend=~is_copied[:1])).tolist()
         for first, end in pairwise([*firsts, len(is_copied)]):
             part = Sweeps(*(column[first:end] for column in sweeps))

@@ -1,7 +1,7 @@
 """The updates of Cabibbo and Marinari: U' = g U, with g in each SU(2) subgroup in turn.
 
-The part of Re tr(g U Σ) that depends on g is k Re tr(g r†) / 2, with r in SU(2) and k ≥ 0. So
-cooling takes g = r, over-relaxation g = r², and the heat bath g = x r with x drawn about 1.
+The part of Re tr(g U Σ) that depends on g is Re tr(g F†) / 2, where F = k r with r in SU(2) and k ≥ 0.
+So cooling takes g = r, over-relaxation g = r², and the heat bath g = x r with x drawn about 1.
 """
 
 import numpy as np
@@ -15,17 +15,20 @@ from ne_mpi.gauge.theta import Theta, staple_sum_with_theta
 from ne_mpi.gauge.weights import Weights
 from ne_mpi.kernels.cache import helper, inline, turned
 from ne_mpi.kernels.matrices import Matrix, six_temporaries_like, temporary, temporary_like
-from ne_mpi.kernels.samplers import random_phase, su2_polar_angle, uniform
-from ne_mpi.kernels.vectors import Lanes, complex_lanes, sqrt
+from ne_mpi.kernels.samplers import NO_FORCE, random_phase, su2_polar_angle, uniform
+from ne_mpi.kernels.vectors import Lanes, complex_lanes, norm2, sqrt, where
 
 OVERRELAX, HEAT_BATH, COOL = range(3)
 
 
 @inline
-def best_rotation(U: Matrix, staples: Matrix, i: int, j: int) -> tuple[SU2, Lanes]:
-    """r and k, from the four elements of U Σ in this subgroup."""
-    p, q = in_subgroup(U, staples, i, j)
-    return su2_normalised(p, q)
+def overrelaxation(F: SU2) -> SU2:
+    """r² = F² / |F|², which needs no root. With no force it is 1."""
+    p, q = F
+    size2 = norm2(p) + norm2(q)
+    scale = where(size2 < NO_FORCE, 0.0, 2.0 / size2)
+    real = 1.0 - scale * (p.imag * p.imag + norm2(q))
+    return complex_lanes(real, scale * p.real * p.imag), (scale * p.real) * q
 
 
 @inline
@@ -48,11 +51,13 @@ def update_subgroups(
     for i_plus_j in turned(range(1, 2 * N - 2), backward):
         first_rows = range(max(0, i_plus_j - N + 1), (i_plus_j + 1) // 2)
         for i in first_rows:
-            g, k = best_rotation(U, staples, i, i_plus_j - i)
+            F = in_subgroup(U, staples, i, i_plus_j - i)
             if kind == OVERRELAX:
-                g = su2_product(g, g)
-            elif kind == HEAT_BATH:
-                g = su2_product(about_unity(k * coupling, random), g)
+                g = overrelaxation(F)
+            else:
+                g, k = su2_normalised(*F)
+                if kind == HEAT_BATH:
+                    g = su2_product(about_unity(k * coupling, random), g)
             rotations[i, 0], rotations[i, 1] = g
         for i in first_rows:
             rotate_rows(U, i, i_plus_j - i, (rotations[i, 0], rotations[i, 1]))

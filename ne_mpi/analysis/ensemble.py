@@ -52,6 +52,9 @@ class Ensemble:
     def __len__(self) -> int:
         return sum(sample.size for sample in self.samples)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.names
+
     def __getitem__(self, name: str) -> np.ndarray:
         """The unweighted values of a column, such as "W", "Q" or "chain"."""
         if name not in self.names:

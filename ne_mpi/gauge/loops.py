@@ -69,9 +69,11 @@ def plaquette(links: Links, x: Indices, mu: int, nu: int) -> Lanes:
     second = temporary(links)
     one_way = temporary(links)
     other_way = temporary(links)
+    rows = free_rows(first)
     for out, a, b in ((one_way, mu, nu), (other_way, nu, mu)):
-        start = link_at(first, links, x, a, N)
-        multiply(out, start, link_at(second, links, up(links, x, a), b, N), N)
+        start = link_at(first, links, x, a, rows)
+        multiply(out, start, link_at(second, links, up(links, x, a), b, rows), rows)
+        complete(out, rows)
     return inner(other_way, one_way) * (1 / N)
 
 

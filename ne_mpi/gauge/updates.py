@@ -1,7 +1,8 @@
 """The updates of Cabibbo and Marinari: U' = g U, with g in each SU(2) subgroup in turn.
 
-The part of Re tr(g U Σ) that depends on g is Re tr(g F†) / 2, where F = k r with r in SU(2) and k ≥ 0.
-So cooling takes g = r, over-relaxation g = r², and the heat bath g = x r with x drawn about 1.
+The part of Re tr(g U Σ) that depends on g is Re tr(g F†) / 2. Write F = k r, with r in SU(2) and
+k ≥ 0. Then cooling takes g = r, over-relaxation g = r², and the heat bath g = x r with x drawn
+about 1.
 """
 
 import numpy as np

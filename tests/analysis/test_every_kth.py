@@ -43,6 +43,7 @@ def test_every_field_is_cooled_and_every_kth_has_the_flow_of_a_run_that_flows_al
     some = ne_mpi.load(run(**SU3, flow_until=1, flow_every=3, output="some"))
     flowed = ne_mpi.load(run(**SU3, gradient_flow=1, flow_until=0, output="flowed"))
     cooled = ne_mpi.load(run(**SU3, output="cooled"))
+    assert "E_flow" in some and "E_flow" not in cooled
     assert list(some["Q_clover"]) == list(cooled["Q_clover"])
     is_due = some["index"] % 3 == 0
     for name in ("t_flow", "E_flow", "Q_flow"):

@@ -167,6 +167,13 @@ def test_the_chains_of_a_target_are_long_enough_for_their_errors(error, chains):
     assert planned(question | {"n_relax": 40, "n_therm": 100}).sampling.chains == chains
 
 
+def test_simulated_tempering_with_fermions_gets_one_defect():
+    point = {"model": "schwinger", "beta": 6.2, "mass": 0.05, "L": 32}
+    assert planned(point).defect.n_defects > 1
+    assert planned(point | {"method": "stbc"}).defect.n_defects == 1
+    assert planned(point | {"method": "stbc", "n_defects": 2}).defect.n_defects == 2
+
+
 def test_a_defect_with_its_steps_still_means_evolutions():
     assert planned({"N": 4, "beta": 0.7, "L": 8, "L_d": 2, "n_step": 5}).method.name == "jarzynski"
 

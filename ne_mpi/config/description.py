@@ -64,6 +64,10 @@ class Rules:
         """The keys of a defect that charge passes through."""
         return {"L_d": 2}
 
+    def most_defects(self, method: str) -> int:
+        """A plan for this method has no more."""
+        return 256
+
     def steps_per_link(self, theory: Any) -> float:
         """The local steps for each link with which a defect closes at Var W ≈ 1."""
         return 32

@@ -18,7 +18,6 @@ from ne_mpi.lattice.defect import Defect
 
 MAY_BE_AUTO = ("method", "n_therm", "n_relax", "gradient_flow")
 LEAST_THERMALISATION = 100
-_MOST_DEFECTS = 256
 _MOST_STEPS = 10**7
 _LEAST_ROWS_OF_A_CHAIN = 100
 _USUAL_N_RELAX = {"stbc": 10, "ncmc": 2, "ptbc": 2, "exchange": 2, "jarzynski": 10, "beta": 20}
@@ -202,7 +201,8 @@ def _defect(draft: Setup, keys: Keys) -> Keys:
     if not (draft.uses("n_defects") and (length := rules.length(theory))):
         return chosen
     boxes = theory.volume / length ** len(theory.shape)
-    count = min(max(round(rules.defects_per_box * boxes ** (2 / 3)), 1), _MOST_DEFECTS)
+    count = max(round(rules.defects_per_box * boxes ** (2 / 3)), 1)
+    count = min(count, rules.most_defects(draft.method.name))
     while count > 1:
         try:
             Defect.from_keys(chosen | keys | {"n_defects": count}).require_apart(theory.shape)

@@ -60,8 +60,8 @@ class DefectSweeper:
         sites = {m: count_sites(layout.lattice.defect, m, action.shape) for m in margins}
         self._thin_margins = [m for m in margins if m != WHOLE and sites[m] < _WORTH_THREADS]
         self._sublattices: dict[int, Sublattice] = {}
-        widest = self._copied_margins[-1:]
-        self.n_streams = max(self.sweeper_of(margin).n_streams for margin in {WHOLE, *widest})
+        widest = max(margins, default=WHOLE)
+        self.n_streams = max(self.in_place.n_streams, self.sweeper_of(widest).n_streams)
 
     def sweeper_of(self, margin: int) -> Sweeper:
         is_copied = margin in self._copied_margins
@@ -83,8 +83,7 @@ class DefectSweeper:
         for first, end in pairwise([*firsts, len(is_copied)]):
             part = Sweeps(*(column[first:end] for column in sweeps))
             how = beta, part, backward, random, layers and layers.skipping(first)
-            widest = int(part.margin.max()) if is_copied[first] else WHOLE
-            with self._where_quickest(field, widest) as (sweeper, links):
+            with self._where_quickest(field, int(part.margin.max())) as (sweeper, links):
                 after.append(sweeper.sweep(links, *how))
         return np.concatenate(after).sum(axis=1)
 

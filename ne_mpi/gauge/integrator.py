@@ -160,7 +160,7 @@ def _grid() -> Iterator[tuple[float, float]]:
     for later in (0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.4, 1.8, 2.2, 3.0, 3.9, 4.8, 6.1):
         yield later, later - t
         t = later
-    for k in itertools.count(1):  # The interval doubles with t, and stays below 0.26 t.
+    for k in itertools.count(1):  # The interval doubles with t, and is at most 0.26 t.
         interval = _LATE_INTERVAL * 2 ** (k // 4)
         t = round(t + interval, 6)
         yield t, interval

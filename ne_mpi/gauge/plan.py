@@ -27,7 +27,7 @@ Metropolis tests of moves, exchanges and a bias need. Nothing depends on the num
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from ne_mpi.gauge.action import GaugeAction, loops_through
 from ne_mpi.gauge.batches import Sites, in_batches, joined, tiles
 from ne_mpi.gauge.layout import Layout
 from ne_mpi.gauge.regions import links_in_region
-from ne_mpi.kernels.cache import Kernel
+from ne_mpi.kernels.cache import Kernel, also_in_python
 from ne_mpi.lattice.defect import Sides
 from ne_mpi.lattice.protocol import WHOLE
 
@@ -53,7 +53,7 @@ class Plan(NamedTuple):
     first_task: np.ndarray
     """Likewise the tasks of each phase."""
     first_phase: np.ndarray
-    """[margin - WHOLE, pass]: likewise the phases of each pass of a region's sweep."""
+    """[region, pass]: likewise the phases of each pass of a region's sweep."""
 
 
 class _Order(NamedTuple):
@@ -63,6 +63,12 @@ class _Order(NamedTuple):
     direction: np.ndarray
     batches_per_task: np.ndarray
     tasks_per_phase: np.ndarray
+
+
+@also_in_python
+def region_of(margin: Any) -> Any:
+    """The row of a margin in the tables: 0 for the whole lattice, and then 1 + margin."""
+    return margin - WHOLE
 
 
 def passes(action: GaugeAction) -> list[tuple[int, ...]]:
@@ -83,15 +89,15 @@ def make_plan(action: GaugeAction, layout: Layout, margins: Sequence[int]) -> Pl
 
 
 def bounds_of_passes(margins: Sequence[int], counts: Sequence[int]) -> np.ndarray:
-    """[margin - WHOLE, pass]: where each pass begins in a list, and last where the sweep ends.
+    """[region, pass]: where each pass begins in a list, and last where the sweep ends.
 
     `counts` has the number of items in each pass of each margin.
     """
     firsts = np.cumsum([0, *counts])
     n = len(counts) // len(margins)
-    bounds = np.zeros((max(margins) - WHOLE + 1, n + 1), int)
+    bounds = np.zeros((region_of(max(margins)) + 1, n + 1), int)
     for k, margin in enumerate(margins):
-        bounds[margin - WHOLE] = firsts[k * n : (k + 1) * n + 1]
+        bounds[region_of(margin)] = firsts[k * n : (k + 1) * n + 1]
     return bounds
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ne_mpi.gauge.action import GaugeAction
 from ne_mpi.gauge.layout import Layout
-from ne_mpi.gauge.plan import make_plan
+from ne_mpi.gauge.plan import make_plan, region_of
 from ne_mpi.gauge.sweeps import Tables, find_defect_action, run_sweeps, run_tempering
 from ne_mpi.gauge.theta import Theta, plan_corners
 from ne_mpi.gauge.weights import defect_loops, weights_of
@@ -58,6 +58,7 @@ class Sweeper:
         self, field: np.ndarray, tempering: Tempering, widest: int, random: np.ndarray
     ) -> None:
         """Do steps of simulated tempering on one thread, until one has a wider region."""
+        assert widest in self.margins, "a region was not planned"
         given = self.layout.links(field), self._tables, self._theta(), tempering
         self._run_tempering(*given, int(widest), random, alone())
 
@@ -81,7 +82,7 @@ class Sweeper:
         actions = np.zeros((len(sweeps.c), self.layout.width))
         given = self.layout.links(field), self._tables, float(beta), self._theta(), sweeps
         run = partial(self._run_sweeps, *given, cools, backward, random, actions, layers)
-        is_tiled = (np.diff(self.plan.first_phase[sweeps.margin - WHOLE]) > 1).any()
+        is_tiled = (np.diff(self.plan.first_phase[region_of(sweeps.margin)]) > 1).any()
         with Pool() as pool:
             side_by_side(pool, min(pool.size, self.n_streams) if is_tiled else 1, run)
         return actions

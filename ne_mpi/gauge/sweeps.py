@@ -8,7 +8,7 @@ from ne_mpi.gauge.batches import sites_of
 from ne_mpi.gauge.layout import Links
 from ne_mpi.gauge.learned_layer import layer
 from ne_mpi.gauge.loops import plaquette, rectangle
-from ne_mpi.gauge.plan import Plan
+from ne_mpi.gauge.plan import Plan, region_of
 from ne_mpi.gauge.theta import Theta, find_duals
 from ne_mpi.gauge.updates import COOL, HEAT_BATH, OVERRELAX, sweep_batches
 from ne_mpi.gauge.weights import DefectLoops, Factors, Weights, with_factor
@@ -72,11 +72,11 @@ def run_sweep(
 ) -> None:
     """Sweep number n. Each task of a phase has its own random stream, whichever thread takes it."""
     plan, weights = tables.plan, tables.weights
-    c, region = sweeps.c[n], sweeps.margin[n] - WHOLE
+    c, region = sweeps.c[n], region_of(sweeps.margin[n])
     kind = COOL if cools else HEAT_BATH if sweeps.heat_bath[n] else OVERRELAX
     first_phase = plan.first_phase[region]
     for k in turned(range(len(first_phase) - 1), backward):
-        if theta is not None:
+        if theta is not None:  # Then pass k has the direction k.
             first_batch = theta.corners.first_batch[region]
             corners = own_share(thread, first_batch[k], first_batch[k + 1])
             find_duals(links, theta, corners, k, _pass_before(sweeps, n, k, backward))
@@ -140,7 +140,8 @@ def run_tempering(
         n = begin_step(tempering)
         if cycle.margin[n] == WHOLE or cycle.margin[n] > widest:
             return
-        # As the first of a list, it relies on no clovers of a sweep before.
+        # The sweep before may have run in another call, so its clovers are stale. As the first of
+        # a list, this one finds all its own.
         rest = Sweeps(cycle.c[n:], cycle.margin[n:], cycle.heat_bath[n:])
         run_sweep(links, tables, beta, theta, rest, 0, False, False, random, None, thread)
         choose_rung(tempering, total(defect_action(links, tables.defect)), 0.0)

@@ -61,7 +61,7 @@ class Corners(NamedTuple):
     sites: Sites
     phases: Factors | None
     first_batch: np.ndarray
-    """[margin - WHOLE, μ]: where the batches of each pass begin, and last where they end."""
+    """[region, μ]: where the batches of each pass begin, and last where they end."""
 
 
 class Theta(NamedTuple):
@@ -89,7 +89,7 @@ def plan_corners(action: GaugeAction, layout: Layout, margins: list[int]) -> Cor
 
 @helper
 def find_duals(links: Links, theta: Theta, batches: range, mu: int, known: int) -> None:
-    """Find the D_ν of a pass. Where ν is `known`, the pass before has left it behind."""
+    """Find the D_ν of a pass. Where ν is `known`, the pass before has already found it."""
     D = temporary(links)
     corners = theta.corners
     for batch in batches:
@@ -138,10 +138,10 @@ def _begin_with_all_loops(
 
 
 _begin_sum = either(_begin_empty, _begin_with_all_loops, 0, is_none)
-"""Begin `out`, and return the coupling with which T is to take the plaquettes along.
+"""Set `out` to its first value, and return the coupling of the plaquettes that are yet to be added.
 
-Without rectangles that is all of Σ, so `out` begins as 0. With them it begins as coupling × Σ, and
-T takes nothing along.
+Without rectangles, `_add_side` adds them beside the leaves, where they need no product of their
+own. With rectangles, `staple_sum` adds all loops here, and that coupling is 0.
 """
 
 

@@ -46,7 +46,7 @@ def about_unity(kappa: Lanes, random: np.ndarray) -> SU2:
 def update_subgroups(
     U: Matrix, staples: Matrix, coupling: float, kind: int, backward: bool, random: np.ndarray
 ) -> None:
-    """Take the subgroups in the order of i + j. Those of one sum share no row, and so overlap."""
+    """Take the subgroups in the order of i + j. Those of one sum share no row, so none waits."""
     N = len(U)
     rotations = temporary_like(U)  # Row i has the g of the subgroup that begins there.
     for i_plus_j in turned(range(1, 2 * N - 2), backward):

@@ -129,7 +129,7 @@ def load_square(typer: Any, array: Any, row: Any) -> Any:
 
 
 Indices: TypeAlias = Any
-_LOAD_BITS = 4 * VECTOR_BYTES  # Half a register. Narrower loads leave more pieces to join.
+_LOAD_BITS = 8 * VECTOR_BYTES // 2  # Half a register. Narrower loads leave more pieces to join.
 _SHUFFLE_BITS = 128  # Shuffles are cheapest within such pieces of a register.
 
 
@@ -175,7 +175,7 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
 
 
 def _transposed(builder: Any, vectors: list[Any], bits: int) -> list[Any]:
-    """Emit the transpose of n vectors, within each piece of n elements of so many bits."""
+    """Emit the transpose of n vectors, within each piece of n elements. An element has `bits`."""
     n = len(vectors)
     width = vectors[0].type.count
 
@@ -264,7 +264,7 @@ def gather(typer: Any, array: Any, rows: Any, column: Any) -> Any:
 
 @intrinsic
 def gather_four(typer: Any, array: Any, rows: Any, column: Any) -> Any:
-    """The same for four numbers from `column` on, at less than twice the cost."""
+    """Four numbers from `column` on, at less than twice the cost. It takes a row for each lane."""
     result = types.UniTuple(ComplexVector(vector_of(array.dtype)), 4)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -282,7 +282,7 @@ def scatter(typer: Any, array: Any, rows: Any, column: Any, value: Any) -> Any:
 
 @intrinsic
 def scatter_four(typer: Any, array: Any, rows: Any, column: Any, values: Any) -> Any:
-    """The same for a tuple of four, from `column` on."""
+    """The reverse of `gather_four`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         _scatter(context, builder, array, [*args[:3], *cgutils.unpack_tuple(builder, args[3])])

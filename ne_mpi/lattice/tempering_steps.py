@@ -5,7 +5,7 @@ while goes_on(tempering):
     ...  # Sweep n of tempering.cycle.
     choose_rung(tempering, defect_action, V)
 
-Its `temper` may return early, when a sweep is due that it cannot do there. That step is then done
+A model's `temper` may return early, when a sweep is due that it cannot do. That step is then done
 in Python, as are all steps of a model without `temper`.
 """
 
@@ -41,7 +41,10 @@ def goes_on(tempering: Tempering) -> bool:
 
 @also_in_python
 def begin_step(tempering: Tempering) -> int:
-    """Give the sweep that is due the couplings of the present rung, and return its number."""
+    """Give the sweep that is due the couplings of the present rung, and return its number.
+
+    To call it twice does no harm.
+    """
     n = tempering.counts[STEPS] % len(tempering.cycle.c)
     rung = tempering.counts[RUNG]
     tempering.cycle.c[n] = tempering.ladder.c[rung]

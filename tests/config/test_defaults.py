@@ -171,6 +171,7 @@ def test_simulated_tempering_with_fermions_gets_one_defect():
     point = {"model": "schwinger", "beta": 6.2, "mass": 0.05, "L": 32}
     assert planned(point).defect.n_defects > 1
     assert planned(point | {"method": "stbc"}).defect.n_defects == 1
+    assert planned(point | {"method": "stbc", "n_step": 100}).defect.n_defects == 1
     assert planned(point | {"method": "stbc", "n_defects": 2}).defect.n_defects == 2
 
 

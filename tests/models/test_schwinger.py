@@ -160,7 +160,7 @@ def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margi
         assert propose(both[1].ravel(), *where, BETA, 0.2, seeded(case.rng))
         old, new = (oracle.log_weight(case.grid(U), MASS) for U in both)
         assert abs(new - old) > 1e-3
-        before, after = (log_weight(determinant, U.ravel()) for U in both)
+        before, after = (log_weight(determinant, U.ravel(), where[0].scratch) for U in both)
         assert after - before == approx(new - old, abs=1e-7)
         old, new = (case.lattice.flatten(oracle.plaquettes(case.grid(U))) for U in both)
         changed = np.flatnonzero(abs(new - old) > 1e-10)

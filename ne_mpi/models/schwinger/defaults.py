@@ -31,9 +31,9 @@ class SchwingerRules(Rules):
     def steps_per_link(self, theory: Any) -> float:
         return 10
 
-    def method_keys(self, theory: Any, method: str, L_d: int) -> dict[str, Any]:
+    def most_defects(self, method: str) -> int:
         """In simulated tempering, a second defect would need solves at every step."""
-        return {"n_defects": 1} if method == "stbc" else super().method_keys(theory, method, L_d)
+        return 1 if method == "stbc" else super().most_defects(method)
 
     def pilot_side(self, theory: Any) -> float:
         return max(32, 2 * self.length(theory))

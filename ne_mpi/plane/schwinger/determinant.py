@@ -30,10 +30,6 @@ class Determinant(NamedTuple):
     """[link, 0 or 1]: its two sites, numbered within the window."""
     hops: np.ndarray
     """[link, 0 or 1, spin, spin]: the sign and the projector of the hop from either end."""
-    matrix: np.ndarray
-    """Room for D_WW - Σ. Its rows are padded to whole vectors."""
-    reals: np.ndarray
-    """A view of that, as real numbers."""
 
 
 def determinant_in(dirac: Dirac, U: np.ndarray, sites: np.ndarray) -> Determinant:
@@ -44,16 +40,18 @@ def determinant_in(dirac: Dirac, U: np.ndarray, sites: np.ndarray) -> Determinan
     links = 2 * sites[start] + mu
     projectors = np.stack([_PROJECTORS[mu], _PROJECTORS[mu + 2]], axis=1)
     sigma = _through_the_outside(dirac, U, sites, *np.nonzero(neighbours < 0))
-    size, width = len(sigma), width_of(float)
-    reals = aligned_zeros((size, -(-2 * size // width) * width), float)
     return Determinant(
-        fixed=(dirac.mass + 2) * np.eye(size) - sigma,
+        fixed=(dirac.mass + 2) * np.eye(len(sigma)) - sigma,
         links=links,
         ends=np.column_stack([start, neighbours[start, mu]]),
         hops=dirac.signs.take(links)[:, None, None, None] * projectors,
-        matrix=reals.view(complex),
-        reals=reals,
     )
+
+
+def scratch_for(determinant: Determinant) -> np.ndarray:
+    """Room for D_WW - Σ as real numbers, in rows of whole vectors."""
+    size, width = len(determinant.fixed), width_of(float)
+    return aligned_zeros((size, -(-2 * size // width) * width), float)
 
 
 def _through_the_outside(
@@ -80,9 +78,10 @@ def _through_the_outside(
 
 
 @helper
-def log_weight(determinant: Determinant, U: np.ndarray) -> float:
+def log_weight(determinant: Determinant, U: np.ndarray, scratch: np.ndarray) -> float:
     """ln |det D|², but for a constant. U is flat."""
-    fixed, links, ends, hops, matrix, reals = determinant
+    fixed, links, ends, hops = determinant
+    matrix = scratch.view(np.complex128)
     for i in range(len(fixed)):
         for j in range(len(fixed)):
             matrix[i, j] = fixed[i, j]
@@ -92,7 +91,7 @@ def log_weight(determinant: Determinant, U: np.ndarray) -> float:
             for b in range(2):
                 matrix[2 * x + a, 2 * y + b] -= u * hops[n, 0, a, b]
                 matrix[2 * y + a, 2 * x + b] -= u.conjugate() * hops[n, 1, a, b]
-    return _log_of_squared_determinant(matrix, reals)
+    return _log_of_squared_determinant(scratch)
 
 
 @inline
@@ -101,8 +100,9 @@ def _norm2(z: complex) -> float:
 
 
 @helper
-def _log_of_squared_determinant(matrix: np.ndarray, reals: np.ndarray) -> float:
+def _log_of_squared_determinant(reals: np.ndarray) -> float:
     """By Gauss's elimination, with the largest pivot of each column. It overwrites the matrix."""
+    matrix = reals.view(np.complex128)
     total = 0.0
     for k in range(len(matrix)):
         pivot = k

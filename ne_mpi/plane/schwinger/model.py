@@ -136,7 +136,7 @@ class Schwinger:
     sweep_back = partialmethod(sweep, backward=True)
 
     def temper(self, field: SchwingerField, tempering: Tempering, rng: np.random.Generator) -> None:
-        """Do the steps up to the next trajectory. With several pieces, each step needs solves."""
+        """Do the steps up to the next trajectory. Do none if several pieces need solves in turn."""
         if len(self._pieces) == 1 and tempering.cycle.margin[begin_step(tempering)] != WHOLE:
             with self._in_window(field, self._pieces[0]) as (U, window):
                 self._run_tempering(U, window, tempering, seeded(rng))

@@ -1,8 +1,8 @@
 """The update of a window: a quenched heat bath proposes, and the exact determinant decides.
 
 Without fermions, the plaquettes that a window's links touch are independent but for their product.
-So all but the root of their tree are drawn freely, and the root takes up the rest of the product.
-Its own weight accepts or rejects that draw. The links of the tree are then turned to fit.
+So all but one, the root, are drawn freely, and the root takes up the rest of the product. Its own
+weight accepts or rejects that draw. The links of a tree (windows.py) are then turned to fit.
 
 That heat bath has detailed balance for exp(-S). So Metropolis's test needs only |det D|².
 """
@@ -19,7 +19,8 @@ from ne_mpi.kernels.vectors import full_like, where, width_of
 from ne_mpi.lattice.protocol import WHOLE, Sweeps
 from ne_mpi.lattice.tempering import Tempering
 from ne_mpi.lattice.tempering_steps import begin_step, choose_rung, goes_on
-from ne_mpi.plane.schwinger.determinant import Determinant, log_weight
+from ne_mpi.plane.schwinger import WIDEST_MARGIN
+from ne_mpi.plane.schwinger.determinant import Determinant, log_weight, scratch_for
 from ne_mpi.plane.schwinger.windows import Piece, Trees
 
 _TRIES = 50
@@ -35,11 +36,13 @@ class Window(NamedTuple):
     """[plaquette, side], of the piece."""
     theta: float
     drawn: np.ndarray
-    """[_SIZE, _COSINE, _SINE or _UNIFORM, plaquette], padded to whole vectors."""
+    """[_SIZE, _COSINE, _SINE or _UNIFORM, plaquette], and a spare vector."""
     wanted: np.ndarray
-    """[plaquette]: its new value."""
+    """[plaquette]: its new value, but for the root."""
     old_links: np.ndarray
     """[plaquette]: the link that it shares with its parent, as it was."""
+    scratch: np.ndarray
+    """For the determinant."""
     rate: np.ndarray
     """The sum of the probabilities of acceptance, and their number."""
 
@@ -49,7 +52,7 @@ def window_of(piece: Piece, determinant: Determinant, theta: float) -> Window:
     drawn = aligned_zeros((4, size + width_of(float)), float)
     wanted, old_links = np.zeros((2, size), complex)
     known = determinant, piece.trees, piece.links, float(theta)
-    return Window(*known, drawn, wanted, old_links, np.zeros(2))
+    return Window(*known, drawn, wanted, old_links, scratch_for(determinant), np.zeros(2))
 
 
 @inline
@@ -132,9 +135,9 @@ def _update(
 ) -> float:
     """Sweep number n. It takes the `log_weight` of U, and returns that of the new U."""
     trees = window.trees
-    margin = min(sweeps.margin[n], len(trees.sizes) - 1)
+    margin = min(sweeps.margin[n], WIDEST_MARGIN)
     has_changed = propose(U, window, margin, beta, sweeps.c[n], random)
-    new = log_weight(window.determinant, U) if has_changed else old
+    new = log_weight(window.determinant, U, window.scratch) if has_changed else old
     acceptance = math.exp(min(new - old, 0.0))
     window.rate[0] += acceptance
     window.rate[1] += 1
@@ -162,7 +165,7 @@ def run_sweeps(
     after: np.ndarray,
 ) -> None:
     """Add the piece's share of S_defect after each sweep to `after`."""
-    weight = log_weight(window.determinant, U)
+    weight = log_weight(window.determinant, U, window.scratch)
     for n in range(len(sweeps.c)):
         weight = _update(U, window, sweeps, n, beta, weight, random)
         after[n] += _action_of_piece(U, window)
@@ -170,7 +173,7 @@ def run_sweeps(
 
 def run_tempering(U: np.ndarray, window: Window, tempering: Tempering, random: np.ndarray) -> None:
     """Do steps until a trajectory is due. The piece must be the only one."""
-    weight = log_weight(window.determinant, U)
+    weight = log_weight(window.determinant, U, window.scratch)
     while goes_on(tempering):
         n = begin_step(tempering)
         if tempering.cycle.margin[n] == WHOLE:

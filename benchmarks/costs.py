@@ -17,8 +17,11 @@ from ne_mpi.storage.checkpoints import Checkpoints
 class Cost(NamedTuple):
     total: Estimate
     """The updates for an independent Q², with thermalisation and cooling."""
+    settled: Estimate
+    """The same without thermalisation."""
     Q2: Estimate
     rows: int
+    samples: float
 
 
 def _cooling(sample: Sample) -> float:
@@ -44,7 +47,8 @@ def cost_of(output: Path) -> Cost | None:
         *(f"\n    Warning: {warning}" for warning in results.warnings),
         flush=True,
     )
-    return Cost(total, results["Q2"], sample.size)
+    settled = total.scaled(1 - thermalisation / total.value)
+    return Cost(total, settled, results["Q2"], sample.size, sample.worth)
 
 
 def pooled(costs: list[Cost]) -> Cost:
@@ -52,12 +56,14 @@ def pooled(costs: list[Cost]) -> Cost:
     rows = sum(cost.rows for cost in costs)
     shares = np.array([cost.rows / rows for cost in costs])
 
-    def mean(estimates: list[Estimate]) -> Estimate:
+    def mean(name: str) -> Estimate:
+        estimates = [getattr(cost, name) for cost in costs]
         values = np.array([estimate.value for estimate in estimates])
         errors = np.array([estimate.error or 0 for estimate in estimates])
         return Estimate(float(shares @ values), float(np.linalg.norm(shares * errors)))
 
-    return Cost(mean([cost.total for cost in costs]), mean([cost.Q2 for cost in costs]), rows)
+    samples = rows / (shares @ [cost.rows / cost.samples for cost in costs])
+    return Cost(mean("total"), mean("settled"), mean("Q2"), rows, float(samples))
 
 
 def own_update_timer(output: Path, **changes: Any) -> Timer:

@@ -46,8 +46,11 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     },
 }
 """For each point and method: the shipped config, and what is changed in it."""
-_SECOND_RUNS = {"su6_10_stbc": {"seed": 2, "n_ev": 800}, "su6_10_ptbc": {"seed": 2}}
-"""The two costs of the headline each come from two runs."""
+_HEADLINE_RUNS = {
+    "su6_10_stbc": [{"seed": 13, "n_ev": 600}, {"seed": 14, "n_ev": 600}],
+    "su6_10_ptbc": [{"seed": 11, "n_ev": 3200}, {"seed": 12, "n_ev": 338}],
+}
+"""Each of its two costs is to rest on 300 independent samples."""
 _TIMED = "su6_10"
 _PEER_STEPS = 3
 _PEER_INPUT = """
@@ -107,23 +110,26 @@ def compare_times(peer: Path, output: Path, costs: dict[str, Cost], rounds: int)
     show("the gain of single precision", t["double"] / t["single"])
     fewer = ratio(costs["ptbc"].total, costs["stbc"].total)
     print(f"  the method's share: {fewer}")
+    print(f"  without thermalisation: {ratio(costs['ptbc'].settled, costs['stbc'].settled)}")
     print(f"  times sooner in all: {fewer.scaled(np.median(t['peer'] / t['single']))}")
 
 
 def measure_cost(output: Path, config: str, changes: dict[str, Any]) -> Cost | None:
-    runs = {output: changes}
-    if output.name in _SECOND_RUNS:
-        runs[output.with_name(f"{output.name}_2")] = changes | _SECOND_RUNS[output.name]
     costs = []
-    for path, keys in runs.items():
-        ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(path), **keys)
+    for number, keys in enumerate(_HEADLINE_RUNS.get(output.name, [{}]), 1):
+        path = output if number == 1 else output.with_name(f"{output.name}_{number}")
+        ne_mpi.run(CONFIGS / f"{config}.yaml", output=str(path), **changes | keys)
         cost = cost_of(path)
         if cost is None:
             return None
         costs.append(cost)
     together = pooled(costs)
     if len(costs) > 1:
-        print(f"  together: {together.total} updates, ⟨Q²⟩ = {together.Q2}", flush=True)
+        print(
+            f"  together: {together.total} updates, and {together.settled} without thermalisation\n"
+            f"    {together.samples:.0f} independent samples, ⟨Q²⟩ = {together.Q2}",
+            flush=True,
+        )
     return together
 
 

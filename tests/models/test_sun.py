@@ -159,7 +159,7 @@ def test_links_stay_in_the_group(case):
 def test_the_identity_holds_in_and_beside_the_defect(N, c):
     """(N² - 1) ⟨Re tr M⟩ = β ⟨tr A²⟩. At c = 0 a defect link is uniform instead."""
     bench, rows = Bench((N, (4, 4, 4, 4), 2, "single")), []
-    for _ in range(340):
+    for _ in range(1300):
         bench.sweep(region_updates([WHOLE, 1], 1, c))
         U, imbalances = bench.U, []
         for mu in (0, 1):
@@ -172,7 +172,7 @@ def test_the_identity_holds_in_and_beside_the_defect(N, c):
         rows.append([part.mean() for part in (*parts, across[[-1, 0]][:, [-1, 0, 1], :2, :2])])
     names = "time links", "space links", "in the defect", "beside it", "at its ends"
     for what, values in zip(names, np.transpose(rows[20:]), strict=True):
-        assert_agrees(binned(values), 0, what=what, ceiling=0.15 * N**2 + 0.3)
+        assert_agrees(binned(values), 0, what=what, ceiling=0.08 * N**2 + 0.16)
 
 
 @pytest.mark.parametrize("smoothing", [{"cooling_steps": 1}, {"gradient_flow": 0.02}])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import iv
 
 from ne_mpi.config.building import build_model
 from ne_mpi.kernels.samplers import seeded
@@ -165,6 +166,24 @@ def test_a_window_gives_the_exact_ratio_of_determinants(L, L_d, n_defects, margi
         old, new = (case.lattice.flatten(oracle.plaquettes(case.grid(U))) for U in both)
         changed = np.flatnonzero(abs(new - old) > 1e-10)
         assert sorted(np.intersect1d(changed, defect)) == sorted(piece.plaquettes)
+
+
+def test_the_heat_bath_of_a_window_has_the_plaquettes_of_u1():
+    """The window covers the torus. Of so many plaquettes, the product hardly binds any one."""
+    case, c, theta = Case((6, 6), L_d=1), 0.5, 4.0
+    (piece,) = pieces_of(case.lattice)
+    determinant = determinant_in(case.dirac, case.U, piece.window(WIDEST_MARGIN))
+    window, random, rows = window_of(piece, determinant, theta), seeded(case.rng), []
+    for _ in range(2000):
+        propose(case.U.ravel(), window, WIDEST_MARGIN, BETA, c, random)
+        rows.append(case.lattice.flatten(oracle.plaquettes(case.grid(case.U))))
+    in_defect = case.lattice.in_defect
+    for k, which in ((c, in_defect), (1, ~in_defect)):
+        g = BETA * k + 1j * theta / (2 * np.pi)
+        expected = g / abs(g) * iv(1, abs(g)) / iv(0, abs(g))
+        found = np.array(rows)[:, which].mean(axis=1)
+        for part in (np.real, np.imag):
+            assert_agrees(binned(part(found)), part(expected), what=f"k = {k}", ceiling=0.02)
 
 
 @pytest.mark.parametrize("L_d", [2, 7])

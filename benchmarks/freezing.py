@@ -48,7 +48,7 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
 """For each point and method: the shipped config, and what is changed in it."""
 _HEADLINE_RUNS = {
     "su6_10_stbc": [{"seed": 13, "n_ev": 600}, {"seed": 14, "n_ev": 600}],
-    "su6_10_ptbc": [{"seed": 11, "n_ev": 3200}, {"seed": 12, "n_ev": 338}],
+    "su6_10_ptbc": [{"seed": 11, "n_ev": 3200}],
 }
 """Each of its two costs is to rest on 300 independent samples."""
 _TIMED = "su6_10"

@@ -70,6 +70,7 @@ _WORK = {
     "su6.yaml, with its regions and its cooling": "tempering('su6')",
     "simulated tempering in CP(20) on 48²": "tempering('demo', **IN_A_PLANE, N=21, beta=0.6)",
     "in U(1) on 48²": "tempering('u1', **IN_A_PLANE)",
+    "in the Schwinger model on 32²": "tempering('schwinger', method='stbc', n_defects=1)",
 }
 
 

@@ -15,10 +15,10 @@ n_or: 2         # Short updates of the regions, and so many swaps.
 hierarchy: [{margin: 3, repeats: 2}, {margin: 2, repeats: 4}, {margin: 1, repeats: 8}]
 n_relax: 2
 start: cold
-n_therm: 180    # Every replica must first lose its Q = 0.
+n_therm: 780    # Every replica must first lose its Q = 0.
 
 cooling_steps: 20
-n_ev: 518
+n_ev: 1000
 chains: 1
 seed: 1
 output: runs/su6_ptbc

@@ -45,7 +45,9 @@ def add_efficiency(results: Results, sample: Sample) -> None:
         updates = visits / (5 * float(rows["volume"][0]))
         results.estimates["cost_updates"] = with_error_of_tau(updates / sample.worth)
         results.estimates["cost_seconds"] = with_error_of_tau(seconds / sample.worth)
-        thermalisation = pilot + float(rows["prior_visits"][rows["index"] == 0].sum(dtype=float))
+        kept = sample.columns  # The first row's prior has all of n_therm.
+        sampling = kept["prior_visits"][kept["index"] > 0].sum(dtype=float)
+        thermalisation = visits - float(sampling + kept["visits"].sum(dtype=float))
         results.details["thermalisation_share"] = share = thermalisation / max(visits, 1)
         results.further_rows.append(("share of thermalisation", f"{share:.0%}"))
 

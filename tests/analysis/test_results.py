@@ -95,9 +95,9 @@ def test_local_moves_show_their_acceptance_and_nothing_of_the_work(cli):
 def test_the_start_of_each_chain_can_be_discarded(cli):
     assert set(ne_mpi.load(run(), discard=5)["index"]) == {5, 6, 7}
     assert json.loads(cli("analyze", "run", "--discard", 5, "--json").out)["n_ev"] == 9
-    assert (
-        ne_mpi.analyze(run(model="u1", output="u1"), discard=1).details["thermalisation_share"] > 0
-    )
+    u1 = run(model="u1", output="u1")
+    none, half = (ne_mpi.analyze(u1, discard=k).details["thermalisation_share"] for k in (0, 4))
+    assert 0 < none < half and 0.5 < half < 1 - (1 - none) / 2 + 1e-9
     assert "Discard fewer" in cli("analyze", "run", "--discard", 8, status=2).err
 
 

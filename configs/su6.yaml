@@ -1,4 +1,4 @@
-# SU(6) at a spacing where the periodic chain is frozen. It takes about half a core hour.
+# SU(6) at a spacing where the periodic chain is frozen. It takes about a quarter of a core hour.
 model: sun
 N: 6
 beta: 25.2

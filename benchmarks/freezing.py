@@ -46,7 +46,7 @@ POINTS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     },
 }
 """For each point and method: the shipped config, and what is changed in it."""
-_HEADLINE_RUNS = {
+_HEADLINE_RUNS: dict[str, list[dict[str, Any]]] = {
     "su6_10_stbc": [{"seed": 13, "n_ev": 600}, {"seed": 14, "n_ev": 600}],
     "su6_10_ptbc": [{"seed": 11, "n_ev": 3200}],
 }

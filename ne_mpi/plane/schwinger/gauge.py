@@ -4,10 +4,11 @@ A plaquette's coupling g = β k + i θ / 2π holds the defect's k and the imagin
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ne_mpi.kernels.cache import Kernel
+from ne_mpi.kernels.cache import Kernel, also_in_python
 from ne_mpi.lattice.torus import Lattice
 
 OMELYAN = 0.1931833275037836
@@ -23,8 +24,11 @@ def plaquette_links(lattice: Lattice) -> np.ndarray:
     return np.column_stack([2 * x, 2 * up0 + 1, 2 * up1, 2 * x + 1])
 
 
-def couplings(in_defect: np.ndarray, beta: float, c: float, theta: float) -> np.ndarray:
-    return beta * np.where(in_defect, c, 1.0) + 1j * theta / (2 * np.pi)
+@also_in_python
+def couplings(in_defect: Any, beta: float, c: float, theta: float) -> Any:
+    """g, for one plaquette or for an array of them."""
+    k = in_defect * c + (1 - in_defect)
+    return beta * k + 1j * (theta / (2 * math.pi))
 
 
 class AngleAction:

@@ -21,6 +21,7 @@ from ne_mpi.lattice.tempering import Tempering
 from ne_mpi.lattice.tempering_steps import begin_step, choose_rung, goes_on
 from ne_mpi.plane.schwinger import WIDEST_MARGIN
 from ne_mpi.plane.schwinger.determinant import Determinant, log_weight, scratch_for
+from ne_mpi.plane.schwinger.gauge import couplings
 from ne_mpi.plane.schwinger.windows import Piece, Trees
 
 _TRIES = 50
@@ -62,9 +63,8 @@ def _plaquette(U: np.ndarray, links: np.ndarray) -> complex:
 
 @inline
 def _coupling(window: Window, margin: int, k: int, beta: float, c: float) -> complex:
-    """The g of gauge.py. A plaquette has the weight exp(Re ḡ Π)."""
-    strength = beta * c if window.trees.in_defect[margin, k] else beta
-    return complex(strength, window.theta / (2 * math.pi))
+    """A plaquette has the weight exp(Re ḡ Π)."""
+    return complex(couplings(window.trees.in_defect[margin, k], beta, c, window.theta))
 
 
 @inline

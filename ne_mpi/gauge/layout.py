@@ -7,7 +7,7 @@ of U[μ, row, column]. A site's **slot** is lanes × row + lane. There are two k
   the first lane alone. After a step across the edge of a block that slot is not the first of its
   row, and the lanes swap places.
 - A row holds one site. `Indices` then name a row for each lane, and the links are gathered, which
-  takes about half as long again.
+  takes up to twice as long.
 """
 
 import copy
